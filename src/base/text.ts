@@ -1,0 +1,31 @@
+import { isUtf8 } from 'node:buffer';
+
+/** Text as SEC sees it: one character for each byte. UTF-8 is decoded only at the edges. */
+export type Bytes = string;
+
+/** A piece of a command, path or program. A string is the rule's own text; a `value` came from a log and is never syntax. */
+export type Fragment = Bytes | { readonly value: Bytes };
+
+export function textOf(fragments: readonly Fragment[]): Bytes {
+  let text = '';
+  for (const fragment of fragments) text += typeof fragment === 'string' ? fragment : fragment.value;
+  return text;
+}
+
+const NOT_ASCII = /[^\x00-\x7f]/;
+
+export function toBytes(text: string): Bytes {
+  return NOT_ASCII.test(text) ? Buffer.from(text, 'utf8').toString('latin1') : text;
+}
+
+/** Decodes UTF-8. Bytes that are not UTF-8 are read as Latin-1, so that they stay legible. */
+export function fromBytes(bytes: Bytes): string {
+  if (!NOT_ASCII.test(bytes)) return bytes;
+  const buffer = Buffer.from(bytes, 'latin1');
+  return isUtf8(buffer) ? buffer.toString('utf8') : bytes;
+}
+
+/** A copy that does not keep its parent alive: V8 makes a substring a view of the whole block that was read. */
+export function detach(text: Bytes): Bytes {
+  return text.length < 13 ? text : ` ${text}`.slice(1);
+}

@@ -1,0 +1,49 @@
+import type { Bytes, Fragment } from '../base/text.js';
+
+/** Match variables by name. Numbered ones have their number as the name. */
+export type NamedValues = Map<string, Bytes | undefined>;
+
+/** What a pattern found: groups by number (index 0 is not used), or variables by name. */
+export type Captures = readonly (Bytes | undefined)[] | NamedValues;
+
+/** An array reaches Perl as an array reference, and a map as a hash reference whose changes are copied back. */
+export type PerlArgument = Bytes | undefined | readonly (Bytes | number)[] | NamedValues;
+
+export interface PerlFunction {
+  /** It reads and writes nothing but its arguments, so it may run anywhere, early or twice. */
+  readonly pure: boolean;
+}
+
+/** The user's code did not compile, died or ran out of time. The run goes on. */
+export class PerlError extends Error {}
+
+/** The user's code called `exit`. */
+export class PerlExit extends Error {
+  constructor(readonly status: number) {
+    super(`Perl code called exit(${status})`);
+  }
+}
+
+/** Embedded Perl, as rules and the engine see it. Every call is synchronous, and may throw PerlError or PerlExit. */
+export interface Perl {
+  /** What `time` returns. The engine keeps it current. */
+  now: number;
+  /** Evaluates `source`, which must give a function. */
+  compile(source: Bytes): PerlFunction;
+  /** Whether code for `evaluate` or `evaluateTest` is pure, whatever its values turn out to be. */
+  isPure(code: readonly Fragment[]): boolean;
+  /** Calls a PerlFunc pattern in list context. */
+  match(code: PerlFunction, args: readonly PerlArgument[]): Captures | null;
+  /** Calls in scalar context, and gives Perl's truth. */
+  test(code: PerlFunction, args: readonly PerlArgument[]): boolean;
+  /** Calls in list context, and joins the results with newlines. */
+  call(code: PerlFunction, args: readonly PerlArgument[]): Bytes | undefined;
+  /** The `eval` action. `code` is set when the result is one function. */
+  evaluate(code: readonly Fragment[]): { readonly text: Bytes | undefined; readonly code?: PerlFunction };
+  /** A `=( )` operand of a context expression. */
+  evaluateTest(code: readonly Fragment[]): boolean;
+  /** Loaded modules and plain-data globals, or undefined if no impure code has run since the last call. */
+  save(): string | undefined;
+  /** Replaces the globals with saved ones, or with none. Compiled functions stay usable. */
+  restore(saved: string | undefined): void;
+}
