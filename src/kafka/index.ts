@@ -1,0 +1,14 @@
+import type { Log } from '../base/log.js';
+import { KafkaError } from './errors.js';
+import type { KafkaSettings } from './settings.js';
+import type { KafkaClient } from './types.js';
+
+export { KafkaError, type KafkaErrorKind, needsRebuild } from './errors.js';
+export { partitionOfKey } from './partitioner.js';
+export { type KafkaSettings, kafkaSettings } from './settings.js';
+export type * from './types.js';
+
+/** Resolves once a broker has answered and accepted the login. kafkajs is loaded here, and no sooner. */
+export async function connectKafka(_settings: KafkaSettings, _log: Log): Promise<KafkaClient> {
+  throw new KafkaError('fatal', 'this build has no Kafka client');
+}
