@@ -1,0 +1,12 @@
+import type { Command } from './command.js';
+
+/** Each command loads only when it is used, so that a file run never pays for Kafka. */
+export const commands: Readonly<Record<string, () => Promise<{ command: Command }>>> = {
+  // One line for each: name: () => import('./commands/name.js'),
+};
+
+export async function loadCommands(): Promise<Map<string, Command>> {
+  const loaded = new Map<string, Command>();
+  for (const [name, load] of Object.entries(commands)) loaded.set(name, (await load()).command);
+  return loaded;
+}
