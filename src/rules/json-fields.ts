@@ -1,0 +1,72 @@
+import { type Bytes, toBytes } from '../base/text.js';
+import type { NamedValues } from './perl.js';
+
+export const MAX_FIELDS = 2000;
+export const MAX_FIELD_DEPTH = 16;
+export const MAX_FIELD_NAME = 256;
+
+/** Values that lost fields to the limits above, in this process. */
+export const jsonFieldCounts = { truncated: 0 };
+
+const NOT_A_NAME = /[^A-Za-z0-9_]/gu;
+const IS_A_NAME = /^[A-Za-z0-9_]+$/;
+const STARTS_WITH_DIGIT = /^\d/;
+
+/** The engine sets these, and a record must not be able to pose as another line or input. */
+const RESERVED = new Set(['_line', '_inputsrc', '_intcontext']);
+
+/**
+ * Flattens parsed JSON into match variables: `{"a": {"b": [7]}}` sets `$+{a!b!0}`.
+ *
+ * A character that a name cannot hold becomes `_`, and so does `!`, so that a key cannot pose as a nested field.
+ * Where two keys then share a name, the one that needed no change wins. A name that would start with a digit, and so
+ * pass for a numbered variable, gets `_` in front.
+ */
+export function jsonFields(value: unknown): NamedValues {
+  const walk = new Walk();
+  if (isContainer(value)) walk.enter(value, '', 1, true);
+  if (walk.truncated) jsonFieldCounts.truncated++;
+  return walk.fields;
+}
+
+/** A scalar as the bytes that a rule sees. Null is an unset variable. */
+export function fieldText(value: unknown): Bytes | undefined {
+  if (typeof value === 'string') return toBytes(value);
+  if (value === null || value === undefined) return undefined;
+  return Buffer.isBuffer(value) ? value.toString('latin1') : String(value);
+}
+
+export function isContainer(value: unknown): value is Readonly<Record<string, unknown>> {
+  return typeof value === 'object' && value !== null && !Buffer.isBuffer(value);
+}
+
+class Walk {
+  readonly fields: NamedValues = new Map();
+  truncated = false;
+
+  /** Scalars go first, so that one huge array cannot crowd out the plain fields beside it. */
+  enter(container: Readonly<Record<string, unknown>>, prefix: string, depth: number, exact: boolean): void {
+    let nested: [Readonly<Record<string, unknown>>, string, boolean][] | undefined;
+    for (const key of Array.isArray(container) ? container.keys() : Object.keys(container)) {
+      if (this.fields.size >= MAX_FIELDS) {
+        this.truncated = true;
+        return;
+      }
+      const spelt = String(key);
+      let part = IS_A_NAME.test(spelt) ? spelt : spelt.replace(NOT_A_NAME, '_') || '_';
+      if (depth === 1 && STARTS_WITH_DIGIT.test(part)) part = `_${part}`;
+      const name = prefix + part;
+      const unchanged = exact && part === spelt;
+      const value = container[key];
+      if (name.length > MAX_FIELD_NAME) this.truncated = true;
+      else if (!isContainer(value)) {
+        if (!RESERVED.has(name) && (unchanged || !this.fields.has(name))) this.fields.set(name, fieldText(value));
+      } else if (depth >= MAX_FIELD_DEPTH) this.truncated = true;
+      else {
+        nested ??= [];
+        nested.push([value, `${name}!`, unchanged]);
+      }
+    }
+    for (const [value, name, unchanged] of nested ?? []) this.enter(value, name, depth + 1, unchanged);
+  }
+}

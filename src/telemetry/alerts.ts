@@ -1,0 +1,45 @@
+import { type Bytes, detach, textOf } from '../base/text.js';
+import type { Effect } from '../processor/effect.js';
+
+export interface Alert {
+  readonly time: number;
+  readonly rule: string;
+  readonly operation: Bytes;
+  readonly action: string;
+  readonly target: Bytes;
+  readonly text: Bytes;
+  readonly cause: string | undefined;
+  readonly evidence: readonly Bytes[];
+}
+
+const KEPT = 200;
+/** More than the page shows, so that the page makes the visible cut. */
+const LONGEST = 2048;
+const WITNESSES = 20;
+
+const clip = (text: Bytes): Bytes => detach(text.slice(0, LONGEST));
+
+/** The last few outside actions, for the status page. */
+export class RecentAlerts {
+  readonly #ring: Alert[] = [];
+  #next = 0;
+
+  /** `cause` names the input event for a reader, as in `logs/2@913`. */
+  add(effect: Effect, cause?: string): void {
+    this.#ring[this.#next] = {
+      time: effect.time,
+      rule: effect.rule,
+      operation: clip(effect.operation),
+      action: effect.action,
+      target: clip(effect.words.map(textOf).join(' ')),
+      text: clip(effect.text),
+      cause,
+      evidence: effect.evidence?.slice(-WITNESSES).map(({ line }) => clip(line)) ?? [],
+    };
+    this.#next = (this.#next + 1) % KEPT;
+  }
+
+  newestFirst(): Alert[] {
+    return [...this.#ring.slice(this.#next), ...this.#ring.slice(0, this.#next)].reverse();
+  }
+}

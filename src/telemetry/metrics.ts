@@ -1,0 +1,48 @@
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { FAMILIES, type Family, type Labels } from './families.js';
+import type { Durations } from './numbers.js';
+import type { TelemetryView } from './view.js';
+
+function* seriesOf(name: string, labels: Labels, durations: Durations) {
+  let below = 0;
+  for (const [index, le] of durations.bounds.entries()) {
+    below += durations.counts[index] ?? 0;
+    yield { metricName: `${name}_bucket`, labels: { ...labels, le }, value: below };
+  }
+  yield { metricName: `${name}_bucket`, labels: { ...labels, le: '+Inf' }, value: durations.count };
+  yield { metricName: `${name}_sum`, labels, value: durations.sum };
+  yield { metricName: `${name}_count`, labels, value: durations.count };
+}
+
+function metricOf(family: Family, view: TelemetryView): Counter | Gauge | Histogram {
+  const { name, help } = family;
+  const options = { name, help, labelNames: family.labels, registers: [] };
+  if (family.type === 'histogram') {
+    // A Histogram can only be filled one observation at a time, so its two readers are replaced.
+    const get = async () => {
+      const samples = [...family.read(view)];
+      const values = samples.flatMap(([labels, durations]) =>
+        durations ? [...seriesOf(name, labels, durations)] : [],
+      );
+      return { name, help, type: 'histogram', aggregator: 'sum', values };
+    };
+    return Object.assign(new Histogram(options), { get, getForPromString: get });
+  }
+  const collect = () => {
+    metric.reset();
+    // reset() leaves a zero in a metric with no labels, which would pass for a reading.
+    metric.remove({});
+    for (const [labels, value] of family.read(view)) {
+      if (value !== undefined && Number.isFinite(value)) metric.inc(labels, value);
+    }
+  };
+  const metric = family.type === 'counter' ? new Counter({ ...options, collect }) : new Gauge({ ...options, collect });
+  return metric;
+}
+
+/** Nothing here runs per event: the runtime counts in plain numbers, and each scrape copies them. */
+export function createRegistry(view: TelemetryView): Registry {
+  const registry = new Registry();
+  for (const family of FAMILIES) registry.registerMetric(metricOf(family, view));
+  return registry;
+}
