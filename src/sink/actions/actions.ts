@@ -1,0 +1,172 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Bytes, textOf } from '../../base/text.js';
+import type { Effect } from '../../processor/effect.js';
+import type { SinkCounters } from '../counters.js';
+import { pathOf } from '../path.js';
+import type { PerformerSettings } from '../settings.js';
+import { execCommand, shellCommand } from '../shell/command.js';
+import { Budget, type Done } from './backlog.js';
+import { Children } from './children.js';
+import { Files } from './files.js';
+import { type SocketKind, Sockets } from './sockets.js';
+
+export interface ActionHooks {
+  /** The descriptor of standard output. */
+  readonly stdout?: number;
+  /** A line that a spawn child printed, and the context that cspawn named. */
+  onLine?(line: Bytes, context: Bytes | undefined): void;
+  /** Standard output cannot be written, as when `head` has seen enough. Called once. */
+  onStdoutError?(error: Error): void;
+}
+
+export const WIDE = /[^\x00-\xff]/;
+
+const CLOSES: Readonly<Record<string, SocketKind>> = {
+  closeudgr: 'udgram',
+  closeustr: 'ustream',
+  closeudp: 'udpsock',
+  closetcp: 'tcpsock',
+};
+
+const PROGRAM = /^(?:shellcmd|cmdexec|(?:c?spawn|script|pipe|report)(?:exec)?)$/;
+
+export function runsProgram(effect: Effect): boolean {
+  return effect.words.length > 0 && PROGRAM.test(effect.action);
+}
+
+function addressOf(kind: SocketKind, effect: Effect): Bytes {
+  const word = effect.words[0] ?? [];
+  return kind === 'udgram' || kind === 'ustream' ? pathOf(word) : textOf(word);
+}
+
+/** SEC's own output actions. Each is tried once, and none waits for its receiver but standard output. */
+export class Actions {
+  readonly files: Files;
+  readonly children: Children;
+  private readonly sockets: Sockets;
+  private readonly budget: Budget;
+  /** The budget's progress when a wait last gave up. */
+  private stalledAt = -1;
+
+  constructor(
+    private readonly settings: PerformerSettings,
+    private readonly counters: SinkCounters,
+    private readonly hooks: ActionHooks,
+  ) {
+    const stdout = hooks.stdout ?? 1;
+    let reported = false;
+    this.budget = new Budget(settings.outputBuffer);
+    this.files = new Files(settings.maxOpenOutputs, this.budget, stdout, (error) => {
+      if (!reported) hooks.onStdoutError?.(error);
+      reported = true;
+    });
+    this.sockets = new Sockets(settings.maxOpenOutputs, this.budget, settings.socketTimeout);
+    this.children = new Children(settings, this.budget, counters, stdout, () => this.files.flush());
+  }
+
+  attempt(effect: Effect, done: Done): void {
+    try {
+      if (WIDE.test(effect.text) || effect.words.some((word) => WIDE.test(textOf(word)))) {
+        throw new RangeError('it has a character above 255; encode the text in Perl first');
+      }
+      if (runsProgram(effect)) this.startProgram(effect, done);
+      else this.send(effect, done);
+    } catch (error) {
+      done(error as Error);
+    }
+  }
+
+  /** Receivers are falling behind, and may catch up if the caller waits. */
+  get congested(): boolean {
+    return this.crowded() && this.budget.progress !== this.stalledAt;
+  }
+
+  relieved(): Promise<void> {
+    return this.waitWhile(() => this.crowded(), this.settings.childPatience);
+  }
+
+  reopen(): void {
+    this.files.closeAll();
+    this.sockets.closeAll();
+  }
+
+  /** Returns how many bytes a stalled pipe never took. */
+  async close(): Promise<number> {
+    this.files.flush();
+    await this.waitWhile(() => this.budget.used > 0, this.settings.shutdownTimeout);
+    this.children.release(this.settings.childterm);
+    this.sockets.abandon(new Error('the receiver had not taken it at exit'));
+    this.reopen();
+    await sleep(0);
+    return this.budget.used;
+  }
+
+  private crowded(): boolean {
+    const { budget, counters, settings } = this;
+    return budget.used > budget.limit / 16 || counters.childrenWaiting > settings.maxWaitingChildren / 4;
+  }
+
+  private async waitWhile(condition: () => boolean, stallSeconds: number): Promise<void> {
+    let progress = this.budget.progress;
+    let since = performance.now();
+    while (condition()) {
+      await sleep(2);
+      if (progress !== this.budget.progress) {
+        progress = this.budget.progress;
+        since = performance.now();
+      } else if (performance.now() - since > stallSeconds * 1000) {
+        this.stalledAt = progress;
+        return;
+      }
+    }
+  }
+
+  private send(effect: Effect, done: Done): void {
+    const { action, text } = effect;
+    const word = effect.words[0] ?? [];
+    switch (action) {
+      case 'write':
+      case 'writen':
+        this.files.write(pathOf(word), action === 'write' ? `${text}\n` : text, done);
+        break;
+      case 'owritecl':
+        this.files.writeOnce(pathOf(word), text, done);
+        break;
+      case 'pipe':
+      case 'pipeexec':
+      case 'report':
+      case 'reportexec':
+        this.files.print(`${text}\n`, done);
+        break;
+      case 'udgram':
+      case 'ustream':
+      case 'udpsock':
+      case 'tcpsock':
+        this.sockets.send(action, addressOf(action, effect), text, done);
+        break;
+      case 'closef':
+        this.files.close(pathOf(word));
+        done();
+        break;
+      default: {
+        const kind = Object.hasOwn(CLOSES, action) ? CLOSES[action] : undefined;
+        if (!kind) throw new RangeError('this action cannot be performed here');
+        this.sockets.close(kind, addressOf(kind, effect));
+        done();
+      }
+    }
+  }
+
+  private startProgram({ action, words, text, context }: Effect, done: Done): void {
+    let input: Bytes | undefined;
+    if (action.startsWith('script')) input = text === '' ? '' : `${text}\n`;
+    else if (action.startsWith('pipe') || action.startsWith('report')) input = `${text}\n`;
+    this.children.run({
+      argv: action.endsWith('exec') ? execCommand(words) : shellCommand(words[0] ?? []),
+      command: words.map(textOf).join(' '),
+      input,
+      onLine: action.includes('spawn') ? (line) => this.hooks.onLine?.(line, context) : undefined,
+      done,
+    });
+  }
+}

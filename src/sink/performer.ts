@@ -1,0 +1,170 @@
+import { SecantError } from '../base/errors.js';
+import { Level, type Log } from '../base/log.js';
+import { type Bytes, fromBytes, textOf } from '../base/text.js';
+import type { Effect } from '../processor/effect.js';
+import { type ActionHooks, Actions, WIDE } from './actions/actions.js';
+import { ExitError } from './actions/children.js';
+import { SinkCounters } from './counters.js';
+import { pathOf } from './path.js';
+import type { Cause } from './record.js';
+import type { PerformerSettings } from './settings.js';
+
+export { outputSettings, type PerformerSettings, performerSettings } from './settings.js';
+
+export interface PerformerOptions extends ActionHooks {
+  readonly settings: PerformerSettings & { readonly outputs?: string };
+  readonly log: Log;
+  readonly counters?: SinkCounters;
+  /** The program of a SingleWithScript rule has ended, or could not start. Never called from within `perform`. */
+  onVerdict?(ticket: number, succeeded: boolean): void;
+  /** What is being handled. Asked only when an effect goes to a named output, which needs a record. */
+  cause?(effect: Effect): Cause;
+  /** As for `RecordMaker`. */
+  readonly wallClock?: boolean;
+  /** Where records for named outputs wait until they are delivered. */
+  readonly stateDir?: string;
+}
+
+/** The named outputs and routes of a file run. */
+export interface NamedOutputs {
+  /** True if the effect needs nothing more. */
+  take(effect: Effect): boolean;
+  readonly congested: boolean;
+  relieved(): Promise<void>;
+  persist(): void;
+  reopen(): void;
+  close(): Promise<void>;
+}
+
+/** The output that `write @NAME` and its kin mean. */
+export function outputNameOf(effect: Effect): string | undefined {
+  if (!/^(?:writen?|owritecl|closef)$/.test(effect.action)) return undefined;
+  const path = pathOf(effect.words[0] ?? []);
+  return path.startsWith('@') ? fromBytes(path.slice(1)) : undefined;
+}
+
+/** Failures past this many in a second are counted but not logged. */
+const MESSAGES_A_SECOND = 20;
+
+/** Does what an engine asks for. It never throws: an action that fails is logged and counted. */
+export class Performer {
+  readonly counters: SinkCounters;
+  private readonly actions: Actions;
+  private second = 0;
+  private messages = 0;
+
+  constructor(
+    private readonly options: PerformerOptions,
+    private readonly outputs?: NamedOutputs,
+  ) {
+    this.counters = options.counters ?? new SinkCounters();
+    this.actions = new Actions(options.settings, this.counters, {
+      ...options,
+      onStdoutError: (error) => {
+        if (options.onStdoutError) options.onStdoutError(error);
+        else options.log(Level.error, `cannot write to standard output: ${error.message}`);
+      },
+    });
+  }
+
+  /** Takes every action but addinput, dropinput and sigemul, which are the runtime's. */
+  perform(effect: Effect): void {
+    const { action, text, ticket } = effect;
+    if (this.outputs?.take(effect)) return;
+    const word = effect.words[0];
+    if (action === 'write' && word?.length === 1 && word[0] === '-' && !WIDE.test(text)) {
+      this.actions.files.print(`${text}\n`);
+    } else if (action === 'logonly') {
+      this.options.log(Level.notice, fromBytes(text));
+    } else if (outputNameOf(effect) !== undefined) {
+      this.fail(effect, new Error('there is no such output (see --outputs; for a file, write ./ before the name)'));
+    } else if (ticket === undefined) {
+      this.actions.attempt(effect, (error) => error && this.fail(effect, error));
+    } else {
+      let inside = true;
+      this.actions.attempt(effect, (error) => {
+        if (error && !(error instanceof ExitError)) this.fail(effect, error);
+        if (inside) queueMicrotask(() => this.options.onVerdict?.(ticket, !error));
+        else this.options.onVerdict?.(ticket, !error);
+      });
+      inside = false;
+    }
+  }
+
+  /** Adds to standard output, in order with the actions: for Perl's prints and for `--dry-run`. */
+  print(text: Bytes): void {
+    this.actions.files.print(text);
+  }
+
+  /** Hands buffered text to the system. This also happens by itself whenever the event loop turns. */
+  flush(): void {
+    this.actions.files.flush();
+  }
+
+  /** Flushes, and puts the records for named outputs on disk. Call it before saving a read position. */
+  persist(): void {
+    this.flush();
+    this.outputs?.persist();
+  }
+
+  /** A child is about to start, or is running and is younger than `childPatience`. */
+  get busy(): boolean {
+    return this.actions.children.busy;
+  }
+
+  /** Resolves when no longer `busy`. By then the children's lines and verdicts have been reported. */
+  idle(): Promise<void> {
+    return this.actions.children.idle();
+  }
+
+  /** A receiver that still makes progress is far behind. A reader of input that can wait should await `relieved`. */
+  get congested(): boolean {
+    return this.actions.congested || this.outputs?.congested === true;
+  }
+
+  async relieved(): Promise<void> {
+    if (this.actions.congested) await this.actions.relieved();
+    await this.outputs?.relieved();
+  }
+
+  children(): Iterable<{ pid: number; command: Bytes; startedAt: number }> {
+    return this.actions.children.list();
+  }
+
+  /** Closes files and sockets, which open again on demand: for SIGUSR2, SIGABRT and SIGHUP. */
+  reopen(): void {
+    this.actions.reopen();
+    this.outputs?.reopen();
+  }
+
+  /** For a full restart: forgets the children, and ends them if `childterm` is set. */
+  releaseChildren(): void {
+    this.actions.children.release(this.options.settings.childterm);
+  }
+
+  /** Sends what is left, then lets go of everything. Await `idle` first to let children finish. */
+  async close(): Promise<void> {
+    const [unsent] = await Promise.all([this.actions.close(), this.outputs?.close()]);
+    if (unsent > 0) this.options.log(Level.error, 'a pipe or terminal had not taken all of its text at exit');
+  }
+
+  private fail(effect: Effect, error: Error): void {
+    const { action, rule } = effect;
+    const total = (this.counters.failed.get(action) ?? 0) + 1;
+    this.counters.failed.set(action, total);
+    const second = Math.floor(performance.now() / 1000);
+    if (second !== this.second) this.messages = 0;
+    this.second = second;
+    if (++this.messages > MESSAGES_A_SECOND) return;
+    const target = JSON.stringify(fromBytes(effect.words.map(textOf).join(' ')).slice(0, 200));
+    const more = this.messages === MESSAGES_A_SECOND ? ` (${total} so far; more in this second are only counted)` : '';
+    const level = error instanceof ExitError ? Level.warning : Level.error;
+    this.options.log(level, `${rule}: ${action} ${target} failed: ${error.message}${more}`, { rule, action });
+  }
+}
+
+/** Makes a performer, with the named outputs of `settings.outputs` if that is set. */
+export async function openPerformer(options: PerformerOptions): Promise<Performer> {
+  if (options.settings.outputs !== undefined) throw new SecantError('usage', '--outputs is not available');
+  return new Performer(options);
+}
