@@ -7,7 +7,11 @@ export type * from './decoder.js';
 export { type RecordSettings, recordSettings } from './settings.js';
 export { lineEnd } from './text.js';
 
-const BUILT_IN: readonly DecoderType[] = [textDecoder, jsonDecoder];
+const BUILT_IN: readonly DecoderType[] = [
+  textDecoder,
+  jsonDecoder,
+  { name: 'avro', create: async (context) => (await import('./avro.js')).createAvroDecoder(context) },
+];
 
 /** The decoder that `--format` names. One serves all partitions. A plugin's type may replace a built-in one. */
 export async function createDecoder(

@@ -1,12 +1,5 @@
 import type { SettingGroup, SettingsOf } from '../../base/settings.js';
-
-export const registrySettings = {
-  registryUrl: { type: 'text', value: 'URL', help: "a schema registry, for Avro in Confluent's framing" },
-  registryUsername: { type: 'text', value: 'NAME', help: 'user name for the schema registry' },
-  registryPassword: { type: 'text', value: 'SECRET', secret: true, help: 'password for the schema registry' },
-  registryPasswordFile: { type: 'text', value: 'FILE', help: 'a file that holds that password' },
-  registryCa: { type: 'text', value: 'FILE', help: "PEM certificates that vouch for the registry's own" },
-} as const satisfies SettingGroup;
+import { registrySettings } from '../../kafka/avro/settings.js';
 
 export const recordSettings = {
   format: {
@@ -36,5 +29,4 @@ export const recordSettings = {
   ...registrySettings,
 } as const satisfies SettingGroup;
 
-export type RegistrySettings = SettingsOf<typeof registrySettings>;
 export type RecordSettings = SettingsOf<typeof recordSettings>;
