@@ -1,0 +1,61 @@
+# Starts the interpreter that runs the rules' Perl code, and stays beside it as its guard.
+# Descriptor 3 carries requests and replies. Descriptor 4 is the lifeline, which closes when Secant ends.
+package Secant::Guard;
+
+# First in the file, so that the rules' code sees no pragma and no lexical variable.
+sub Secant::evaluate { eval "package main::SEC;\n#line 1 \"rule code\"\n" . shift }
+
+use strict;
+
+my $PATIENCE_SECONDS = 1;
+my $NO_HANG          = 1;
+
+($Secant::folder = __FILE__) =~ s{/[^/]*\z}{};
+
+# Perl closes these on exec, and the low numbers are left to the rules' code.
+my ($channel, $lifeline) = map {
+    open(my $given, '+<&=', $_)     or die "secant: this program is not meant to be run by hand\n";
+    open(my $copy,  '+<&',  $given) or die "secant: cannot copy a descriptor: $!\n";
+    binmode $copy;
+    $copy;
+} 3, 4;
+
+# A service manager signals every process of a service, and Secant still needs Perl for SEC_SHUTDOWN.
+# These are handlers, since programs that the code starts would inherit 'IGNORE'.
+my $owner = $$;
+for my $name (qw(HUP INT QUIT TERM ABRT USR1 USR2 PIPE)) {
+    $SIG{$name} = sub {
+        return if $$ == $owner;
+        $SIG{$name} = 'DEFAULT';
+        kill $name, $$;
+    };
+}
+
+my $worker = fork // die "secant: cannot start Perl: $!\n";
+if (!$worker) {
+    $owner = $$;
+    close $lifeline;
+    require "$Secant::folder/Worker.pm";
+    Secant::Worker::serve($channel);
+}
+
+$0 = 'secant: perl guard';
+$SIG{CHLD} = sub { };
+my $deadline;
+until (waitpid($worker, $NO_HANG)) {
+    if (defined $deadline) {
+        kill 'KILL', $worker if ($deadline -= 0.01) <= 0;
+        select undef, undef, undef, 0.01;
+        next;
+    }
+    vec(my $ready = '', fileno $lifeline, 1) = 1;
+    next if select($ready, undef, undef, 0.5) <= 0;
+    my $orders = '';
+    if    (!sysread $lifeline, $orders, 64) { $deadline = $PATIENCE_SECONDS }
+    elsif ($orders =~ /k/)                  { $deadline = 0 }
+    else                                    { kill 'URG', $worker }
+}
+syswrite $lifeline, $?;
+
+# Unlike close, this reaches Secant even while a fork of the interpreter holds the socket.
+shutdown $channel, 2;

@@ -1,0 +1,97 @@
+import type { Bytes, Fragment } from '../../base/text.js';
+import { Binding, literalOf } from './binding.js';
+import { FIRST_MARK, type Piece, scanCode } from './scan.js';
+
+/** Code that is ready to run. Its source takes `values` from `@_`. */
+export interface Program {
+  readonly source: Bytes;
+  readonly values: readonly Bytes[];
+  /** Environment variables, which carry values into shell commands. */
+  readonly exported: readonly (readonly [name: string, value: Bytes])[];
+  readonly reusable: boolean;
+  readonly pure: boolean;
+  /** Code that repeats the declarations in a new interpreter, and runs nothing else. */
+  readonly declaration: Bytes | undefined;
+}
+
+const MOST_TEMPLATES = 10_000;
+const WIDE = /[^\x00-\xff]/;
+
+/** Code whose compilation leaves something behind: an import, a named function, a phase block. */
+const DECLARES =
+  /(?:^|[;{}])\s*(?:(?:use|no|package)\s+(?!strict|warnings|integer)\w|sub\s+[^\s({:]|(?:BEGIN|END|UNITCHECK)\s*\{)/;
+/** Code that would remember something if it were compiled once, or that cannot be wrapped in a function. */
+const NOT_REUSABLE =
+  /\bstate\s*[$@%(]|__(?:END|DATA)__|\bm\?|[/}!|#)][a-z]{0,3}o[a-z]{0,3}(?<=\W[msixpogce]+)\b|^[^{]*\}/;
+
+/** The code of an `eval` action or `=( )` operand, with holes for its values. */
+export class Template {
+  /** Unknown until someone asks. */
+  pure: boolean | undefined;
+  readonly reusable: boolean;
+  private readonly declares: boolean;
+  private readonly pieces: readonly Piece[];
+
+  constructor(
+    marked: string,
+    private readonly holes: number,
+  ) {
+    this.pieces = holes === 0 ? [marked] : scanCode(marked);
+    this.declares = DECLARES.test(marked);
+    this.reusable = !this.declares && !NOT_REUSABLE.test(marked);
+  }
+
+  bind(values: readonly Bytes[]): Program {
+    const binding = new Binding(values);
+    let body = '';
+    for (const piece of this.pieces) body += typeof piece === 'string' ? piece : binding.fill(piece);
+    const { passed, exported } = binding;
+    return {
+      source: binding.preamble('splice @_') + body,
+      values: passed,
+      exported,
+      reusable: this.reusable,
+      pure: this.pure === true,
+      declaration: this.declares ? `${binding.preamble(passed.map(literalOf).join())}return; ${body}` : undefined,
+    };
+  }
+
+  /** The source for some ordinary values. */
+  sample(): Bytes {
+    return this.bind(new Array<Bytes>(this.holes).fill('1')).source;
+  }
+}
+
+/** Scans each piece of code once, however often it runs. */
+export class Templates {
+  private readonly known = new Map<string, Template>();
+
+  of(code: readonly Fragment[]): Template {
+    let marked = '';
+    let holes = 0;
+    for (const fragment of code) {
+      marked += typeof fragment === 'string' ? fragment : String.fromCharCode(FIRST_MARK + holes++);
+    }
+    // With raw substitution there are no holes, and the text may hold wide characters that are not marks.
+    if (holes === 0 && WIDE.test(marked)) return new Template(marked, 0);
+    let template = this.known.get(marked);
+    if (!template) {
+      if (this.known.size >= MOST_TEMPLATES) this.evict();
+      template = new Template(marked, holes);
+      this.known.set(marked, template);
+    }
+    return template;
+  }
+
+  bind(code: readonly Fragment[]): Program {
+    const values: Bytes[] = [];
+    for (const fragment of code) if (typeof fragment !== 'string') values.push(fragment.value);
+    return this.of(code).bind(values);
+  }
+
+  /** Pure code stays, since only the loader asks about purity. */
+  private evict(): void {
+    for (const [marked, template] of this.known) if (!template.pure) this.known.delete(marked);
+    if (this.known.size >= MOST_TEMPLATES) this.known.clear();
+  }
+}
