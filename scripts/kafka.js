@@ -1,0 +1,261 @@
+// Real Apache Kafka brokers on loopback, with no Docker. Maven fetches the jars once; Java 17 or later runs them.
+//
+//   node scripts/kafka.js [--nodes=N] [--port=PORT] [--set NAME=VALUE]...   prints the address, runs until Ctrl-C
+//   node scripts/kafka.js --download                                        only fills the cache
+import { execFile, spawn, spawnSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import * as fs from 'node:fs';
+import { connect, createServer } from 'node:net';
+import { homedir, tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { parseArgs, promisify } from 'node:util';
+
+export const KAFKA_VERSION = '4.4.0';
+const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), `kafka-${KAFKA_VERSION}`);
+const ARTIFACTS = [
+  ['org.apache.kafka', 'kafka_2.13', KAFKA_VERSION],
+  ['org.apache.kafka', 'kafka-tools', KAFKA_VERSION],
+  ['org.apache.kafka', 'kafka-streams', KAFKA_VERSION],
+  ['org.slf4j', 'slf4j-api', '2.0.17'],
+  ['org.slf4j', 'slf4j-simple', '2.0.17'],
+];
+const QUICK_JVM = ['-Xmx512m', '-XX:+UseSerialGC', '-XX:TieredStopAtLevel=1', '-XX:-UsePerfData'];
+const START_LIMIT_MS = 170_000;
+
+const run = promisify(execFile);
+const isDownloaded = () => fs.existsSync(join(CACHE, 'complete'));
+
+/** Why no broker can be started on this machine, or undefined if one can. */
+export function obstacle() {
+  const advice = 'or set KAFKA_BROKERS to an existing broker';
+  const java = spawnSync('java', ['-version'], { encoding: 'utf8' });
+  if (java.status !== 0) return `java not found: install Java 17 or later, ${advice}`;
+  const major = Number(/version "(\d+)/.exec(java.stderr)?.[1]);
+  if (major < 17) return `Java ${major} is too old for Kafka: install Java 17 or later, ${advice}`;
+  if (!isDownloaded() && spawnSync('mvn', ['-version']).status !== 0) {
+    return `mvn not found: install Maven, which downloads Kafka, ${advice}`;
+  }
+  return undefined;
+}
+
+/** The class path of Kafka's jars, which are downloaded on first use. */
+export async function classPath() {
+  if (!isDownloaded()) {
+    process.stderr.write(`Downloading Kafka ${KAFKA_VERSION} into ${CACHE} (about 130 MB, once)\n`);
+    fs.mkdirSync(dirname(CACHE), { recursive: true });
+    // Built aside and renamed, so that two first runs at once never see half a download.
+    const draft = fs.mkdtempSync(`${CACHE}.`);
+    try {
+      await download(draft);
+      if (!isDownloaded()) {
+        fs.rmSync(CACHE, { recursive: true, force: true });
+        fs.renameSync(draft, CACHE);
+      }
+    } finally {
+      fs.rmSync(draft, { recursive: true, force: true });
+    }
+  }
+  return join(CACHE, 'libs', '*');
+}
+
+async function download(folder) {
+  const name = ([group, artifact, version]) =>
+    `<groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version>`;
+  const dependencies = ARTIFACTS.map((artifact) => `<dependency>${name(artifact)}</dependency>`).join('\n');
+  const project = `<modelVersion>4.0.0</modelVersion>${name(['secant', 'brokers', '1'])}`;
+  fs.writeFileSync(
+    join(folder, 'pom.xml'),
+    `<project>${project}<dependencies>${dependencies}</dependencies></project>`,
+  );
+  try {
+    await run('mvn', ['-q', '-B', 'dependency:copy-dependencies', '-DoutputDirectory=libs'], { cwd: folder });
+  } catch (error) {
+    throw new Error(`Maven could not download Kafka: ${(error.stdout || error.message).trim().split('\n')[0]}`);
+  }
+  fs.writeFileSync(join(folder, 'complete'), '');
+}
+
+async function javaArguments(jvm) {
+  return [...jvm, '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn', '-cp', await classPath()];
+}
+
+/** Runs one of Kafka's own tools, such as `ConsumerGroupCommand`, and gives its output. */
+export async function kafkaTool(name, args) {
+  const { stdout } = await run('java', [
+    ...(await javaArguments(QUICK_JVM)),
+    `org.apache.kafka.tools.${name}`,
+    ...args,
+  ]);
+  return stdout;
+}
+
+export async function freePorts(count) {
+  const servers = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
+  await Promise.all(servers.map((server) => once(server, 'listening')));
+  const ports = servers.map((server) => server.address().port);
+  await Promise.all(servers.map((server) => once(server.close(), 'close')));
+  return ports;
+}
+
+function listens(port) {
+  return new Promise((resolve) => {
+    const socket = connect(port, '127.0.0.1');
+    socket.on('error', () => resolve(false));
+    socket.on('connect', () => {
+      socket.destroy();
+      resolve(true);
+    });
+  });
+}
+
+const running = new Set();
+process.on('exit', () => {
+  for (const child of running) child.kill('SIGKILL');
+});
+
+class BrokerNode {
+  #child;
+
+  constructor(id, port, folder, java) {
+    Object.assign(this, { id, port, folder, java });
+    this.settingsFile = join(folder, 'server.properties');
+    this.logFile = join(folder, 'broker.log');
+  }
+
+  get pid() {
+    return this.#child?.pid;
+  }
+
+  async start() {
+    const log = fs.openSync(this.logFile, 'a');
+    const child = spawn('java', [...this.java, 'kafka.Kafka', this.settingsFile], { stdio: ['ignore', log, log] });
+    fs.closeSync(log);
+    this.#child = child;
+    running.add(child);
+    child.on('exit', () => running.delete(child));
+    for (const limit = Date.now() + START_LIMIT_MS; running.has(child) && Date.now() < limit; await sleep(100)) {
+      if (await listens(this.port)) return;
+    }
+    const lines = fs.readFileSync(this.logFile, 'utf8').trim().split('\n');
+    throw new Error(`the broker did not start: ${lines.findLast((line) => /Exception/.test(line)) ?? lines.at(-1)}`);
+  }
+
+  /** SIGKILL is a crash; SIGTERM lets the broker hand its partitions over first. */
+  async stop(signal = 'SIGKILL') {
+    if (!running.has(this.#child)) return;
+    this.#child.kill(signal);
+    await once(this.#child, 'exit');
+  }
+}
+
+function nodeSettings({ id, port, controllerPorts, folder, listeners }) {
+  const copies = Math.min(controllerPorts.length, 3);
+  const ports = { PLAINTEXT: port, CONTROLLER: controllerPorts[id - 1], ...listeners };
+  return {
+    'process.roles': 'broker,controller',
+    'node.id': id,
+    'controller.quorum.voters': controllerPorts.map((voter, index) => `${index + 1}@127.0.0.1:${voter}`).join(','),
+    'controller.listener.names': 'CONTROLLER',
+    listeners: Object.entries(ports).map(([name, at]) => `${name}://127.0.0.1:${at}`),
+    'listener.security.protocol.map': Object.keys(ports).map((n) => `${n}:${n === 'CONTROLLER' ? 'PLAINTEXT' : n}`),
+    'log.dirs': join(folder, 'data'),
+    'auto.create.topics.enable': false,
+    'group.initial.rebalance.delay.ms': 0,
+    'group.min.session.timeout.ms': 1000,
+    'default.replication.factor': copies,
+    'min.insync.replicas': Math.min(copies, 2),
+    'offsets.topic.replication.factor': copies,
+    'offsets.topic.num.partitions': 3,
+    'transaction.state.log.replication.factor': copies,
+    'transaction.state.log.min.isr': Math.min(copies, 2),
+    'transaction.state.log.num.partitions': 3,
+    'log.cleaner.dedupe.buffer.size': 16 * 1024 * 1024,
+    'log.cleaner.backoff.ms': 500,
+    // A crashed broker may register again only once its old session has ended.
+    'broker.session.timeout.ms': 6000,
+    'broker.heartbeat.interval.ms': 500,
+  };
+}
+
+/**
+ * Starts a broker, or a cluster, with its data in a temporary folder that `stop()` removes.
+ * `settings` are added to server.properties. `listeners` names further ones (SSL, SASL_SSL, SASL_PLAINTEXT), whose
+ * addresses come back in `addresses`. `format` holds further arguments for the storage tool, such as --add-scram.
+ * `quick: false` gives the JVM its full compiler and a larger heap, for benchmarks.
+ */
+export async function startKafka({ nodes = 1, port, settings = {}, listeners = [], format = [], quick = true } = {}) {
+  const reason = obstacle();
+  if (reason) throw new Error(reason);
+  const java = await javaArguments(quick ? QUICK_JVM : ['-Xmx1g']);
+  const spare = await freePorts(nodes * (2 + listeners.length));
+  const controllerPorts = spare.splice(0, nodes);
+  const root = fs.mkdtempSync(join(tmpdir(), 'secant-kafka-'));
+  const addresses = Object.fromEntries(listeners.map((name) => [name, []]));
+  const members = [];
+  const stop = async () => {
+    await Promise.all(members.map((node) => node.stop()));
+    fs.rmSync(root, { recursive: true, force: true });
+  };
+  try {
+    for (let id = 1; id <= nodes; id++) {
+      const node = new BrokerNode(id, port ? port + id - 1 : spare.pop(), join(root, `node-${id}`), java);
+      if (port && (await listens(node.port))) throw new Error(`port ${node.port} is in use`);
+      const extra = Object.fromEntries(listeners.map((name) => [name, spare.pop()]));
+      for (const name of listeners) addresses[name].push(`127.0.0.1:${extra[name]}`);
+      const all = { ...nodeSettings({ ...node, controllerPorts, listeners: extra }), ...settings };
+      const lines = Object.entries(all).map(([name, value]) => `${name}=${String(value).replaceAll('\n', '\\n')}\n`);
+      fs.mkdirSync(node.folder);
+      fs.writeFileSync(node.settingsFile, lines.join(''));
+      members.push(node);
+    }
+    const formatting = ['kafka.tools.StorageTool', 'format', `--cluster-id=${randomBytes(16).toString('base64url')}`];
+    await Promise.all(members.map((node) => run('java', [...java, ...formatting, '-c', node.settingsFile, ...format])));
+    await Promise.all(members.map((node) => node.start()));
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  return { brokers: members.map((node) => `127.0.0.1:${node.port}`).join(','), addresses, nodes: members, stop };
+}
+
+/** The brokers that KAFKA_BROKERS names, or else new ones. */
+export async function useKafka(options) {
+  const brokers = process.env.KAFKA_BROKERS;
+  return brokers ? { brokers, nodes: [], stop: async () => {} } : startKafka(options);
+}
+
+async function main() {
+  const { values } = parseArgs({
+    options: {
+      nodes: { type: 'string', default: '1' },
+      port: { type: 'string' },
+      set: { type: 'string', multiple: true, default: [] },
+      download: { type: 'boolean' },
+    },
+  });
+  for (const name of ['nodes', 'port']) {
+    if (!/^[1-9]\d*$/.test(values[name] ?? '1')) throw new Error(`--${name} needs a positive whole number`);
+  }
+  if (values.download) {
+    const reason = obstacle();
+    if (reason) throw new Error(reason);
+    await classPath();
+    return;
+  }
+  const settings = Object.fromEntries(values.set.map((pair) => pair.split(/=(.*)/s)));
+  const ended = Promise.race([once(process, 'SIGINT'), once(process, 'SIGTERM')]);
+  const kafka = await startKafka({ nodes: Number(values.nodes), port: values.port && Number(values.port), settings });
+  process.stdout.write(`KAFKA_BROKERS=${kafka.brokers}\n`);
+  await ended;
+  await kafka.stop();
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  main().catch((error) => {
+    process.stderr.write(`kafka: ${error.message}\n`);
+    process.exitCode = 1;
+  });
+}
