@@ -1,0 +1,136 @@
+import type { Bytes } from '../../base/text.js';
+import type { Closing } from './closing.js';
+import { RegexLimitError } from './errors.js';
+import { lowerAscii } from './letter-case.js';
+import { costModel, lineOfLength } from './native/cost.js';
+import { trimmed } from './native/shortcuts.js';
+import { Regex } from './regex.js';
+import { guessesAt, type Shape, shapesOfTree, tidy } from './shapes.js';
+
+export { quoteRegex } from './quote.js';
+export type { Shape } from './shapes.js';
+
+type Matchable = Regex | Closing;
+
+export interface BacktrackingRisk {
+  readonly kind: 'exponential' | 'polynomial';
+  /** Of the quantifier to blame. */
+  readonly offset: number;
+}
+
+/** Letters in a row that are unlikely to meet by chance. */
+const WORD = /[A-Za-z\x80-\xff]{2,}/g;
+/** A plain backtracking search is reported when its worst case grows at least as this power of the line's length. */
+const RISKY_DEGREE = 4;
+
+function once<T>(make: (subject: Matchable) => T): (subject: Matchable) => T {
+  const made = new WeakMap<Matchable, T>();
+  return (subject) => {
+    if (!made.has(subject)) made.set(subject, make(subject));
+    return made.get(subject) as T;
+  };
+}
+
+/** What the matching lines look like: one shape for each main alternative. */
+export const shapesOf = once(({ pattern }): Shape[] => (pattern.hasVerbs ? [[null]] : shapesOfTree(pattern.root)));
+
+/** A few short lines that match. There may be none. */
+export const samplesOf = once((subject): Bytes[] => {
+  const guesses = guessesAt(subject.pattern.root).filter(({ line, values }) => matches(subject, line, values));
+  return [...new Set(guesses.map(({ line }) => line))];
+});
+
+/** For each shape, its words in lower case. */
+const wordsOf = once((subject) => shapesOf(subject).map(wordsIn));
+
+function wordsIn(shape: Shape): Bytes[] {
+  return shape.flatMap((piece) => (piece === null ? [] : (lowerAscii(piece).match(WORD) ?? [])));
+}
+
+function matches(subject: Matchable, line: Bytes, values: readonly Bytes[] = []): boolean {
+  try {
+    if (subject instanceof Regex) return subject.test(line);
+    const tuples = subject.index?.candidates(line) ?? [];
+    return [values, ...tuples].some((tuple) => subject.exec(tuple, line) !== null);
+  } catch (error) {
+    if (error instanceof RegexLimitError) return true;
+    throw error;
+  }
+}
+
+/**
+ * Whether a line of this shape could match without its gaps having to supply the pattern's wording. A gap may still
+ * stand for some of the words, as `link $1` does for `link down`, if the text beside it has others.
+ */
+export function canMatchShape(subject: Matchable, written: Shape): boolean {
+  const shape = tidy(written);
+  const texts = shape.filter((piece) => piece !== null);
+  if (texts.length === shape.length) {
+    if (subject instanceof Regex) return matches(subject, texts.join(''));
+  } else if (wordsIn(shape).length === 0) return true;
+  const text = lowerAscii(texts.join('\0'));
+  return shapesOf(subject).some((own, i) => {
+    const words = wordsOf(subject)[i] as Bytes[];
+    if (words.length === 0) return true;
+    return words.some((word) => text.includes(word)) && canAlign(own, shape);
+  });
+}
+
+const GAP = -1;
+
+function unitsOf(shape: Shape): number[] {
+  return shape.flatMap((piece) => (piece === null ? [GAP] : [...lowerAscii(piece)].map((c) => c.charCodeAt(0))));
+}
+
+function isLetter(unit: number | undefined): boolean {
+  return unit !== undefined && ((unit >= 0x61 && unit <= 0x7a) || unit >= 0x80);
+}
+
+/**
+ * Whether one line can have both shapes such that they share a word. A gap of `line` is a value: it can supply one
+ * stretch of the pattern's text, but not run on through a blank.
+ */
+function canAlign(pattern: Shape, line: Shape): boolean {
+  const [a, b] = [unitsOf(pattern), unitsOf(line)];
+  if (a.length * b.length > 1_000_000) return true;
+  // For each pair of places, 0 if it cannot be reached, 1 if it can, and 2 if it can with letters in common.
+  let row = new Uint8Array(b.length + 2);
+  row[0] = 1;
+  for (let i = 0; ; i++) {
+    const below = new Uint8Array(b.length + 2);
+    const raise = (cells: Uint8Array, j: number, level: number): void => {
+      if (level > (cells[j] as number)) cells[j] = level;
+    };
+    for (let j = 0; j <= b.length; j++) {
+      const level = row[j] as number;
+      if (level === 0) continue;
+      if (j < b.length && (a[i] === GAP || b[j] === GAP)) raise(row, j + 1, level);
+      if (a[i] === GAP || (b[j] === GAP && a[i] !== 0x20)) raise(below, j, level);
+      if (a[i] === b[j]) raise(below, j + 1, isLetter(a[i]) ? 2 : level);
+    }
+    if (i === a.length) return row[b.length] === 2;
+    row = below;
+  }
+}
+
+/** Whether there is evidence that one real line matches both. Patterns with unrelated wordings do not overlap. */
+export function mayOverlap(a: Matchable, b: Matchable): boolean {
+  const [wordsA, wordsB] = [wordsOf(a), wordsOf(b)];
+  if ([...wordsA, ...wordsB].some((words) => words.length === 0)) return true;
+  const within = (some: Bytes[][], others: Bytes[][]): boolean =>
+    some.some((words) => others.some((other) => words.every((word) => other.some((text) => text.includes(word)))));
+  if (within(wordsA, wordsB) || within(wordsB, wordsA)) return true;
+  if (!wordsA.flat().some((word) => wordsB.some((words) => words.includes(word)))) return false;
+  const reaches = (from: Matchable, to: Matchable): boolean =>
+    samplesOf(from).some((line) => matches(to, line)) || shapesOf(from).some((shape) => canMatchShape(to, shape));
+  return reaches(a, b) || reaches(b, a);
+}
+
+/** Whether some line could keep a plain backtracking search busy, as it would keep Perl. */
+export function backtrackingRisk({ pattern }: Matchable): BacktrackingRisk | undefined {
+  const { steps, ambiguous, exponential } = costModel(trimmed(pattern));
+  if (exponential !== undefined) return { kind: 'exponential', offset: exponential };
+  const degree = Math.log2(steps(lineOfLength(2 ** 21)) / steps(lineOfLength(2 ** 20)));
+  const [offset] = ambiguous;
+  return offset !== undefined && !(degree < RISKY_DEGREE - 0.5) ? { kind: 'polynomial', offset } : undefined;
+}
