@@ -1,0 +1,35 @@
+import { expect, test } from 'vitest';
+import { jsonFieldCounts, jsonFields, MAX_FIELDS } from '../../src/rules/json-fields.js';
+
+const fieldsOf = (json) => Object.fromEntries(jsonFields(JSON.parse(json)));
+
+test('nested fields are joined with !, and values are UTF-8 bytes', () => {
+  expect(fieldsOf('{"a": {"b": [7, {"c": "é"}]}, "ok": false, "none": null, "empty": {}}')).toStrictEqual({
+    'a!b!0': '7',
+    'a!b!1!c': '\xc3\xa9',
+    ok: 'false',
+    none: undefined,
+  });
+});
+
+test('characters that a name cannot hold become _', () => {
+  const names = Object.keys(fieldsOf('{"@timestamp": 1, "k": {"app.io/name": 1}, "größe": 1, "😀": 1}'));
+  expect(names).toEqual(['_timestamp', 'gr__e', '_', 'k!app_io_name']);
+});
+
+test('a key cannot pose as another field, a numbered variable or the input line', () => {
+  for (const json of ['{"a.b": "forged", "a_b": "real"}', '{"a_b": "real", "a.b": "forged"}']) {
+    expect(fieldsOf(json)).toEqual({ a_b: 'real' });
+  }
+  expect(fieldsOf('{"a_b": {"c": "real"}, "a-b": {"c": "forged"}}')).toEqual({ 'a_b!c': 'real' });
+  expect(fieldsOf('{"user!name": "x", "1": "y", "_line": "z", "@inputsrc": "z"}')).toEqual({ user_name: 'x', _1: 'y' });
+});
+
+test('a huge or deep record is cut and counted, and keeps its plain fields', () => {
+  const before = jsonFieldCounts.truncated;
+  const wide = jsonFields({ list: Array(100_000).fill(0), user: 'root' });
+  expect([wide.size, wide.get('user')]).toEqual([MAX_FIELDS, 'root']);
+  expect(fieldsOf(`{"user": "root", "deep": ${'['.repeat(50_000)}1${']'.repeat(50_000)}}`)).toEqual({ user: 'root' });
+  expect(fieldsOf(`{"${'k'.repeat(300)}": {"a": 1}}`)).toEqual({});
+  expect(jsonFieldCounts.truncated - before).toBe(3);
+});

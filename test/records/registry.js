@@ -1,0 +1,40 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { onTestFinished } from 'vitest';
+
+export function framed(id, body) {
+  const frame = Buffer.alloc(5);
+  frame.writeUInt32BE(id, 1);
+  return Buffer.concat([frame, body]);
+}
+
+/** A stand-in for a schema registry, with the calls that Secant makes. Set `fault` to a status to fail them all. */
+export async function startRegistry({ credentials } = {}) {
+  const entries = [];
+  const registry = {
+    entries,
+    requests: [],
+    fault: undefined,
+    add: (subject, schema, extra = {}) => entries.push({ subject, schema: JSON.stringify(schema), ...extra }),
+  };
+  const answer = (request, body) => {
+    if (registry.fault) return [registry.fault, { error_code: registry.fault, message: 'no' }];
+    if (credentials && request.headers.authorization !== `Basic ${btoa(credentials)}`) return [401, {}];
+    const [, kind, name, rest] = request.url.split('/').map(decodeURIComponent);
+    let index = kind === 'schemas' ? rest - 1 : entries.findIndex(({ subject }) => subject === name);
+    if (index < 0 && request.method === 'POST' && rest)
+      index = entries.push({ subject: name, ...JSON.parse(body) }) - 1;
+    if (entries[index]) return [200, { id: index + 1, ...entries[index] }];
+    return [404, { error_code: kind === 'schemas' ? 40403 : 40401, message: 'Schema not found' }];
+  };
+  const server = createServer(async (request, response) => {
+    registry.requests.push(`${request.method} ${request.url}`);
+    const [status, reply] = answer(request, await text(request));
+    response.writeHead(status).end(JSON.stringify(reply));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => server.close().closeAllConnections());
+  registry.url = `http://127.0.0.1:${server.address().port}`;
+  return registry;
+}

@@ -1,0 +1,89 @@
+import { describe, expect, test } from 'vitest';
+import { openDecoder } from './decoding.js';
+
+const SECOND = Date.parse('2024-12-10T07:28:03Z') / 1000;
+const json = async (record, settings, extra) =>
+  (await openDecoder({ format: 'json', ...settings }, extra)).decode(
+    typeof record === 'string' || Buffer.isBuffer(record) ? record : JSON.stringify(record),
+  );
+
+test('a text record is its bytes, less one line ending', async () => {
+  const { decode } = await openDecoder({});
+  const records = ['a', 'a\n', 'a\r\n', 'a\nb\n\n', '\n', '', Buffer.from([0xff, 0x0d])];
+  expect(records.map(decode)).toEqual(['a', 'a', 'a', 'a\nb\n', '', '', '\xff\r']);
+});
+
+test('a plugin can add a format, and an unknown one is refused by name', async () => {
+  const sized = { name: 'sized', create: () => ({ decode: (_, start, end) => `${end - start} bytes` }) };
+  expect((await openDecoder({ format: 'sized' }, {}, [sized])).decode('abc')).toBe('3 bytes');
+  await expect(openDecoder({ format: 'xml' })).rejects.toThrow("no format 'xml'; use one of text, json, avro");
+});
+
+describe('JSON', () => {
+  test.each([
+    ['Vector', { host: 'web1', message: 'link down', timestamp: '2024-12-10T07:28:03.999999999Z' }, 'host'],
+    [
+      'Fluent Bit',
+      { '@timestamp': 1733815683.75, log: 'link down\n', kubernetes: { host: 'web1' } },
+      'kubernetes!host',
+    ],
+    [
+      'Filebeat',
+      { '@timestamp': '2024-12-10T07:28:03.120Z', log: { offset: 9 }, message: 'link down', host: { name: 'web1' } },
+      'host!name',
+    ],
+    ['rsyslog', { msg: 'link down', timereported: '2024-12-10T08:28:03.5+01:00', hostname: 'web1' }, 'hostname'],
+  ])("%s's shape needs no settings", async (_, record, host) => {
+    const event = await json(record);
+    expect([event.line, event.time, event.fields.get(host)]).toEqual(['link down', SECOND, 'web1']);
+  });
+
+  test('a byte order mark, a CEE cookie and a line ending are passed over', async () => {
+    for (const record of ['\ufeff{"msg":"x"}', '@cee: {"msg":"x"}\r\n', ' {"msg":"x"}\n']) {
+      expect((await json(record)).line).toBe('x');
+    }
+  });
+
+  test('a stray byte that is not UTF-8 loses neither the event nor its other text', async () => {
+    expect((await json(Buffer.from('{"msg":"\xc3\xa9 \xe9"}', 'latin1'))).line).toBe('\xc3\xa9 \xc3\xa9');
+  });
+
+  test('fields are named by key or by path', async () => {
+    const record = { event: { original: 'nested' }, 'event.kind': 'dotted', at: { ms: 1733815683999 } };
+    const event = await json(record, { messageField: ['absent', 'event.original'], timeField: ['at!ms'] });
+    expect([event.line, event.time]).toEqual(['nested', SECOND]);
+    expect((await json(record, { messageField: ['event.kind'] })).line).toBe('dotted');
+  });
+
+  test('with no message field the line is the record, unless one was asked for', async () => {
+    expect((await json('{"a": 1}\n')).line).toBe('{"a": 1}');
+    const reason = 'the record has no field constructor';
+    expect(await json({ a: 1 }, { messageField: ['constructor'] })).toEqual({ kind: 'undecodable', reason });
+  });
+
+  test('a line template rebuilds the syslog line that old rules expect', async () => {
+    const record = { host: { name: 'web1' }, app: 'sshd', pid: 7, message: 'said {app}\n' };
+    const { line } = await json(record, { lineTemplate: '{host.name} {app}[{pid}]{absent}: {message} {{é}}' });
+    expect(line).toBe('web1 sshd[7]: said {app} {\xc3\xa9}');
+    await expect(json(record, { lineTemplate: '{host' })).rejects.toThrow('--line-template');
+  });
+
+  test.each([1733815683, 1733815683999, 1733815683999999, '1733815683999999999', '2024-12-10 02:28:03,1 -0500'])(
+    'the time %s is read',
+    async (time) => expect((await json({ time })).time).toBe(SECOND),
+  );
+
+  test("a time with no zone is left to the run's reader, and nonsense is no time", async () => {
+    const readTime = (text) => (text === 'Dec 10 07:28:03' ? SECOND : undefined);
+    expect((await json({ time: 'Dec 10 07:28:03' }, {}, { readTime })).time).toBe(SECOND);
+    for (const time of [-5, 1e300, true, 'soon', '2024-13-45T00:00:00Z']) {
+      expect((await json({ time }, {}, { readTime })).time).toBeUndefined();
+    }
+  });
+
+  test.each(['secret text', '{"secret": ', '["secret"]', 'null', ''])('%j is undecodable', async (record) => {
+    const { kind, reason } = await json(record);
+    expect(kind).toBe('undecodable');
+    expect(reason).not.toContain('secret');
+  });
+});
