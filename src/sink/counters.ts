@@ -1,41 +1,54 @@
-/** Plain numbers for one named output, which telemetry reads when it is scraped. */
+export type DropReason = 'nth_time' | 'interval' | 'repeat' | 'discard_mark' | 'route' | 'failed';
+
+/** Plain numbers for one named output, or for one of SEC's action keywords. Telemetry reads them when it is scraped. */
 export class OutputCounters {
   delivered = 0;
-  /** Writes that failed, whether or not they were tried again. */
+  /** Attempts that failed, whether or not they were made again. */
   failures = 0;
   deadLetters = 0;
-  /** Dropped at the discard mark. */
-  discarded = 0;
-  /** Held back on purpose, by an `execOnly` setting or as a repeat. */
-  suppressed = 0;
-  /** Time spent in writes. */
-  writeSeconds = 0;
-  /** Gauge: records that wait, in memory or on disk. */
+  readonly dropped: Partial<Record<DropReason, number>> = {};
+  /** Gauge: records that wait in memory. */
   queued = 0;
-  /** Gauge: the last write failed. */
+  /** Gauge: the last attempt failed. */
   suspended = false;
 
-  constructor(readonly type: string) {}
+  constructor(
+    readonly name: string,
+    readonly type: string,
+  ) {}
+
+  drop(reason: DropReason): void {
+    this.dropped[reason] = (this.dropped[reason] ?? 0) + 1;
+  }
 }
 
 export class SinkCounters {
-  /** Actions that failed or were dropped, by the action's name. */
-  readonly failed = new Map<string, number>();
   childrenStarted = 0;
   childrenTimedOut = 0;
   /** Gauges. */
   childrenRunning = 0;
   childrenWaiting = 0;
-  /** Records that a route discarded. */
-  discarded = 0;
-  readonly outputs = new Map<string, OutputCounters>();
+  private readonly named = new Map<string, OutputCounters>();
+  private readonly actions = new Map<string, OutputCounters>();
 
   output(name: string, type: string): OutputCounters {
-    let counters = this.outputs.get(name);
-    if (!counters) {
-      counters = new OutputCounters(type);
-      this.outputs.set(name, counters);
-    }
-    return counters;
+    return find(this.named, name, type);
   }
+
+  action(keyword: string): OutputCounters {
+    return find(this.actions, keyword, 'action');
+  }
+
+  outputs(): OutputCounters[] {
+    return [...this.named.values(), ...this.actions.values()];
+  }
+}
+
+function find(all: Map<string, OutputCounters>, name: string, type: string): OutputCounters {
+  let counters = all.get(name);
+  if (!counters) {
+    counters = new OutputCounters(name, type);
+    all.set(name, counters);
+  }
+  return counters;
 }

@@ -1,4 +1,5 @@
-import { type Bytes, type Fragment, textOf } from '../base/text.js';
+import { type Bytes, type Fragment, fromBytes, textOf } from '../base/text.js';
+import type { Effect } from '../processor/effect.js';
 
 /** Marks the path segments that a value had a hand in. No byte has this code. */
 const MARK = '\u0100';
@@ -34,4 +35,11 @@ export function pathOf(fragments: readonly Fragment[]): Bytes {
   if (path === '-') return fragments.every((part) => typeof part === 'string') ? path : './-';
   if (!path.startsWith('@')) return path;
   return typeof fragments.find((part) => part !== '') === 'string' ? path : `./${path}`;
+}
+
+/** The output that `write @NAME` and its kin mean. */
+export function outputNameOf(effect: Effect): string | undefined {
+  if (!/^(?:writen?|owritecl|closef)$/.test(effect.action)) return undefined;
+  const path = pathOf(effect.words[0] ?? []);
+  return path.startsWith('@') ? fromBytes(path.slice(1)) : undefined;
 }

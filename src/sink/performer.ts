@@ -1,11 +1,12 @@
-import { SecantError } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
 import { type Bytes, fromBytes, textOf } from '../base/text.js';
 import type { Effect } from '../processor/effect.js';
+import type { Tracing } from '../telemetry/tracing.js';
 import { type ActionHooks, Actions, WIDE } from './actions/actions.js';
 import { ExitError } from './actions/children.js';
-import { SinkCounters } from './counters.js';
-import { pathOf } from './path.js';
+import { type OutputCounters, SinkCounters } from './counters.js';
+import type { OutputType } from './outputs/output.js';
+import { outputNameOf } from './path.js';
 import type { Cause } from './record.js';
 import type { PerformerSettings } from './settings.js';
 
@@ -23,6 +24,9 @@ export interface PerformerOptions extends ActionHooks {
   readonly wallClock?: boolean;
   /** Where records for named outputs wait until they are delivered. */
   readonly stateDir?: string;
+  /** From plugins. */
+  readonly outputTypes?: readonly OutputType[];
+  readonly tracing?: Pick<Tracing, 'delivery'>;
 }
 
 /** The named outputs and routes of a file run. */
@@ -33,14 +37,7 @@ export interface NamedOutputs {
   relieved(): Promise<void>;
   persist(): void;
   reopen(): void;
-  close(): Promise<void>;
-}
-
-/** The output that `write @NAME` and its kin mean. */
-export function outputNameOf(effect: Effect): string | undefined {
-  if (!/^(?:writen?|owritecl|closef)$/.test(effect.action)) return undefined;
-  const path = pathOf(effect.words[0] ?? []);
-  return path.startsWith('@') ? fromBytes(path.slice(1)) : undefined;
+  close(hurry: () => boolean): Promise<void>;
 }
 
 /** Failures past this many in a second are counted but not logged. */
@@ -50,14 +47,17 @@ const MESSAGES_A_SECOND = 20;
 export class Performer {
   readonly counters: SinkCounters;
   private readonly actions: Actions;
+  private readonly writes: OutputCounters;
+  private hurried = false;
   private second = 0;
   private messages = 0;
 
   constructor(
     private readonly options: PerformerOptions,
-    private readonly outputs?: NamedOutputs,
+    private readonly named?: NamedOutputs,
   ) {
     this.counters = options.counters ?? new SinkCounters();
+    this.writes = this.counters.action('write');
     this.actions = new Actions(options.settings, this.counters, {
       ...options,
       onStdoutError: (error) => {
@@ -70,20 +70,25 @@ export class Performer {
   /** Takes every action but addinput, dropinput and sigemul, which are the runtime's. */
   perform(effect: Effect): void {
     const { action, text, ticket } = effect;
-    if (this.outputs?.take(effect)) return;
+    if (this.named?.take(effect)) return;
     const word = effect.words[0];
     if (action === 'write' && word?.length === 1 && word[0] === '-' && !WIDE.test(text)) {
       this.actions.files.print(`${text}\n`);
+      this.writes.delivered++;
     } else if (action === 'logonly') {
       this.options.log(Level.notice, fromBytes(text));
     } else if (outputNameOf(effect) !== undefined) {
       this.fail(effect, new Error('there is no such output (see --outputs; for a file, write ./ before the name)'));
     } else if (ticket === undefined) {
-      this.actions.attempt(effect, (error) => error && this.fail(effect, error));
+      this.actions.attempt(effect, (error) => {
+        if (error) this.fail(effect, error);
+        else this.counters.action(action).delivered++;
+      });
     } else {
       let inside = true;
       this.actions.attempt(effect, (error) => {
         if (error && !(error instanceof ExitError)) this.fail(effect, error);
+        else this.counters.action(action).delivered++;
         if (inside) queueMicrotask(() => this.options.onVerdict?.(ticket, !error));
         else this.options.onVerdict?.(ticket, !error);
       });
@@ -104,7 +109,7 @@ export class Performer {
   /** Flushes, and puts the records for named outputs on disk. Call it before saving a read position. */
   persist(): void {
     this.flush();
-    this.outputs?.persist();
+    this.named?.persist();
   }
 
   /** A child is about to start, or is running and is younger than `childPatience`. */
@@ -119,12 +124,17 @@ export class Performer {
 
   /** A receiver that still makes progress is far behind. A reader of input that can wait should await `relieved`. */
   get congested(): boolean {
-    return this.actions.congested || this.outputs?.congested === true;
+    return this.actions.congested || this.named?.congested === true;
   }
 
   async relieved(): Promise<void> {
     if (this.actions.congested) await this.actions.relieved();
-    await this.outputs?.relieved();
+    await this.named?.relieved();
+  }
+
+  /** For telemetry. */
+  outputs(): OutputCounters[] {
+    return this.counters.outputs();
   }
 
   children(): Iterable<{ pid: number; command: Bytes; startedAt: number }> {
@@ -134,7 +144,7 @@ export class Performer {
   /** Closes files and sockets, which open again on demand: for SIGUSR2, SIGABRT and SIGHUP. */
   reopen(): void {
     this.actions.reopen();
-    this.outputs?.reopen();
+    this.named?.reopen();
   }
 
   /** For a full restart: forgets the children, and ends them if `childterm` is set. */
@@ -142,16 +152,23 @@ export class Performer {
     this.actions.children.release(this.options.settings.childterm);
   }
 
+  /** For SIGTERM, before or during `close`: wait no longer than `shutdownTimeout` in all, even for a live receiver. */
+  hurry(): void {
+    this.hurried = true;
+  }
+
   /** Sends what is left, then lets go of everything. Await `idle` first to let children finish. */
   async close(): Promise<void> {
-    const [unsent] = await Promise.all([this.actions.close(), this.outputs?.close()]);
+    const hurried = () => this.hurried;
+    const [unsent] = await Promise.all([this.actions.close(hurried), this.named?.close(hurried)]);
     if (unsent > 0) this.options.log(Level.error, 'a pipe or terminal had not taken all of its text at exit');
   }
 
   private fail(effect: Effect, error: Error): void {
     const { action, rule } = effect;
-    const total = (this.counters.failed.get(action) ?? 0) + 1;
-    this.counters.failed.set(action, total);
+    const counters = this.counters.action(action);
+    const total = ++counters.failures;
+    if (!(error instanceof ExitError)) counters.drop('failed');
     const second = Math.floor(performance.now() / 1000);
     if (second !== this.second) this.messages = 0;
     this.second = second;
@@ -165,6 +182,9 @@ export class Performer {
 
 /** Makes a performer, with the named outputs of `settings.outputs` if that is set. */
 export async function openPerformer(options: PerformerOptions): Promise<Performer> {
-  if (options.settings.outputs !== undefined) throw new SecantError('usage', '--outputs is not available');
-  return new Performer(options);
+  const path = options.settings.outputs;
+  if (path === undefined) return new Performer(options);
+  const counters = options.counters ?? new SinkCounters();
+  const { openLocalOutputs } = await import('./outputs/local/index.js');
+  return new Performer({ ...options, counters }, await openLocalOutputs(path, options, counters));
 }

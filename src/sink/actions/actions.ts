@@ -91,13 +91,16 @@ export class Actions {
   }
 
   /** Returns how many bytes a stalled pipe never took. */
-  async close(): Promise<number> {
+  async close(hurry: () => boolean): Promise<number> {
+    const { shutdownTimeout } = this.settings;
+    const deadline = performance.now() + shutdownTimeout * 1000;
     this.files.flush();
-    await this.waitWhile(() => this.budget.used > 0, this.settings.shutdownTimeout);
+    await this.waitWhile(() => this.budget.used > 0 && !(hurry() && performance.now() > deadline), shutdownTimeout);
     this.children.release(this.settings.childterm);
     this.sockets.abandon(new Error('the receiver had not taken it at exit'));
     this.reopen();
-    await sleep(0);
+    // The sockets report what they had not sent on the next turn.
+    if (this.budget.used > 0) await sleep(0);
     return this.budget.used;
   }
 

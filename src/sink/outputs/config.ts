@@ -1,0 +1,153 @@
+import { isMap, isNode, LineCounter, parseDocument } from 'yaml';
+import { z } from 'zod';
+import { messageOf, SecantError } from '../../base/errors.js';
+import { fromBytes } from '../../base/text.js';
+import { readTextFile } from '../../source/text-file.js';
+import type { OutputContext, OutputType, SchemaIssue, SettingsSchema } from './output.js';
+import { type Policy, policySchema } from './policy.js';
+import { type Route, routeSchema } from './routes.js';
+import { Template } from './template.js';
+import { builtInTypes } from './types/index.js';
+
+export interface OutputSpec {
+  readonly name: string;
+  readonly type: OutputType;
+  readonly settings: unknown;
+  readonly policy: Policy;
+  readonly template: Template;
+}
+
+export interface OutputsConfig {
+  /** In the file's order, which decides whose backup an output is. */
+  readonly outputs: readonly OutputSpec[];
+  readonly routes: readonly Route[];
+  readonly deadLetterFile?: string | undefined;
+}
+
+export interface ReadOptions extends Pick<OutputContext, 'kafka'> {
+  /** From plugins. */
+  readonly outputTypes?: readonly OutputType[] | undefined;
+  /** False refuses the outputs that run programs. */
+  readonly allowExec?: boolean;
+}
+
+type Path = readonly PropertyKey[];
+type Fail = (path: Path, message: string) => never;
+
+const fileSchema = z.strictObject({
+  outputs: z.record(
+    z.string(),
+    z.record(z.string(), z.unknown(), 'expected keys such as type'),
+    'expected named outputs',
+  ),
+  routes: z.array(routeSchema).nullish(),
+  templates: z.record(z.string(), z.string()).nullish(),
+  deadLetterFile: z.string().optional(),
+});
+
+async function check<Value>(schema: SettingsSchema<Value>, value: unknown, at: Path, fail: Fail): Promise<Value> {
+  const result = await schema['~standard'].validate(value);
+  if (!result.issues) return result.value;
+  // A misspelt key explains the missing one.
+  const issues: readonly (SchemaIssue & { keys?: string[] })[] = result.issues;
+  const issue = issues.find(({ keys }) => keys) ?? issues[0];
+  const path = [...at, ...(issue?.path ?? []).map((step) => (typeof step === 'object' ? step.key : step))];
+  if (issue?.keys) fail([...path, ...issue.keys.slice(0, 1)], 'unknown key');
+  const message = issue?.message ?? 'is wrong';
+  return fail(path, /received undefined$/.test(message) ? 'is required' : message.replace(/^Invalid \w+: /, ''));
+}
+
+/** Splits an output's keys, and takes rsyslog's `action.resumeInterval` and `queue.size` as they are written there. */
+function splitKeys(keys: Record<string, unknown>): { shared: Record<string, unknown>; own: Record<string, unknown> } {
+  const shared: Record<string, unknown> = {};
+  const own: Record<string, unknown> = {};
+  const queue: Record<string, unknown> = {};
+  for (const [written, value] of Object.entries(keys)) {
+    const key = written.replace(/^action\./, '');
+    if (key.startsWith('queue.')) queue[key.slice('queue.'.length)] = value;
+    else if (Object.hasOwn(policySchema.shape, key)) shared[key] = value;
+    else if (key !== 'type') own[written] = value;
+  }
+  if (Object.keys(queue).length > 0) shared.queue = Object.assign(queue, shared.queue);
+  return { shared, own };
+}
+
+/** A backup gets records from the output before it, so a route that lists both sends to the first only. */
+function linkRoutes(routes: readonly Route[], outputs: readonly OutputSpec[], fail: Fail): Route[] {
+  return routes.map((route, index) => {
+    const to = route.to.filter((name, position) => {
+      const at = outputs.findIndex((output) => output.name === name);
+      const path = ['routes', index, 'to'];
+      if (at < 0) fail(path, `there is no output "${name}"`);
+      if (!outputs[at]?.policy.execOnlyWhenPreviousIsSuspended) return true;
+      const previous = outputs[at - 1]?.name;
+      if (route.to[position - 1] !== previous)
+        fail(path, `"${name}" is the backup of "${previous}", so it must follow it`);
+      return false;
+    });
+    return { ...route, to };
+  });
+}
+
+function parse(path: string): { value: unknown; order: string[]; fail: Fail } {
+  const lineCounter = new LineCounter();
+  const source = fromBytes(readTextFile(path, 'output'));
+  const document = parseDocument(source, { lineCounter, prettyErrors: false, merge: true });
+  const place = (offset = 0) => `${path}:${lineCounter.linePos(offset).line}`;
+  const [fault] = document.errors;
+  if (fault) throw new SecantError('output', `${place(fault.pos[0])}: ${fault.message}`);
+  const fail: Fail = (keys, message) => {
+    let node: unknown;
+    for (let depth = keys.length; depth >= 0 && !isNode(node); depth--)
+      node = document.getIn(keys.slice(0, depth), true);
+    const key = keys.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`)).join('');
+    const line = place(isNode(node) ? node.range?.[0] : 0);
+    throw new SecantError('output', `${line}: ${key ? `${key.slice(1)}: ` : ''}${message}`);
+  };
+  if (!isMap(document.contents)) fail([], 'expected a key "outputs" with named outputs under it');
+  const outputs = document.get('outputs');
+  try {
+    return { value: document.toJS(), order: isMap(outputs) ? outputs.items.map(({ key }) => String(key)) : [], fail };
+  } catch (error) {
+    return fail([], messageOf(error));
+  }
+}
+
+/** Reads and checks the outputs file. Nothing is connected yet. */
+export async function readOutputsFile(path: string, options: ReadOptions = {}): Promise<OutputsConfig> {
+  const parsed = parse(path);
+  const fail: Fail = parsed.fail;
+  const file = await check(fileSchema, parsed.value, [], fail);
+  const types = [...(options.outputTypes ?? []), ...builtInTypes];
+  const templates = new Map(Object.entries(file.templates ?? {}));
+  const outputs: OutputSpec[] = [];
+  // An object lists keys that are numbers first.
+  const entries = Object.entries(file.outputs).sort(([a], [b]) => parsed.order.indexOf(a) - parsed.order.indexOf(b));
+  for (const [name, keys] of entries) {
+    const at = ['outputs', name];
+    if (!/^\w[\w.-]{0,63}$/.test(name)) fail(at, 'a name is up to 64 letters, digits, dots, dashes and underscores');
+    const type = types.find((candidate) => candidate.name === keys.type);
+    if (!type) fail([...at, 'type'], `expected one of ${types.map((known) => known.name).join(', ')}`);
+    const { shared, own } = splitKeys(keys);
+    const policy = await check(policySchema, shared, at, fail);
+    const settings = type.settings ? await check(type.settings, own, at, fail) : own;
+    const missing = type.lacks?.(settings, options);
+    if (missing !== undefined) fail([...at, missing], 'is required');
+    if (options.allowExec === false && type.runsPrograms?.(settings))
+      fail(at, 'runs a program, which needs --allow-exec');
+    if (policy.execOnlyWhenPreviousIsSuspended) {
+      const previous = outputs.at(-1);
+      if (!previous) fail([...at, 'execOnlyWhenPreviousIsSuspended'], 'there is no output before this one');
+      if (previous.policy.resumeRetryCount === -1) {
+        fail(['outputs', previous.name, 'resumeRetryCount'], `with -1 it would never hand over to "${name}"`);
+      }
+    }
+    const source = policy.template ?? type.defaultTemplate?.(settings) ?? '%text%';
+    try {
+      outputs.push({ name, type, settings, policy, template: new Template(templates.get(source) ?? source) });
+    } catch (error) {
+      fail(templates.has(source) ? ['templates', source] : [...at, 'template'], messageOf(error));
+    }
+  }
+  return { outputs, routes: linkRoutes(file.routes ?? [], outputs, fail), deadLetterFile: file.deadLetterFile };
+}

@@ -1,0 +1,86 @@
+import type { OutputCounters } from '../counters.js';
+import type { Message } from './message.js';
+import type { Parcel } from './parcel.js';
+import type { Policy } from './policy.js';
+
+function sameAlert(a: Message, b: Message): boolean {
+  return a.record.text === b.record.text && a.record.rule === b.record.rule && a.host === b.host && a.tag === b.tag;
+}
+
+/**
+ * Thins out an output's messages as its policy asks. It goes by the records' own times, so a backlog
+ * is thinned just as it would have been live.
+ */
+export class Gate {
+  private previous: Message | undefined;
+  /** The first repeat stays open until the summary is out, so that a crash cannot lose the count. */
+  private repeats: { first: Parcel; last: Message; count: number; timer: NodeJS.Timeout } | undefined;
+  private occurrences = 0;
+  private lastOccurrence = Number.NEGATIVE_INFINITY;
+  private lastPassed = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    private readonly policy: Policy,
+    private readonly counters: OutputCounters,
+    private readonly pass: (parcel: Parcel) => void,
+  ) {}
+
+  offer(parcel: Parcel): void {
+    if (parcel.resent) this.pass(parcel);
+    else if (!this.policy.repeatedMsgReduction) this.thin(parcel);
+    else if (this.previous && sameAlert(this.previous, parcel.message)) this.repeat(parcel);
+    else {
+      this.flush();
+      this.previous = parcel.message;
+      this.thin(parcel);
+    }
+  }
+
+  /** Sends the summary of the repeats so far. */
+  flush(): void {
+    if (!this.repeats) return;
+    const { first, last, count, timer } = this.repeats;
+    this.repeats = undefined;
+    clearTimeout(timer);
+    const record = { ...last.record, text: `message repeated ${count} times: [${last.record.text}]` };
+    // The repeats may have come from several sources, so losing the first one's does not cancel the summary.
+    this.thin(count === 1 ? first : { ...first, cancelled: () => false, message: { ...last, record } });
+  }
+
+  private repeat(parcel: Parcel): void {
+    if (!this.repeats) {
+      const timer = setTimeout(() => this.flush(), this.policy.repeatedMsgInterval * 1000).unref();
+      this.repeats = { first: parcel, last: parcel.message, count: 1, timer };
+      return;
+    }
+    this.repeats.last = parcel.message;
+    this.repeats.count++;
+    this.counters.drop('repeat');
+    parcel.done();
+  }
+
+  private thin(parcel: Parcel): void {
+    const reason = this.reasonToDrop(parcel.message);
+    if (reason === undefined) this.pass(parcel);
+    else {
+      this.counters.drop(reason);
+      parcel.done();
+    }
+  }
+
+  private reasonToDrop(message: Message): 'nth_time' | 'interval' | undefined {
+    const { execOnlyEveryNthTime: nth, execOnlyEveryNthTimeTimeout: timeout, execOnlyOnceEveryInterval } = this.policy;
+    if (nth <= 1 && execOnlyOnceEveryInterval === 0) return undefined;
+    const time = Date.parse(message.record.time) / 1000;
+    if (nth > 1) {
+      if (timeout > 0 && time - this.lastOccurrence > timeout) this.occurrences = 0;
+      this.lastOccurrence = time;
+      if (++this.occurrences < nth) return 'nth_time';
+      this.occurrences = 0;
+    }
+    // Partitions are read in turns, so times can step back. One from long before is not silenced.
+    if (Math.abs(time - this.lastPassed) < execOnlyOnceEveryInterval) return 'interval';
+    this.lastPassed = time;
+    return undefined;
+  }
+}

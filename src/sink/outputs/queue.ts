@@ -1,0 +1,75 @@
+import type { OutputCounters } from '../counters.js';
+import type { DeliverySpan, Parcel } from './parcel.js';
+import type { Policy } from './policy.js';
+
+export interface Entry {
+  readonly parcel: Parcel;
+  readonly bytes: number;
+  span?: DeliverySpan | undefined;
+}
+
+function sizeOf({ message: { record } }: Parcel): number {
+  const evidence = record.evidence?.reduce((sum, seen) => sum + seen.line.length + 100, 0) ?? 0;
+  return 400 + record.text.length + record.operation.length + 2 * record.target.length + evidence;
+}
+
+/** One output's records in memory, from when they are accepted until they are done. */
+export class Queue {
+  private readonly waiting: Entry[] = [];
+  private readonly taken = new Set<Entry>();
+  private bytes = 0;
+  /** Set at the high water mark, and cleared at the low one. */
+  high = false;
+
+  constructor(
+    private readonly limits: Policy['queue'],
+    private readonly counters: OutputCounters,
+  ) {}
+
+  get length(): number {
+    return this.waiting.length + this.taken.size;
+  }
+
+  get hasWaiting(): boolean {
+    return this.waiting.length > 0;
+  }
+
+  get full(): boolean {
+    return this.length >= this.limits.size || this.bytes >= this.limits.maxBytes;
+  }
+
+  add(parcel: Parcel): void {
+    const bytes = sizeOf(parcel);
+    this.waiting.push({ parcel, bytes });
+    this.account(bytes);
+  }
+
+  take(most: number): Entry[] {
+    const batch = this.waiting.splice(0, most);
+    for (const entry of batch) this.taken.add(entry);
+    return batch;
+  }
+
+  /** False if the entry was gone already. */
+  remove(entry: Entry): boolean {
+    if (!this.taken.delete(entry)) return false;
+    this.account(-entry.bytes);
+    return true;
+  }
+
+  /** Empties the queue. */
+  clear(): Entry[] {
+    const entries = [...this.taken, ...this.waiting.splice(0)];
+    this.taken.clear();
+    this.account(-this.bytes);
+    return entries;
+  }
+
+  private account(bytes: number): void {
+    const { highWatermark, lowWatermark, maxBytes } = this.limits;
+    this.bytes += bytes;
+    this.counters.queued = this.length;
+    if (this.length >= highWatermark || this.bytes >= maxBytes * 0.9) this.high = true;
+    else if (this.length <= lowWatermark && this.bytes <= maxBytes * 0.7) this.high = false;
+  }
+}

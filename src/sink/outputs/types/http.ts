@@ -1,0 +1,175 @@
+import { createHash } from 'node:crypto';
+import { Agent, type IncomingMessage, request } from 'node:http';
+import { Agent as SecureAgent, request as secureRequest } from 'node:https';
+import { z } from 'zod';
+import { type Bytes, fromBytes, toBytes } from '../../../base/text.js';
+import { seconds, template, templateOrSecret, tls } from '../fields.js';
+import { type Delivery, type Output, type OutputType, RejectedError, RetryLaterError } from '../output.js';
+import { escapeJson, escapeUrl, spaceControl, Template } from '../template.js';
+
+const ALERT_LABELS = { alertname: '%rule%', operation: '%operation%', severity: '%severity%' };
+
+function urlFault(url: z.output<typeof templateOrSecret>): string | undefined {
+  const source = url instanceof Template ? url.source : url();
+  const [origin] = /^https?:\/\/[^/?#]+/.exec(source) ?? [];
+  if (origin !== undefined && url instanceof Template && !new Template(origin).constant) {
+    return 'only the path and the query may hold properties';
+  }
+  return origin !== undefined && URL.canParse(origin) ? undefined : 'expected an http:// or https:// URL';
+}
+
+const schema = z
+  .strictObject({
+    url: templateOrSecret,
+    method: z.enum(['POST', 'PUT', 'PATCH']).default('POST'),
+    format: z.enum(['json', 'text', 'form', 'alertmanager']).default('json'),
+    headers: z.record(z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/), templateOrSecret, 'expected header names').default({}),
+    labels: z.record(z.string().regex(/^[A-Za-z_]\w*$/), template, 'expected label names').optional(),
+    annotations: z.record(z.string().regex(/^[A-Za-z_]\w*$/), template, 'expected annotation names').optional(),
+    resolveAfter: seconds.optional(),
+    timeout: seconds.min(0.001).default(10),
+    tls,
+  })
+  .transform((given, context) => {
+    const fault = (key: string, message: string) => context.addIssue({ code: 'custom', path: [key], message });
+    const wrongUrl = urlFault(given.url);
+    if (wrongUrl) fault('url', wrongUrl);
+    for (const key of ['labels', 'annotations', 'resolveAfter'] as const) {
+      if (given[key] !== undefined && given.format !== 'alertmanager') fault(key, 'needs format: alertmanager');
+    }
+    const usual = Object.entries(ALERT_LABELS).map(([name, source]) => [name, new Template(source)] as const);
+    return { ...given, labels: { ...Object.fromEntries(usual), ...given.labels } };
+  });
+
+type Settings = z.output<typeof schema>;
+
+const FORMATS = {
+  json: { type: 'application/json', template: '%record%', escape: escapeJson },
+  text: { type: 'text/plain; charset=utf-8', template: '%text%', escape: undefined },
+  form: { type: 'application/x-www-form-urlencoded', template: 'id=%id%&text=%text%', escape: escapeUrl },
+  alertmanager: { type: 'application/json', template: '%msg%', escape: undefined },
+} as const;
+
+/** A URL parser resolves dot segments even when they are escaped. */
+const escapeInUrl = (value: Bytes) => (/^\.\.?$/.test(value) ? '_' : escapeUrl(value));
+
+function retryAfter(header: string | undefined): number | undefined {
+  if (header === undefined) return undefined;
+  const wait = /^\d+$/.test(header) ? Number(header) : (Date.parse(header) - Date.now()) / 1000;
+  return wait >= 0 ? wait : undefined;
+}
+
+function faultOf({ statusCode: status = 0, headers }: IncomingMessage, answer: Bytes): Error | undefined {
+  if (status >= 200 && status < 300) return undefined;
+  const message = `HTTP ${status} ${fromBytes(spaceControl(answer))}`.trim();
+  // A plain error makes a new connection, which reads the secrets again.
+  if (status === 401 || status === 403) return new Error(message);
+  if (status < 500 && ![408, 425, 429].includes(status)) return new RejectedError(message);
+  return new RetryLaterError(message, retryAfter(headers['retry-after']));
+}
+
+class HttpOutput implements Output {
+  private readonly url: Template | string;
+  private readonly headers: [string, Template | Bytes][];
+  private readonly agent: Agent;
+  private closed = false;
+
+  constructor(private readonly settings: Settings) {
+    const { url } = settings;
+    this.url = url instanceof Template ? url : url();
+    this.headers = Object.entries(settings.headers).map(([name, value]) => [
+      name.toLowerCase(),
+      value instanceof Template ? value : toBytes(value()),
+    ]);
+    const secure = (this.url instanceof Template ? this.url.source : this.url).startsWith('https:');
+    // Shorter than servers keep an idle connection, so that a request does not cross their close.
+    const options = { keepAlive: true, timeout: 2000 };
+    this.agent = secure ? new SecureAgent({ ...options, ...settings.tls?.() }) : new Agent(options);
+  }
+
+  async write(batch: readonly Delivery[], confirm: (count: number) => void): Promise<void> {
+    const { format, url } = this.settings;
+    const [first] = batch;
+    const varies = [url, ...Object.values(this.settings.headers)].some((of) => of instanceof Template && !of.constant);
+    if (format === 'alertmanager' && first && batch.length > 1 && !varies) {
+      const key = createHash('sha256').update(batch.map(({ record }) => record.id).join());
+      return this.send(first, this.alerts(batch), key.digest('hex').slice(0, 32));
+    }
+    for (const [index, message] of batch.entries()) {
+      await this.send(message, format === 'alertmanager' ? this.alerts([message]) : message.body, message.record.id);
+      confirm(index + 1);
+    }
+  }
+
+  close(): void {
+    this.closed = true;
+    this.agent.destroy();
+  }
+
+  private alerts(batch: readonly Delivery[]): Bytes {
+    const { labels, annotations = {}, resolveAfter } = this.settings;
+    const alerts = batch.map((message) => {
+      const fill = (templates: Record<string, Template>) =>
+        Object.fromEntries(Object.entries(templates).map(([name, of]) => [name, fromBytes(of.render(message))]));
+      const start = Date.parse(message.record.time);
+      return {
+        labels: fill(labels),
+        annotations: { summary: fromBytes(message.body), id: message.record.id, ...fill(annotations) },
+        // Alertmanager refuses an alert that starts after the end that it gives it.
+        startsAt: new Date(Math.min(start, Date.now())).toISOString(),
+        endsAt: resolveAfter === undefined ? undefined : new Date(Date.now() + resolveAfter * 1000).toISOString(),
+      };
+    });
+    return toBytes(JSON.stringify(alerts));
+  }
+
+  private send(message: Delivery, body: Bytes, key: string): Promise<void> {
+    const { method, format, timeout } = this.settings;
+    if (this.closed) throw new Error('the connection was closed');
+    const url = new URL(
+      this.url instanceof Template ? fromBytes(this.url.render(message, { encode: escapeInUrl })) : this.url,
+    );
+    if (format === 'alertmanager' && url.pathname === '/') url.pathname = '/api/v2/alerts';
+    const headers = {
+      'content-type': FORMATS[format].type,
+      'user-agent': 'secant',
+      'idempotency-key': key,
+      ...(message.traceparent ? { traceparent: message.traceparent } : {}),
+      ...Object.fromEntries(
+        this.headers.map(([name, value]) => [
+          name,
+          spaceControl(value instanceof Template ? value.render(message) : value),
+        ]),
+      ),
+      'content-length': body.length,
+    };
+    let timer: NodeJS.Timeout;
+    return new Promise<void>((resolve, reject) => {
+      const call = (url.protocol === 'https:' ? secureRequest : request)(url, { method, headers, agent: this.agent });
+      timer = setTimeout(() => call.destroy(new Error(`no answer in ${timeout} s`)), timeout * 1000);
+      call.on('error', reject).on('response', (response) => {
+        let answer = '';
+        // The status is the answer, even if the body that follows it is cut short.
+        call.off('error', reject).on('error', () => {});
+        response.setEncoding('latin1').on('error', () => {});
+        response.on('data', (chunk: string) => {
+          answer = (answer + chunk).slice(0, 200);
+        });
+        response.on('close', () => {
+          const fault = faultOf(response, answer);
+          if (fault) reject(fault);
+          else resolve();
+        });
+      });
+      call.end(Buffer.from(body, 'latin1'));
+    }).finally(() => clearTimeout(timer));
+  }
+}
+
+export const httpOutput: OutputType<Settings> = {
+  name: 'http',
+  settings: schema,
+  defaultTemplate: ({ format }) => FORMATS[format].template,
+  escape: (value, { format }) => FORMATS[format].escape?.(value) ?? value,
+  create: (settings) => new HttpOutput(settings),
+};
