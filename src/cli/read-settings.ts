@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { SecantError } from '../base/errors.js';
 import { defaultsOf, type SettingGroup, type SettingsOf } from '../base/settings.js';
 import { fromBytes } from '../base/text.js';
@@ -8,6 +9,13 @@ import { nearest, variableOf } from './names.js';
 import { parseList, parseValue, type Value } from './values.js';
 
 type Variables = Readonly<Record<string, string | undefined>>;
+
+const START_FOLDER = process.cwd();
+
+/** A daemon reads its settings again after it has moved to the root folder. */
+function fromStartFolder(path: string): string {
+  return process.cwd() === START_FOLDER ? path : resolve(START_FOLDER, path);
+}
 
 export const commonSettings = {
   config: { type: 'text', value: 'FILE', help: 'a YAML file of settings' },
@@ -23,7 +31,7 @@ function isServiceLink(name: string, value: string): boolean {
 /** SEC's resource file: each line is one more argument. */
 export function resourceArguments(variables: Variables): string[] {
   if (!variables.SECRC) return [];
-  const lines = fromBytes(readTextFile(variables.SECRC, 'usage')).split('\n');
+  const lines = fromBytes(readTextFile(fromStartFolder(variables.SECRC), 'usage')).split('\n');
   return lines.map((line) => line.trim()).filter((line) => line !== '' && !line.startsWith('#'));
 }
 
@@ -72,7 +80,8 @@ export async function readSettings<Group extends SettingGroup>(
   for (const key of Object.keys(commonSettings)) flags.delete(key);
 
   const warnings: string[] = [];
-  const fromFile = config && !wants ? await (await import('./config-file.js')).readConfigFile(config, group) : [];
+  const fromFile =
+    config && !wants ? await (await import('./config-file.js')).readConfigFile(fromStartFolder(config), group) : [];
   const fromVariables = wants ? [] : await readVariables(group, variables, warnings);
   const values = new Map([...fromFile, ...fromVariables, ...flags]);
   const settings = { ...defaultsOf(group), ...Object.fromEntries(values) } as SettingsOf<Group>;

@@ -16,6 +16,8 @@ export type LogSettings = SettingsOf<typeof logSettings>;
 export interface Logger extends Log {
   /** Opens the log file anew, after a rotation; with `settings`, under those. */
   reopen(settings?: Partial<LogSettings>): void;
+  /** Writes to the log file and syslog only, for what standard error gets in another way. */
+  keep(level: Level, message: string): void;
   /** One level more, and from 6 back to 1. Gives the new level. */
   cycleLevel(): number;
   close(): void;
@@ -146,6 +148,12 @@ export function createLog(initial: Partial<LogSettings> = {}, options: { readonl
     setLevels();
   }
 
+  function keep(level: Level, message: string): void {
+    shownLevel = 0;
+    log(level, message);
+    setLevels();
+  }
+
   function cycleLevel(): number {
     debug = ((debug ?? Level.debug) % Level.debug) + 1;
     setLevels();
@@ -153,5 +161,5 @@ export function createLog(initial: Partial<LogSettings> = {}, options: { readonl
   }
 
   reopen();
-  return Object.assign(log, { reopen, cycleLevel, close });
+  return Object.assign(log, { reopen, keep, cycleLevel, close });
 }

@@ -1,0 +1,176 @@
+import { SecantError } from '../base/errors.js';
+import { Level } from '../base/log.js';
+import { type Bytes, toBytes } from '../base/text.js';
+import { isStandardInput, openReader, type Start } from './open-reader.js';
+import type { Batch, Position, Reader, ReaderOptions } from './reader.js';
+import { reasonOf } from './system-error.js';
+
+export interface InputOptions extends ReaderOptions {
+  readonly reopenMs: number;
+  /** How long a file is left alone once it had nothing new. */
+  readonly restMs: number;
+}
+
+const NO_LINES: Batch = { lines: [], positionsAfter: () => [] };
+/** Blocks with no line end in them, after which the caller gets a turn. */
+const MOST_EMPTY_READS = 256;
+
+/** One named input: open or not, with the lines that were read but are not yet handled. */
+export class Input {
+  /** For the engine, which tells inputs apart by this object. */
+  source: { readonly name: Bytes; readonly context?: Bytes };
+  /** The batch in hand; `next` is the first line of it that is not handled. The caller moves `next`. */
+  lines: readonly Bytes[] = [];
+  next = 0;
+  /** Batches read beyond the one in hand. */
+  readonly ahead: Batch[] = [];
+  /** When it last gave a line, in milliseconds. */
+  activeAt = Date.now();
+  /** Why it is closed. */
+  failure: string | undefined;
+  /** With `line`, it names an event for good: what was being read, and from where, when the count began. */
+  generation: string | undefined;
+  /** Lines that earlier runs have handled. */
+  linesBefore = 0;
+  private batch = NO_LINES;
+  private reader: Reader | undefined;
+  private earlierLines = 0;
+  private restUntil = 0;
+
+  constructor(
+    readonly name: string,
+    readonly path: string,
+    context: Bytes | undefined,
+    private start: Start,
+    private readonly options: InputOptions,
+  ) {
+    this.source = { name: toBytes(name), context };
+    this.open();
+  }
+
+  get isOpen(): boolean {
+    return this.reader !== undefined;
+  }
+
+  /** Nothing more can be read, though lines may still be in hand. */
+  get drained(): boolean {
+    return this.reader ? this.reader.ended : !this.options.follow || isStandardInput(this.path);
+  }
+
+  get events(): number {
+    return this.earlierLines + this.next;
+  }
+
+  /** The number of the line that was handled last. */
+  get line(): number {
+    return this.linesBefore + this.events;
+  }
+
+  get bytesRead(): number {
+    return this.reader?.bytesRead ?? 0;
+  }
+
+  get size(): number | undefined {
+    return this.reader?.size;
+  }
+
+  /** Says whether a line is in hand, and reads a batch if need be. */
+  fill(): boolean {
+    if (this.next < this.lines.length) return true;
+    if (this.ahead.length === 0) this.readAhead();
+    const batch = this.ahead.shift();
+    this.earlierLines += this.next;
+    this.batch = batch ?? NO_LINES;
+    this.lines = this.batch.lines;
+    this.next = 0;
+    return batch !== undefined;
+  }
+
+  /** Adds one batch to `ahead`, if there is one to be had now. */
+  readAhead(): boolean {
+    if (this.restUntil > 0 && Date.now() < this.restUntil) return false;
+    if (this.drained || !(this.reader || this.reopen())) return false;
+    try {
+      for (let reads = 0; reads < MOST_EMPTY_READS; reads++) {
+        const batch = this.reader?.read();
+        if (!batch) {
+          this.restUntil = this.options.follow && this.options.restMs > 0 ? Date.now() + this.options.restMs : 0;
+          return false;
+        }
+        if (batch.lines.length === 0) continue;
+        this.ahead.push(batch);
+        this.activeAt = Date.now();
+        return true;
+      }
+      this.options.wake();
+    } catch (error) {
+      this.start = this.reader?.positions() ?? this.start;
+      this.close();
+      this.fail(error);
+      // Reading a damaged archive again would only fail again.
+      if (error instanceof Error && !('syscall' in error)) this.restUntil = Infinity;
+      this.options.log(Level.error, this.failure as string);
+    }
+    return false;
+  }
+
+  /** Where a later run must start, so that it handles just the lines that this one has not. */
+  positions(): readonly Position[] {
+    if (this.next < this.lines.length) return this.batch.positionsAfter(this.next);
+    const unopened = typeof this.start === 'object' ? this.start : [];
+    return this.ahead[0]?.positionsAfter(0) ?? this.reader?.positions() ?? unopened;
+  }
+
+  hasRead(file: string): boolean {
+    return this.reader?.hasRead(file) ?? false;
+  }
+
+  /** Throws the reason why it is closed, if it is. */
+  check(cure = ''): void {
+    if (this.failure) throw new SecantError('input', this.failure + cure);
+  }
+
+  setContext(context: Bytes | undefined): void {
+    if (context !== this.source.context) this.source = { name: this.source.name, context };
+  }
+
+  /** Forgets the lines that were read but not handled. */
+  discard(): void {
+    this.lines = this.lines.slice(0, this.next);
+    this.ahead.length = 0;
+  }
+
+  /** Ends the wait before the next attempt to open it. */
+  retryNow(): void {
+    this.restUntil = 0;
+  }
+
+  close(): void {
+    this.reader?.close();
+    this.reader = undefined;
+  }
+
+  private open(): boolean {
+    try {
+      this.reader = openReader(this.path, this.start, this.options);
+      this.failure = undefined;
+      const [first] = this.reader.positions();
+      this.generation ??= first && `${first.file}+${first.offset}`;
+    } catch (error) {
+      this.fail(error);
+      // All that a file holds when it appears is new.
+      if (this.start === 'end' && (error as NodeJS.ErrnoException).code === 'ENOENT') this.start = 0;
+    }
+    return this.isOpen;
+  }
+
+  private reopen(): boolean {
+    if (this.open()) this.options.log(Level.notice, `opened ${this.name}`);
+    return this.isOpen;
+  }
+
+  private fail(error: unknown): void {
+    this.failure = `cannot read ${this.name === '-' ? 'standard input' : this.name}: ${reasonOf(error)}`;
+    this.restUntil = Date.now() + this.options.reopenMs;
+  }
+}

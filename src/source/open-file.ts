@@ -1,0 +1,95 @@
+import { closeSync, fstatSync, readSync, type Stats } from 'node:fs';
+import type { Bytes } from '../base/text.js';
+import { LineSplitter } from './line-splitter.js';
+import type { Position, ReaderOptions } from './reader.js';
+
+const MARK_BYTES = 256;
+
+export function identityOf(stats: Stats): string {
+  return `${stats.ino}@${Math.floor(stats.birthtimeMs)}`;
+}
+
+export function bytesAt(fd: number, position: number, length: number): Buffer {
+  const bytes = Buffer.alloc(length);
+  return bytes.subarray(0, readSync(fd, bytes, 0, length, position));
+}
+
+export function hasMark(fd: number, { end, mark }: Position): boolean {
+  const bytes = Buffer.from(mark, 'base64');
+  return bytesAt(fd, end - bytes.length, bytes.length).equals(bytes);
+}
+
+/** One read never outlives its call, so all files share the space. */
+let scratch = Buffer.alloc(0);
+
+/** One regular file, whatever name it has by now. */
+export class OpenFile {
+  readonly identity: string;
+  /** When it last gave bytes, in milliseconds. */
+  activeAt = Date.now();
+  private splitter: LineSplitter;
+  private end: number;
+  private mark: Buffer;
+  private skip: number;
+
+  constructor(
+    readonly fd: number,
+    private readonly options: ReaderOptions,
+    start: { readonly offset: number; readonly skip?: number } = { offset: 0 },
+  ) {
+    this.identity = identityOf(fstatSync(fd));
+    this.splitter = new LineSplitter(options, start.offset, bytesAt(fd, 0, Math.min(start.offset, MARK_BYTES)));
+    this.end = start.offset;
+    this.skip = start.skip ?? 0;
+    const length = Math.min(this.end, MARK_BYTES);
+    this.mark = bytesAt(fd, this.end - length, length);
+  }
+
+  get position(): Position {
+    const { identity: file, skip, end } = this;
+    return { file, offset: this.splitter.offset, skip, end, mark: this.mark.toString('base64') };
+  }
+
+  get hasMore(): boolean {
+    return fstatSync(this.fd).size > this.end;
+  }
+
+  /**
+   * Each read starts a little before the last one ended. If those bytes have changed, the file was truncated,
+   * even if it has grown past its old size since.
+   */
+  read(): { lines: Bytes[]; bytes: number } | 'truncated' | undefined {
+    const overlap = this.mark.length;
+    const wanted = overlap + this.options.blocksize;
+    if (scratch.length < wanted) scratch = Buffer.allocUnsafeSlow(MARK_BYTES + this.options.blocksize);
+    const got = readSync(this.fd, scratch, 0, wanted, this.end - overlap);
+    if (got < overlap || this.mark.compare(scratch, 0, overlap) !== 0) return 'truncated';
+    if (got === overlap) return undefined;
+    this.end += got - overlap;
+    this.mark = Buffer.from(scratch.subarray(Math.max(0, got - MARK_BYTES), got));
+    this.activeAt = Date.now();
+    return { lines: this.unhandled(this.splitter.push(scratch.subarray(overlap, got))), bytes: got - overlap };
+  }
+
+  /** Takes the line that has no newline. */
+  flush(): Bytes[] {
+    return this.unhandled(this.splitter.flush());
+  }
+
+  rewind(): void {
+    this.splitter = new LineSplitter(this.options);
+    this.end = this.skip = 0;
+    this.mark = Buffer.alloc(0);
+  }
+
+  close(): void {
+    closeSync(this.fd);
+  }
+
+  private unhandled(lines: Bytes[]): Bytes[] {
+    if (this.skip === 0) return lines;
+    const rest = lines.slice(this.skip);
+    this.skip -= lines.length - rest.length;
+    return rest;
+  }
+}
