@@ -1,8 +1,18 @@
 import { SecantError } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
 import { type Bytes, type Fragment, fromBytes } from '../base/text.js';
-import { type Captures, type Perl, type PerlArgument, PerlError, type PerlFunction } from '../rules/perl.js';
+import {
+  type Captures,
+  type Lookahead,
+  type NamedValues,
+  type Perl,
+  type PerlArgument,
+  PerlError,
+  type PerlFunction,
+} from '../rules/perl.js';
+import { HostedFunction } from './function.js';
 import { decodeSaved, encodeSaved, type Saved } from './saved.js';
+import { Scout } from './scout.js';
 import { type Request, Session } from './session.js';
 import { type PerlSettings, perlSettings } from './settings.js';
 import { type Program, Templates } from './substitution/template.js';
@@ -20,25 +30,10 @@ const FORGET_AT_ONCE = 256;
 /** Saving and restoring run none of the rules' code, and take as long as the data is large. */
 const STATE_SECONDS = 300;
 
-class HostedFunction implements PerlFunction {
-  readonly pure: boolean;
-  readonly timed: boolean;
-  /** It writes through no reference, so its hash arguments need not be copied back. */
-  readonly readsOnly: boolean;
-
-  constructor(
-    readonly id: Field,
-    verdict: Reader,
-  ) {
-    this.pure = verdict.number() === 1;
-    this.timed = verdict.number() === 1;
-    this.readsOnly = verdict.number() === 1;
-  }
-}
-
 class PerlHost implements Perl {
   now = Math.floor(Date.now() / 1000);
   private readonly session: Session;
+  private readonly scout: Scout;
   private readonly log: Log;
   private readonly templates = new Templates();
   /** For each function in use, oldest first, the request that makes it again in a new interpreter. */
@@ -62,6 +57,7 @@ class PerlHost implements Perl {
       stdout: stdout ?? ((text) => log(Level.info, `Perl prints: ${fromBytes(text).trimEnd()}`)),
       prepare: () => this.prepare(),
     });
+    this.scout = new Scout(this.session, log);
   }
 
   compile(source: Bytes): PerlFunction {
@@ -84,10 +80,17 @@ class PerlHost implements Perl {
   }
 
   match(code: PerlFunction, args: readonly PerlArgument[]): Captures | null {
-    return this.invoke('match', code, args).captures();
+    const foreseen = this.scout.match(code, args);
+    return foreseen === undefined ? this.invoke('match', code, args).captures() : foreseen;
+  }
+
+  preview(lines: readonly Bytes[], source: Bytes, added: NamedValues, patterns: readonly Lookahead[]): void {
+    this.scout.begin({ lines: [...lines], source, added, patterns }, this.lastId);
   }
 
   test(code: PerlFunction, args: readonly PerlArgument[]): boolean {
+    const foreseen = this.scout.test(code, args);
+    if (foreseen !== undefined) return foreseen;
     const reply = this.invoke('test', code, args);
     const truth = reply.number() === 1;
     copyBack(reply, args);

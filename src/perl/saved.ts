@@ -8,7 +8,7 @@ export interface Saved {
   readonly modules: Bytes | undefined;
   /** Code that defined or imported functions, and for each the code that does only that. */
   readonly declarations: readonly (readonly [source: Bytes, declaration: Bytes])[];
-  /** The variables, in Storable's portable format. */
+  /** The variables, as Storable freezes them. */
   readonly globals: Bytes;
 }
 

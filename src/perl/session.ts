@@ -51,8 +51,7 @@ export class Session {
   ask(request: Request, limitSeconds = this.options.settings.perlTimeout): Reader {
     const child = this.start();
     try {
-      child.send(request, limitSeconds);
-      return this.interpret(child, new Reader(child.receive()));
+      return this.interpret(child, new Reader(child.exchange(request, limitSeconds)));
     } catch (error) {
       if (!(error instanceof ChildLost)) throw error;
       this.child = undefined;

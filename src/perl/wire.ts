@@ -11,13 +11,9 @@ const UNDEF = '\x01';
 const SPECIAL = /[^\x02-\xff]/;
 const WIDE = /[^\x00-\xff]/;
 
-export function isPlain(text: Bytes): boolean {
-  return !SPECIAL.test(text);
-}
-
 export function toField(text: Bytes | undefined): Field {
   if (text === undefined) return UNDEF;
-  if (isPlain(text)) return text;
+  if (!SPECIAL.test(text)) return text;
   const wide = WIDE.test(text);
   const bytes = wide ? Buffer.from(text, 'utf8').toString('latin1') : text;
   return `\x01${wide ? 'w' : 'b'}${bytes.replaceAll('\x01', '\x011').replaceAll('\x00', '\x010')}`;
@@ -58,9 +54,10 @@ export function pushArguments(fields: Field[], args: readonly PerlArgument[]): F
 
 /** Reads a message from front to back. */
 export class Reader {
-  private at = 0;
-
-  constructor(private readonly fields: readonly Field[]) {}
+  constructor(
+    private readonly fields: readonly Field[],
+    private at = 0,
+  ) {}
 
   get done(): boolean {
     return this.at >= this.fields.length;

@@ -14,6 +14,22 @@ export interface PerlFunction {
   readonly pure: boolean;
 }
 
+/** A context function that is likely to be called with what a pattern has found. */
+export interface Follower {
+  readonly code: PerlFunction;
+  /** All the match variables as a hash, one of them by name, or plain text. */
+  readonly parameters: readonly (
+    | { readonly kind: 'entry' }
+    | { readonly kind: 'variable' | 'text'; readonly text: Bytes }
+  )[];
+}
+
+/** A one-line PerlFunc pattern that may run ahead of the engine. */
+export interface Lookahead {
+  readonly code: PerlFunction;
+  readonly followers: readonly Follower[];
+}
+
 /** The user's code did not compile, died or ran out of time. The run goes on. */
 export class PerlError extends Error {}
 
@@ -34,6 +50,11 @@ export interface Perl {
   isPure(code: readonly Fragment[]): boolean;
   /** Calls a PerlFunc pattern in list context. */
   match(code: PerlFunction, args: readonly PerlArgument[]): Captures | null;
+  /**
+   * A hint that these patterns are about to get these lines, so that the pure ones can run in a few round trips.
+   * `added` is what the engine adds to the match variables, besides `0`. It never changes a result.
+   */
+  preview(lines: readonly Bytes[], source: Bytes, added: NamedValues, patterns: readonly Lookahead[]): void;
   /** Calls in scalar context, and gives Perl's truth. */
   test(code: PerlFunction, args: readonly PerlArgument[]): boolean;
   /** Calls in list context, and joins the results with newlines. */

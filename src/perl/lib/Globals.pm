@@ -145,7 +145,9 @@ sub save {
             delete $variables->{$name};
         }
     }
-    return Storable::nfreeze($state);
+
+    # The portable nfreeze would round fractions. This form is the same on all 64-bit little-endian machines.
+    return Storable::freeze($state);
 }
 
 sub restore {

@@ -15,7 +15,7 @@ sub extra {
     my ($hash, $pure) = @_;
     if ($pure) {
         local $@;
-        my $frozen = eval { require Storable; Storable::nfreeze($hash) };
+        my $frozen = eval { require Storable; Storable::freeze($hash) };
         return "f$frozen" if defined $frozen;
     }
     my $ticket = "k$process:" . ++$serial;
@@ -32,8 +32,8 @@ sub revive {
         return $texts unless $entry && $entry->[0] eq $extra;
         $hash = $entry->[1];
     } else {
-        require Storable;
-        $hash = Storable::thaw(substr $extra, 1);
+        local $@;
+        $hash = eval { require Storable; Storable::thaw(substr $extra, 1) } or return $texts;
     }
     exists $hash->{$_} or $hash->{$_} = $texts->{$_} for keys %$texts;
     for my $name (keys %$texts) {

@@ -24,7 +24,7 @@ my $PRELOADED =
     qr/\b(POSIX|Socket|Fcntl|Carp|Symbol|File::Basename|IO::Handle|JSON::PP|List::Util|Scalar::Util|Sys::Syslog)\b/;
 
 our %functions;
-my (%programs, $channel, $pid, $running, $overdue, $modules);
+my (%programs, $channel, $scout, $pid, $running, $overdue, $modules);
 
 sub part { require "$Secant::folder/$_[0].pm" }
 
@@ -111,6 +111,7 @@ my %handlers = (
     modules => sub { part('Globals'); Secant::Globals::load_modules(@{ $_[0] }); '' },
     save    => sub { part('Globals'); Secant::Wire::field(Secant::Globals::save()) },
     restore => sub { part('Globals'); Secant::Globals::restore($_[0][0]); '' },
+    scout   => sub { part('Scout');   Secant::Scout::start($scout); '' },
     quit    => sub { exit 0 },
 );
 
@@ -153,7 +154,7 @@ sub answer {
 }
 
 sub serve {
-    ($channel) = @_;
+    ($channel, $scout) = @_;
     ($pid, $0) = ($$, 'secant: perl');
     $SIG{URG}      = \&interrupt;
     $SIG{__WARN__} = sub { Secant::Notes::message(3, "Perl warns: $_[0]") };

@@ -1,5 +1,6 @@
 # Starts the interpreter that runs the rules' Perl code, and stays beside it as its guard.
 # Descriptor 3 carries requests and replies. Descriptor 4 is the lifeline, which closes when Secant ends.
+# Descriptor 5 is for Scout.pm.
 package Secant::Guard;
 
 # First in the file, so that the rules' code sees no pragma and no lexical variable.
@@ -13,12 +14,12 @@ my $NO_HANG          = 1;
 ($Secant::folder = __FILE__) =~ s{/[^/]*\z}{};
 
 # Perl closes these on exec, and the low numbers are left to the rules' code.
-my ($channel, $lifeline) = map {
+my ($channel, $lifeline, $scout) = map {
     open(my $given, '+<&=', $_)     or die "secant: this program is not meant to be run by hand\n";
     open(my $copy,  '+<&',  $given) or die "secant: cannot copy a descriptor: $!\n";
     binmode $copy;
     $copy;
-} 3, 4;
+} 3 .. 5;
 
 # A service manager signals every process of a service, and Secant still needs Perl for SEC_SHUTDOWN.
 # These are handlers, since programs that the code starts would inherit 'IGNORE'.
@@ -36,7 +37,7 @@ if (!$worker) {
     $owner = $$;
     close $lifeline;
     require "$Secant::folder/Worker.pm";
-    Secant::Worker::serve($channel);
+    Secant::Worker::serve($channel, $scout);
 }
 
 $0 = 'secant: perl guard';
