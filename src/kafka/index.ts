@@ -1,5 +1,4 @@
 import type { Log } from '../base/log.js';
-import { KafkaError } from './errors.js';
 import type { KafkaSettings } from './settings.js';
 import type { KafkaClient } from './types.js';
 
@@ -9,6 +8,7 @@ export { type KafkaSettings, kafkaSettings } from './settings.js';
 export type * from './types.js';
 
 /** Resolves once a broker has answered and accepted the login. kafkajs is loaded here, and no sooner. */
-export async function connectKafka(_settings: KafkaSettings, _log: Log): Promise<KafkaClient> {
-  throw new KafkaError('fatal', 'this build has no Kafka client');
+export async function connectKafka(settings: KafkaSettings, log: Log): Promise<KafkaClient> {
+  const { openClient } = await import('./client.js');
+  return openClient(settings, log);
 }

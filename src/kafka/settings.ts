@@ -21,7 +21,7 @@ export const kafkaSettings = {
   kafkaTokenFile: { type: 'text', value: 'FILE', help: 'file that holds the token; read at each login' },
   kafkaTokenUrl: { type: 'text', value: 'URL', help: 'OAuth endpoint that gives tokens for client credentials' },
   kafkaTokenScope: { type: 'text', value: 'SCOPE', help: 'scope to ask the OAuth endpoint for' },
-  kafkaConnectTimeout: { type: 'number', default: 5, min: 0.1, help: 'seconds to wait for a broker to connect' },
+  kafkaConnectTimeout: { type: 'number', default: 10, min: 0.1, help: 'seconds to wait for a broker to connect' },
   kafkaRetryTime: { type: 'number', default: 60, min: 0.1, help: 'seconds to retry one call during an outage' },
   kafkaSessionTimeout: {
     type: 'number',

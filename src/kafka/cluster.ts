@@ -1,0 +1,232 @@
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../base/errors.js';
+import { Level, type Log } from '../base/log.js';
+import { type Address, addressOf, parseAddress } from './address.js';
+import type { ChannelOptions } from './channel.js';
+import { KafkaError } from './errors.js';
+import { Code, check, isPassing, LinkFault, Refusal, refusedWith } from './faults.js';
+import { Lane } from './lane.js';
+import type { Answers } from './requests.js';
+import { securityOf } from './security.js';
+import type { KafkaSettings } from './settings.js';
+import type { TopicPartition } from './types.js';
+import { nameOf } from './wire.js';
+
+type Metadata = Answers['Metadata'];
+export type Coordinated = { readonly kind: 'group' | 'transaction'; readonly id: string };
+
+const QUIET_TROUBLE_MS = 3000;
+const WARNING_INTERVAL_MS = 15_000;
+
+/** Knows which broker serves what, and retries calls while that changes. */
+export class Cluster {
+  /** Short requests: metadata, offsets and the steps of transactions. */
+  readonly control: Lane;
+  readonly #channelOptions: ChannelOptions;
+  readonly #seeds: readonly Address[];
+  readonly #lanes = new Set<Lane>();
+  readonly #leaders = new Map<string, Address>();
+  readonly #lookups = new Map<string, Promise<Metadata>>();
+  readonly #coordinators = new Map<string, Address>();
+  #brokers: readonly Address[] = [];
+  #turn = 0;
+  #warnedAt = 0;
+  #troubled = false;
+
+  constructor(
+    readonly settings: KafkaSettings,
+    readonly log: Log,
+  ) {
+    if (settings.brokers.length === 0) throw new KafkaError('fatal', '--brokers is needed: HOST:PORT of a broker');
+    this.#seeds = [...new Set(settings.brokers.map((text) => addressOf(parseAddress(text))))];
+    this.#channelOptions = {
+      clientId: settings.kafkaClientId,
+      connectTimeoutMs: settings.kafkaConnectTimeout * 1000,
+      security: securityOf(settings),
+    };
+    this.control = this.lane();
+  }
+
+  lane(): Lane {
+    const lane: Lane = new Lane(this.#channelOptions, () => this.#lanes.delete(lane));
+    setMaxListeners(0, lane.signal);
+    this.#lanes.add(lane);
+    if (this.control?.signal.aborted) lane.close();
+    return lane;
+  }
+
+  close(): void {
+    for (const lane of [...this.#lanes]) lane.close();
+  }
+
+  /** Unlike later calls, this does not wait out an outage: at the start, a wrong address is the likelier cause. */
+  async connect(): Promise<void> {
+    await this.#reachOne(this.#seeds, 'cannot reach Kafka at');
+    if (this.#brokers.length === 0) return;
+    await this.#reachOne(this.#brokers, 'Kafka answered, but its advertised.listeners name an unreachable address:');
+    const unused = this.#seeds.filter((seed) => !this.#brokers.includes(seed));
+    for (const seed of unused) this.control.hangUp(seed, new LinkFault(`${seed}: no longer needed`));
+  }
+
+  async #reachOne(addresses: readonly Address[], complaint: string): Promise<void> {
+    const giveUpAt = Date.now() + Math.min(1000, this.#channelOptions.connectTimeoutMs);
+    for (;;) {
+      try {
+        await Promise.any(addresses.map((address) => this.#askMetadata(address, [])));
+        return;
+      } catch (all) {
+        const errors: unknown[] = (all as AggregateError).errors;
+        const fatal = errors.find((error) => error instanceof KafkaError);
+        if (fatal) throw fatal;
+        if (Date.now() >= giveUpAt) {
+          throw new KafkaError('unavailable', `${complaint} ${errors.map(messageOf).join('; ')}`, { cause: all });
+        }
+        await sleep(300);
+      }
+    }
+  }
+
+  /** Prefers a broker that is connected, and otherwise takes them in turn. */
+  anyBroker(): Address {
+    const open = this.#brokers.find((address) => this.control.isOpenTo(address));
+    const all = [...new Set([...this.#brokers, ...this.#seeds])];
+    return open ?? (all[this.#turn++ % all.length] as Address);
+  }
+
+  /** Fresh, in one attempt. With no list, every topic. */
+  metadata(topics?: readonly string[]): Promise<Metadata> {
+    return this.#askMetadata(this.anyBroker(), topics);
+  }
+
+  async #askMetadata(address: Address, topics: readonly string[] | undefined): Promise<Metadata> {
+    // kafkajs sends an empty list as "all topics", which is slow on a large cluster: name one in its place.
+    const names = topics?.length === 0 ? ['__consumer_offsets'] : (topics ?? []);
+    const metadata = await this.control.to(address).call('Metadata', { topics: names, allowAutoTopicCreation: false });
+    const brokers = new Map(metadata.brokers.map((broker) => [broker.nodeId, addressOf(broker)]));
+    if (brokers.size > 0) this.#brokers = [...brokers.values()];
+    for (const { topic, partitionMetadata } of topics ? metadata.topicMetadata : []) {
+      for (const { partitionId: partition, leader } of partitionMetadata) {
+        const leaderAddress = brokers.get(leader);
+        if (leaderAddress) this.#leaders.set(nameOf({ topic, partition }), leaderAddress);
+        else this.#leaders.delete(nameOf({ topic, partition }));
+      }
+    }
+    return metadata;
+  }
+
+  knownLeader(at: TopicPartition): Address | undefined {
+    return this.#leaders.get(nameOf(at));
+  }
+
+  async leader(at: TopicPartition): Promise<Address> {
+    const known = this.knownLeader(at);
+    if (known) return known;
+    let lookup = this.#lookups.get(at.topic);
+    if (!lookup) {
+      lookup = this.metadata([at.topic]).finally(() => this.#lookups.delete(at.topic));
+      this.#lookups.set(at.topic, lookup);
+    }
+    const [topic] = (await lookup).topicMetadata;
+    check(topic?.topicErrorCode ?? Code.unknownTopic, at.topic);
+    const found = this.knownLeader(at);
+    if (found) return found;
+    const exists = topic?.partitionMetadata.some(({ partitionId }) => partitionId === at.partition);
+    throw new Refusal(exists ? Code.leaderNotAvailable : Code.unknownTopic, nameOf(at));
+  }
+
+  forgetLeader(at: TopicPartition): void {
+    this.#leaders.delete(nameOf(at));
+  }
+
+  /** One attempt at the coordinator of a group or transactional ID. */
+  async atCoordinator<Result>({ kind, id }: Coordinated, ask: (address: Address) => Promise<Result>): Promise<Result> {
+    const key = `${kind} ${id}`;
+    try {
+      let address = this.#coordinators.get(key);
+      if (!address) {
+        const fields = { groupId: id, coordinatorType: kind === 'group' ? 0 : 1 };
+        const answer = await this.control.to(this.anyBroker()).call('GroupCoordinator', fields);
+        check(answer.errorCode);
+        address = addressOf(answer.coordinator);
+        this.#coordinators.set(key, address);
+      }
+      return await ask(address);
+    } catch (error) {
+      if (isPassing(error) && !isMomentary(error)) this.#coordinators.delete(key);
+      throw error;
+    }
+  }
+
+  /** Repeats `attempt` while its failure may pass. `what` completes "cannot ...". */
+  async retry<Result>(
+    what: string,
+    attempt: () => Promise<Result>,
+    { signal = this.control.signal, limitMs = this.settings.kafkaRetryTime * 1000 } = {},
+  ): Promise<Result> {
+    const startedAt = Date.now();
+    for (let failures = 0; ; failures++) {
+      try {
+        signal.throwIfAborted();
+        const result = await attempt();
+        if (failures > 0) this.recovered(startedAt);
+        return result;
+      } catch (error) {
+        if (!isPassing(error)) throw explain(what, error);
+        if (Date.now() - startedAt >= limitMs) {
+          throw new KafkaError('unavailable', `cannot ${what}: ${error.message}`, { cause: error });
+        }
+        this.trouble(what, error, startedAt);
+        const pause = isMomentary(error) ? Math.min(2 + failures * 2, 200) : backoff(failures);
+        await sleep(pause, undefined, { signal }).catch(() => {});
+      }
+    }
+  }
+
+  /** Leaders move all the time, so only trouble that lasts is logged, and not too often. */
+  trouble(what: string, error: Error, since: number): void {
+    const now = Date.now();
+    if (now - since < QUIET_TROUBLE_MS || now - this.#warnedAt < WARNING_INTERVAL_MS) return;
+    this.#warnedAt = now;
+    this.#troubled = true;
+    this.log(Level.warning, `cannot ${what}: ${error.message}; still trying`);
+  }
+
+  recovered(since: number): void {
+    if (!this.#troubled || since > this.#warnedAt) return;
+    this.#troubled = false;
+    this.log(Level.notice, 'Kafka answers again');
+  }
+}
+
+/** The last transaction's markers are still being written, which takes milliseconds. */
+function isMomentary(error: unknown): boolean {
+  return refusedWith(error, Code.concurrentTransactions, Code.unstableOffsets);
+}
+
+export function backoff(failures: number): number {
+  return Math.min(20 * 2 ** failures, 500) * (0.75 + Math.random() / 2);
+}
+
+/** Turns a broker's final word into the error that callers see. */
+export function explain(what: string, error: unknown): unknown {
+  if (!(error instanceof Refusal)) return error;
+  const message = `cannot ${what}: ${error.message}`;
+  switch (error.code) {
+    case Code.invalidProducerEpoch:
+    case Code.producerFenced:
+      return new KafkaError('fenced', message, { cause: error });
+    // The broker's record of this producer differs from ours. A new epoch cures that.
+    case Code.outOfOrderSequence:
+    case Code.invalidTransactionState:
+    case Code.invalidProducerMapping:
+    case Code.coordinatorFenced:
+    case Code.unknownProducer:
+      return new KafkaError('outcome-unknown', message, { cause: error });
+    // Brokers say this of their own passing faults too, as while they shut down.
+    case Code.unknownServerError:
+      return new KafkaError('unavailable', message, { cause: error });
+    default:
+      return new KafkaError('fatal', message, { cause: error });
+  }
+}

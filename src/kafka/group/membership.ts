@@ -1,0 +1,254 @@
+import { checkEach, offsetFields } from '../admin.js';
+import { Bell } from '../bell.js';
+import { REQUEST_TIMEOUT_MS } from '../channel.js';
+import type { Cluster, Coordinated } from '../cluster.js';
+import { needsRebuild } from '../errors.js';
+import { Code, check, refusedWith } from '../faults.js';
+import type { Lane } from '../lane.js';
+import type { Answers } from '../requests.js';
+import type { Group, GroupOptions, PartitionOffset } from '../types.js';
+import {
+  decodeShare,
+  decodeSubscription,
+  encodeShare,
+  encodeSubscription,
+  PROTOCOL_NAME,
+  PROTOCOL_TYPE,
+} from './protocol.js';
+import { assignSticky } from './sticky.js';
+
+const REBALANCE_TIMEOUT_MS = 60_000;
+const LEAVE_LIMIT_MS = 2000;
+const RETRY_PAUSE_MS = 500;
+/** Answers that mean "join again", and are no failure. */
+const MOVED_ON: number[] = [Code.rebalanceInProgress, Code.illegalGeneration, Code.unknownMember];
+
+export class Membership<Info, Data> implements Group {
+  lastContact = Date.now();
+  readonly #cluster: Cluster;
+  readonly #options: GroupOptions<Info, Data>;
+  readonly #coordinator: Coordinated;
+  readonly #lane: Lane;
+  readonly #sessionMs: number;
+  readonly #heartbeatMs: number;
+  readonly #bell = new Bell();
+  #memberId = '';
+  /** Of the last assignment; -1 while there is none. */
+  #generation = -1;
+  #tasks: readonly string[] = [];
+  #joins = 0;
+  #wantsRejoin = false;
+  #askers: (() => void)[] = [];
+  #left: Promise<void> | undefined;
+
+  constructor(cluster: Cluster, options: GroupOptions<Info, Data>) {
+    this.#cluster = cluster;
+    this.#options = options;
+    this.#coordinator = { kind: 'group', id: options.groupId };
+    this.#sessionMs = Math.ceil(cluster.settings.kafkaSessionTimeout * 1000);
+    // Members learn of a rebalance from their heartbeat, so this adds to the time that a dead pod's work stands still.
+    this.#heartbeatMs = Math.min(1000, this.#sessionMs / 5);
+    this.#lane = cluster.lane();
+    this.#lane.signal.addEventListener('abort', () => this.#bell.ring());
+    void this.#run();
+  }
+
+  rejoin(): void {
+    this.#wantsRejoin = true;
+    this.#bell.ring();
+  }
+
+  async holds(task: string): Promise<boolean> {
+    if (this.#lane.signal.aborted) return false;
+    await new Promise<void>((resolve) => {
+      this.#askers.push(resolve);
+      this.#bell.ring();
+    });
+    return this.#tasks.includes(task);
+  }
+
+  async commit(offsets: readonly PartitionOffset[]): Promise<boolean> {
+    if (this.#generation < 0) return false;
+    if (offsets.length === 0) return true;
+    const cluster = this.#cluster;
+    const fields = { ...this.#identity(this.#generation), topics: offsetFields(offsets) };
+    return cluster.retry(`commit the offsets of the group ${this.#options.groupId}`, async () => {
+      try {
+        await cluster.atCoordinator(this.#coordinator, async (address) => {
+          checkEach((await cluster.control.to(address).call('OffsetCommit', fields)).responses);
+        });
+        return true;
+      } catch (error) {
+        if (refusedWith(error, ...MOVED_ON)) return false;
+        throw error;
+      }
+    });
+  }
+
+  leave(): Promise<void> {
+    this.#left ??= this.#sayGoodbye();
+    return this.#left;
+  }
+
+  async #sayGoodbye(): Promise<void> {
+    // The lane may be held by a join, so the goodbye takes another.
+    this.#lane.close();
+    if (!this.#memberId) return;
+    const fields = { groupId: this.#options.groupId, memberId: this.#memberId };
+    const cluster = this.#cluster;
+    const bell = new Bell();
+    const limit = bell.wait(LEAVE_LIMIT_MS);
+    // If it fails, the session timeout does the same a little later.
+    cluster
+      .atCoordinator(this.#coordinator, (address) => cluster.control.to(address).call('LeaveGroup', fields))
+      .catch(() => {})
+      .finally(() => bell.ring());
+    await limit;
+  }
+
+  async #run(): Promise<void> {
+    const { signal } = this.#lane;
+    // The caller must have the group in hand before any callback runs.
+    await undefined;
+    try {
+      while (!signal.aborted) {
+        if (!(await this.#join())) continue;
+        await this.#stay();
+        await this.#whileBeating(this.#generation, this.#options.beforeRejoin?.());
+      }
+    } catch (error) {
+      if (!signal.aborted) {
+        void this.leave();
+        this.#options.onError(error as Error);
+      }
+    }
+    this.#tasks = [];
+    this.#generation = -1;
+    for (const answer of this.#askers.splice(0)) answer();
+  }
+
+  /** False if it must be tried again. */
+  async #join(): Promise<boolean> {
+    const options = this.#options;
+    const { groupId } = options;
+    this.#wantsRejoin = false;
+    const subscription = {
+      info: options.info(),
+      tasks: this.#tasks,
+      generation: this.#generation,
+      joins: ++this.#joins,
+    };
+    const joined = await this.#call('JoinGroup', REBALANCE_TIMEOUT_MS + REQUEST_TIMEOUT_MS, {
+      groupId,
+      memberId: this.#memberId,
+      sessionTimeout: this.#sessionMs,
+      rebalanceTimeout: Math.max(REBALANCE_TIMEOUT_MS, this.#sessionMs),
+      protocolType: PROTOCOL_TYPE,
+      groupProtocols: [{ name: PROTOCOL_NAME, metadata: encodeSubscription(options.topics(), subscription) }],
+    });
+    if (joined.errorCode === Code.none || joined.errorCode === Code.memberIdRequired) this.#memberId = joined.memberId;
+    if (joined.errorCode !== Code.none) return false;
+
+    const { memberId, generationId: generation } = joined;
+    const leader = joined.leaderId === memberId;
+    const groupAssignment = leader ? await this.#whileBeating(generation, this.#lead(joined.members)) : [];
+    if (!groupAssignment) return false;
+    const fields = { groupId, memberId, generationId: generation, groupAssignment };
+    const synced = await this.#call('SyncGroup', REBALANCE_TIMEOUT_MS + REQUEST_TIMEOUT_MS, fields);
+    if (synced.errorCode !== Code.none) return false;
+
+    const { tasks, data, members } = decodeShare<Data>(synced.memberAssignment);
+    this.#tasks = tasks;
+    this.#generation = generation;
+    options.onAssignment({ generation, tasks, data, leader, members });
+    return true;
+  }
+
+  /** Undefined if an outage kept the leader from deciding. */
+  async #lead(joined: Answers['JoinGroup']['members']) {
+    const members = joined.map(({ memberId, memberMetadata }) => ({
+      ...decodeSubscription<Info>(memberMetadata),
+      id: memberId,
+    }));
+    try {
+      const { tasks: lists, data, eligible } = await this.#options.lead(members);
+      const shares = assignSticky(lists, eligible ? members.filter(({ id }) => eligible.includes(id)) : members);
+      return members.map(({ id }) => {
+        const tasks = shares.get(id) ?? [];
+        const partitions = tasks.flatMap((task) => this.#options.partitionsOf?.(task) ?? []);
+        return { memberId: id, memberAssignment: encodeShare(partitions, { tasks, data, members: members.length }) };
+      });
+    } catch (error) {
+      if (needsRebuild(error)) return undefined;
+      throw error;
+    }
+  }
+
+  /** Beats until it is time to join again. */
+  async #stay(): Promise<void> {
+    for (;;) {
+      if (this.#askers.length === 0 && !this.#wantsRejoin) await this.#bell.wait(this.#heartbeatMs);
+      if (this.#wantsRejoin) return;
+      // Only a heartbeat sent after the question answers it.
+      const asked = this.#askers.length;
+      const { errorCode } = await this.#call('Heartbeat', this.#sessionMs / 2, this.#identity(this.#generation));
+      if (errorCode !== Code.none) return;
+      for (const answer of this.#askers.splice(0, asked)) answer();
+    }
+  }
+
+  /** Keeps the session alive while a callback takes its time. */
+  async #whileBeating<Result>(generation: number, work: Result | Promise<Result>): Promise<Result> {
+    const fields = this.#identity(generation);
+    const beat = () =>
+      this.#cluster
+        .atCoordinator(this.#coordinator, (address) => this.#lane.to(address).call('Heartbeat', fields))
+        .then(() => {
+          this.lastContact = Date.now();
+        })
+        .catch(() => {});
+    const timer = setInterval(beat, this.#heartbeatMs).unref();
+    try {
+      return await work;
+    } finally {
+      clearInterval(timer);
+    }
+  }
+
+  /** Waits out any outage. Of the error codes, only those that call for a new join come back. */
+  async #call<Api extends 'JoinGroup' | 'SyncGroup' | 'Heartbeat'>(api: Api, timeoutMs: number, fields: object) {
+    const { signal } = this.#lane;
+    const attempt = () =>
+      this.#cluster.atCoordinator(this.#coordinator, async (address) => {
+        const answer = await this.#lane.to(address).call(api, fields, timeoutMs);
+        if (![...MOVED_ON, Code.memberIdRequired].includes(answer.errorCode)) check(answer.errorCode);
+        return answer;
+      });
+    for (;;) {
+      try {
+        const answer = await this.#cluster.retry(`take part in the group ${this.#options.groupId}`, attempt, {
+          signal,
+        });
+        signal.throwIfAborted();
+        this.lastContact = Date.now();
+        if (answer.errorCode === Code.unknownMember) this.#lost();
+        return answer;
+      } catch (error) {
+        if (!needsRebuild(error)) throw error;
+        await this.#bell.wait(RETRY_PAUSE_MS);
+      }
+    }
+  }
+
+  #lost(): void {
+    const wasMember = this.#generation >= 0;
+    this.#memberId = '';
+    this.#generation = -1;
+    this.#tasks = [];
+    if (wasMember) this.#options.onLost();
+  }
+
+  #identity(generation: number) {
+    return { groupId: this.#options.groupId, memberId: this.#memberId, groupGenerationId: generation };
+  }
+}

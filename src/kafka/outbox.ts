@@ -1,0 +1,71 @@
+import { KafkaError } from './errors.js';
+import { BatchBuilder, contentSize, RECORD_OVERHEAD } from './records/builder.js';
+import { Batch } from './records/layout.js';
+import type { Outbox, OutgoingRecord, TopicPartition } from './types.js';
+
+/** Under the default limit of every broker; also the size at which a batch is full where the limit is higher. */
+const USUAL_BATCH_BYTES = 1_000_000;
+const LARGEST_BATCH_BYTES = 32 * 1024 * 1024;
+
+/** The batches for one partition, in order. */
+export interface Parcel extends TopicPartition {
+  readonly batches: BatchBuilder[];
+}
+
+export function recordLimitOf(batchLimit = USUAL_BATCH_BYTES): number {
+  return Math.min(batchLimit, LARGEST_BATCH_BYTES) - Batch.records - RECORD_OVERHEAD;
+}
+
+export class BatchingOutbox implements Outbox {
+  records = 0;
+  bytes = 0;
+  readonly #batchLimits: ReadonlyMap<string, number>;
+  readonly #topics = new Map<string, Map<number, Parcel>>();
+
+  constructor(batchLimits: ReadonlyMap<string, number>) {
+    this.#batchLimits = batchLimits;
+  }
+
+  add(topic: string, partition: number, record: OutgoingRecord): void {
+    const batchLimit = this.#batchLimits.get(topic) ?? USUAL_BATCH_BYTES;
+    const size = contentSize(record);
+    if (size > recordLimitOf(batchLimit)) {
+      const limit = recordLimitOf(batchLimit);
+      throw new KafkaError(
+        'too-large',
+        `a record of ${size} bytes is over the limit of ${limit} for the topic ${topic}`,
+      );
+    }
+    const { batches } = this.#parcel(topic, partition);
+    const last = batches.at(-1);
+    const fits = last && last.size + size + RECORD_OVERHEAD <= Math.min(batchLimit, USUAL_BATCH_BYTES);
+    const batch = fits ? last : new BatchBuilder();
+    const before = batch.size;
+    batch.add(record);
+    if (!fits) batches.push(batch);
+    this.records++;
+    this.bytes += batch.size - before;
+  }
+
+  take(): Parcel[] {
+    const parcels = [...this.#topics.values()].flatMap((partitions) => [...partitions.values()]);
+    this.#topics.clear();
+    this.records = 0;
+    this.bytes = 0;
+    return parcels.filter(({ batches }) => batches.length > 0);
+  }
+
+  #parcel(topic: string, partition: number): Parcel {
+    const partitions = this.#topics.get(topic);
+    const known = partitions?.get(partition);
+    if (known) return known;
+    if (!Number.isInteger(partition) || partition < 0) throw new RangeError(`${partition} is not a partition`);
+    const parcel = { topic, partition, batches: [] };
+    this.#topics.set(topic, (partitions ?? new Map<number, Parcel>()).set(partition, parcel));
+    return parcel;
+  }
+}
+
+export function takeParcels(outbox: Outbox): Parcel[] {
+  return (outbox as BatchingOutbox).take();
+}

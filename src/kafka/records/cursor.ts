@@ -1,0 +1,182 @@
+import type { Bytes } from '../../base/text.js';
+import type { RecordCursor } from '../types.js';
+import { readInt64 } from '../wire.js';
+import type { VisibleBatch } from './batches.js';
+import { inflate, UnreadableData } from './compression.js';
+import { Attribute, Batch } from './layout.js';
+
+const NOTHING = Buffer.alloc(0);
+
+/** Decodes in place. One batch at a time is inflated, and turned into a string only if text is asked for. */
+export class BatchCursor implements RecordCursor {
+  offset = -1;
+  timestamp = -1;
+  valueLength = -1;
+  damage: RecordCursor['damage'];
+
+  readonly #batches: readonly VisibleBatch[];
+  readonly #from: number;
+  readonly #inflateLimit: number;
+  #batchIndex = -1;
+  #data: Buffer = NOTHING;
+  #text: Bytes | undefined;
+  #left = 0;
+  #baseOffset = 0;
+  #lastOffset = 0;
+  #baseTimestamp = 0;
+  #ownTimestamps = true;
+  #at = 0;
+  #recordEnd = 0;
+  #keyStart = 0;
+  #keyLength = -1;
+  #valueStart = 0;
+
+  /** A fetch starts at a whole batch, so records before `from` are passed over. */
+  constructor(batches: readonly VisibleBatch[], from: number, inflateLimit: number) {
+    this.#batches = batches;
+    this.#from = from;
+    this.#inflateLimit = inflateLimit;
+  }
+
+  next(): boolean {
+    for (;;) {
+      while (this.#left === 0) {
+        const batch = this.#batches[++this.#batchIndex];
+        if (!batch) return false;
+        const fault = this.#open(batch);
+        if (fault) return this.#damaged(fault);
+      }
+      if (!this.#readRecord()) return this.#damaged('a record is malformed');
+      if (this.offset >= this.#from) return true;
+    }
+  }
+
+  text(): Bytes | null {
+    return this.#slice(this.#valueStart, this.valueLength);
+  }
+
+  value(): Buffer | null {
+    return this.valueLength < 0 ? null : this.#data.subarray(this.#valueStart, this.#valueStart + this.valueLength);
+  }
+
+  key(): Buffer | null {
+    return this.#keyLength < 0 ? null : this.#data.subarray(this.#keyStart, this.#keyStart + this.#keyLength);
+  }
+
+  keyText(): Bytes | null {
+    return this.#copy(this.#keyStart, this.#keyLength);
+  }
+
+  header(name: string): Bytes | undefined {
+    if (this.damage || this.#data[this.#valueStart + Math.max(this.valueLength, 0)] === 0) return undefined;
+    return this.headers().findLast(([found]) => found === name)?.[1] ?? undefined;
+  }
+
+  headers(): [Bytes, Bytes | null][] {
+    const headers: [Bytes, Bytes | null][] = [];
+    if (this.damage) return headers;
+    this.#at = this.#valueStart + Math.max(this.valueLength, 0);
+    for (let count = this.#varint(); count > 0; count--) {
+      const name = this.#headerField();
+      const value = this.#headerField();
+      if (name === null || !(this.#at <= this.#recordEnd)) break;
+      headers.push([name, value]);
+    }
+    return headers;
+  }
+
+  #headerField(): Bytes | null {
+    const length = this.#varint();
+    this.#at += Math.max(length, 0);
+    return this.#at <= this.#recordEnd ? this.#copy(this.#at - length, length) : null;
+  }
+
+  #slice(start: number, length: number): Bytes | null {
+    if (length < 0) return null;
+    // One conversion for the batch and a slice for each record is several times faster than a conversion for each.
+    this.#text ??= this.#data.toString('latin1');
+    return this.#text.slice(start, start + length);
+  }
+
+  #copy(start: number, length: number): Bytes | null {
+    return length < 0 ? null : this.#data.toString('latin1', start, start + length);
+  }
+
+  #open({ bytes, baseOffset, lastOffset, fault }: VisibleBatch): string | undefined {
+    this.damage = undefined;
+    this.offset = baseOffset - 1;
+    this.#baseOffset = baseOffset;
+    this.#lastOffset = lastOffset;
+    this.#text = undefined;
+    this.#recordEnd = 0;
+    if (fault) return fault;
+    const attributes = bytes.readInt16BE(Batch.attributes);
+    this.#ownTimestamps = (attributes & Attribute.appendTime) === 0;
+    this.#baseTimestamp = readInt64(bytes, this.#ownTimestamps ? Batch.firstTimestamp : Batch.maxTimestamp);
+    this.#left = bytes.readInt32BE(Batch.count);
+    if (this.#left <= 0) return this.#left < 0 ? 'the record count is negative' : undefined;
+    try {
+      this.#data = inflate(attributes & Attribute.codec, bytes.subarray(Batch.records), this.#inflateLimit);
+      return undefined;
+    } catch (error) {
+      if (error instanceof UnreadableData) return error.message;
+      throw error;
+    }
+  }
+
+  #readRecord(): boolean {
+    this.#at = this.#recordEnd;
+    const length = this.#varint();
+    const end = this.#at + length;
+    this.#at++; // attributes
+    const timestampDelta = this.#varint();
+    const offset = this.#baseOffset + this.#varint();
+    const keyLength = this.#varint();
+    this.#keyStart = this.#at;
+    if (keyLength > 0) this.#at += keyLength;
+    const valueLength = this.#varint();
+    const valueEnd = valueLength > 0 ? this.#at + valueLength : this.#at;
+    if (!(valueEnd < end && end <= this.#data.length && offset > this.offset && offset <= this.#lastOffset))
+      return false;
+    this.offset = offset;
+    this.timestamp = this.#ownTimestamps ? this.#baseTimestamp + timestampDelta : this.#baseTimestamp;
+    this.valueLength = valueLength < 0 ? -1 : valueLength;
+    this.#keyLength = keyLength;
+    this.#valueStart = this.#at;
+    this.#recordEnd = end;
+    this.#left--;
+    return true;
+  }
+
+  /** Zigzag. Past the end of the data it reads zeros, and the record's bounds check then fails. */
+  #varint(): number {
+    const data = this.#data;
+    let byte = data[this.#at++] ?? 0;
+    let value = byte & 127;
+    for (let shift = 7; byte > 127; shift += 7) {
+      if (shift === 28) return this.#longVarint(value);
+      byte = data[this.#at++] ?? 0;
+      value |= (byte & 127) << shift;
+    }
+    return (value >>> 1) ^ -(value & 1);
+  }
+
+  #longVarint(low: number): number {
+    let value = low;
+    for (let scale = 2 ** 28, byte = 128; byte > 127 && scale < 2 ** 70; scale *= 128) {
+      byte = this.#data[this.#at++] ?? 0;
+      value += (byte & 127) * scale;
+    }
+    return low & 1 ? -(value + 1) / 2 : value / 2;
+  }
+
+  #damaged(reason: string): true {
+    this.damage = { reason, lastOffset: this.#lastOffset };
+    this.offset = Math.min(Math.max(this.offset + 1, this.#from), this.#lastOffset);
+    this.timestamp = -1;
+    this.valueLength = -1;
+    this.#keyLength = -1;
+    this.#left = 0;
+    return true;
+  }
+}

@@ -1,0 +1,106 @@
+import type { Address } from './address.js';
+import type { Cluster } from './cluster.js';
+import { Code, check, settleAll } from './faults.js';
+import type { Lane } from './lane.js';
+import type { Parcel } from './outbox.js';
+import { RawApi } from './requests.js';
+import type { TopicPartition } from './types.js';
+import { byTopic, groupBy, nameOf, WireReader, WireWriter } from './wire.js';
+
+export interface ProducerIdentity {
+  readonly transactionalId: string | null;
+  readonly producerId: number;
+  readonly producerEpoch: number;
+}
+
+interface SealedBatch extends TopicPartition {
+  readonly bytes: Buffer;
+}
+
+const ALL_REPLICAS = -1;
+const REPLICATION_WAIT_MS = 20_000;
+const ROUND_BYTES = 16 * 1024 * 1024;
+
+/** Sequence numbers go from 2^31 - 1 back to 0. */
+export function sequenceAfter(sequence: number, records: number): number {
+  return (sequence + records) % 2 ** 31;
+}
+
+/**
+ * Writes batches under one producer epoch. Retries are safe because a partition has one batch in flight at a time,
+ * and a batch is resent unchanged: the broker knows a repeat by its sequence number. After a failure the sequence
+ * numbers are in doubt, so the writer must not be used again.
+ */
+export class Writer {
+  readonly #cluster: Cluster;
+  readonly #lane: Lane;
+  readonly #identity: ProducerIdentity;
+  readonly #sequences = new Map<string, number>();
+
+  constructor(cluster: Cluster, lane: Lane, identity: ProducerIdentity) {
+    this.#cluster = cluster;
+    this.#lane = lane;
+    this.#identity = identity;
+  }
+
+  async write(parcels: readonly Parcel[]): Promise<void> {
+    for (let round = this.#nextRound(parcels); round.size > 0; round = this.#nextRound(parcels)) {
+      await this.#cluster.retry('write records', () => this.#attempt(round));
+    }
+  }
+
+  #nextRound(parcels: readonly Parcel[]): Map<string, SealedBatch> {
+    const round = new Map<string, SealedBatch>();
+    const { producerId, producerEpoch, transactionalId } = this.#identity;
+    let size = 0;
+    for (const parcel of parcels) {
+      const batch = size < ROUND_BYTES && parcel.batches.shift();
+      if (!batch) continue;
+      const name = nameOf(parcel);
+      const sequence = this.#sequences.get(name) ?? 0;
+      this.#sequences.set(name, sequenceAfter(sequence, batch.count));
+      const identity = { producerId, producerEpoch, sequence, transactional: transactionalId !== null };
+      const bytes = batch.seal(identity, this.#cluster.settings.kafkaCompression);
+      round.set(name, { topic: parcel.topic, partition: parcel.partition, bytes });
+      size += bytes.length;
+    }
+    return round;
+  }
+
+  /** Removes from the round what the brokers acknowledge. */
+  async #attempt(round: Map<string, SealedBatch>): Promise<void> {
+    try {
+      const leaders = new Map<SealedBatch, Address>();
+      for (const batch of round.values()) leaders.set(batch, await this.#cluster.leader(batch));
+      const shares = groupBy(round.values(), (batch) => leaders.get(batch) as Address);
+      await settleAll([...shares].map(([leader, share]) => this.#produce(leader, share, round)));
+    } finally {
+      for (const batch of round.values()) this.#cluster.forgetLeader(batch);
+    }
+  }
+
+  async #produce(leader: Address, batches: readonly SealedBatch[], round: Map<string, SealedBatch>): Promise<void> {
+    const request = new WireWriter().string(this.#identity.transactionalId).int16(ALL_REPLICAS);
+    request.int32(REPLICATION_WAIT_MS).array(
+      byTopic(batches, (batch) => batch),
+      ({ topic, partitions }) => {
+        request.string(topic).array(partitions, ({ partition, bytes }) => request.int32(partition).bytes(bytes));
+      },
+    );
+    const answer = new WireReader(await this.#lane.to(leader).raw(RawApi.produce, request.finish()));
+    const codes = new Map<string, number>();
+    answer.array(() => {
+      const topic = answer.string();
+      answer.array(() => {
+        const name = nameOf({ topic, partition: answer.int32() });
+        const code = answer.int16();
+        answer.skip(24); // base offset, append time, log start
+        if (code === Code.none || code === Code.duplicateSequence) round.delete(name);
+        else codes.set(name, code);
+      });
+    });
+    for (const name of batches.map(nameOf)) {
+      if (round.has(name)) check(codes.get(name) ?? Code.unknownServerError, name);
+    }
+  }
+}
