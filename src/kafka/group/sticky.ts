@@ -32,7 +32,8 @@ export function assignSticky(
     const kept = new Set(seats.flatMap(({ held, room }) => held.slice(0, room)));
     const free = list.filter((task) => !kept.has(task));
     for (const { share, held, room } of seats) {
-      share.tasks.push(...held.slice(0, room), ...free.splice(0, Math.max(room - held.length, 0)));
+      const given = new Set([...held.slice(0, room), ...free.splice(0, Math.max(room - held.length, 0))]);
+      share.tasks.push(...list.filter((task) => given.has(task)));
     }
   });
   return new Map(shares.map(({ id, tasks }) => [id, tasks]));

@@ -1,0 +1,149 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { createTopic, lacksKafka, produce, uniqueName } from '../support/kafka.js';
+import { connectClient, drain, outboxOf, readToEnd } from '../support/kafka-client.js';
+import { KEY_PASSWORD, PASSWORD, startSecureKafka, tokenFor } from '../support/kafka-secure.js';
+import { lacks } from '../support/needs.js';
+
+const LOGIN_SECONDS = 6;
+const WRONG = 'wrong-battery-3';
+
+describe.skipIf(lacksKafka('TLS and SASL', { own: true }) || lacks('TLS and SASL', 'openssl'))(
+  'a secured broker',
+  () => {
+    let kafka;
+    let topic;
+    beforeAll(async () => {
+      kafka = await startSecureKafka({ loginSeconds: LOGIN_SECONDS });
+      topic = await createTopic(kafka.plain, 'logs');
+      await produce(kafka.plain, topic, ['a line']);
+    });
+    afterAll(() => kafka?.stop());
+
+    const trusting = (settings) => ({ kafkaTlsCa: kafka.path('ca.pem'), kafkaConnectTimeout: 30, ...settings });
+    const login = (kafkaSasl, more) =>
+      trusting({ kafkaSasl, kafkaUsername: 'admin', kafkaPassword: PASSWORD, ...more });
+    const certified = (more) =>
+      trusting({
+        kafkaTlsCert: kafka.path('client.pem'),
+        kafkaTlsKey: kafka.path('client.key'),
+        kafkaTlsKeyPassword: KEY_PASSWORD,
+        ...more,
+      });
+
+    async function expectToRead(address, settings) {
+      expect((await readToEnd(await connectClient(address, settings), topic)).values).toEqual(['a line']);
+    }
+
+    async function refusal(address, settings) {
+      const { message, code } = await connectClient(address, settings).catch((error) => error);
+      expect(code).toBe('kafka');
+      for (const secret of [PASSWORD, KEY_PASSWORD, WRONG, 'eyJ', '\n']) expect(message).not.toContain(secret);
+      return message;
+    }
+
+    async function startTokenEndpoint() {
+      const forms = [];
+      const server = createServer(async (request, response) => {
+        forms.push(await text(request));
+        const known = request.headers.authorization === `Basic ${btoa(`admin:${PASSWORD}`)}`;
+        const body = known ? { access_token: tokenFor('admin'), expires_in: 3600 } : { error: `bad secret ${WRONG}` };
+        response.writeHead(known ? 200 : 401).end(JSON.stringify(body));
+      });
+      await once(server.listen(0, '127.0.0.1'), 'listening');
+      onTestFinished(() => server.close().closeAllConnections());
+      return { forms, kafkaTokenUrl: `http://127.0.0.1:${server.address().port}/token` };
+    }
+
+    test.each(['plain', 'scram-sha-256', 'scram-sha-512'])(
+      'accepts %s over TLS, and names a wrong password',
+      async (sasl) => {
+        await expectToRead(kafka.sasl, login(sasl));
+        expect(await refusal(kafka.sasl, login(sasl, { kafkaPassword: WRONG }))).toMatch(
+          `refused the ${sasl.toUpperCase()} login of admin: Authentication failed`,
+        );
+      },
+    );
+
+    test('takes the password from a file as an editor leaves it, and reads it again for each login', async () => {
+      const kafkaPasswordFile = kafka.write('password', `\ufeff${PASSWORD}\r\n`);
+      const client = await connectClient(kafka.sasl, login('scram-sha-512', { kafkaPassword: '', kafkaPasswordFile }));
+      kafka.write('password', '');
+      expect((await readToEnd(client, topic)).values).toEqual(['a line']);
+      kafka.write('password', WRONG);
+      await expect(readToEnd(client, topic)).rejects.toThrow('refused the SCRAM-SHA-512 login');
+    });
+
+    test('accepts a token from a file, and names an expired one', async () => {
+      const kafkaTokenFile = kafka.write('token', `${tokenFor('admin')}\n`);
+      await expectToRead(kafka.sasl, trusting({ kafkaSasl: 'oauthbearer', kafkaTokenFile }));
+      const expired = trusting({ kafkaSasl: 'oauthbearer', kafkaToken: tokenFor('admin', -3600) });
+      expect(await refusal(kafka.sasl, expired)).toMatch(/refused the OAUTHBEARER login: .*invalid_token/);
+    });
+
+    test('gets one token for all connections from an OAuth endpoint, and names a wrong client secret', async () => {
+      const { forms, kafkaTokenUrl } = await startTokenEndpoint();
+      await expectToRead(kafka.sasl, login('oauthbearer', { kafkaTokenUrl, kafkaTokenScope: 'kafka logs' }));
+      expect(forms).toEqual(['grant_type=client_credentials&scope=kafka+logs']);
+      expect(await refusal(kafka.sasl, login('oauthbearer', { kafkaTokenUrl, kafkaPassword: WRONG }))).toBe(
+        `the token endpoint ${kafkaTokenUrl} refused client admin (status 401)`,
+      );
+    });
+
+    test('accepts a client certificate, under the name that the settings give the broker', async () => {
+      await expectToRead(kafka.mutual, certified());
+      await expectToRead(kafka.mutual, certified({ kafkaTlsServerName: 'kafka.test' }));
+    });
+
+    test('keeps transactions and fetches going while logins expire', async () => {
+      const name = await createTopic(kafka.plain, uniqueName('renewed'));
+      const client = await connectClient(kafka.sasl, login('scram-sha-256'));
+      const producer = await client.fence(name);
+      const reader = client.reader();
+      reader.seek({ topic: name, partition: 0 }, 0);
+      const [sent, seen] = [[], []];
+      for (const end = Date.now() + (LOGIN_SECONDS + 1) * 1000; Date.now() < end; ) {
+        sent.push(`record ${sent.length}`);
+        await producer.commit(outboxOf(client, name, sent.slice(-1)));
+        while (seen.length < sent.length) {
+          for (const { records } of await reader.poll(1000)) seen.push(...drain(records).map(({ value }) => value));
+        }
+        await client.reader().poll(200);
+      }
+      expect(seen).toEqual(sent);
+    });
+
+    test.concurrent.each([
+      ['no TLS', 'sasl', () => ({}), 'does it need --kafka-tls?'],
+      ['TLS on a plain port', 'plain', trusting, 'does this port speak TLS?'],
+      ['no login', 'sasl', trusting, 'does it need --kafka-sasl?'],
+      ['an unwanted login', 'plain', () => login('plain', { kafkaTlsCa: undefined }), 'expects no SASL login'],
+      ['an unknown authority', 'sasl', () => ({ kafkaTls: true }), /TLS failed: .*--kafka-tls-ca/],
+      ['another name', 'mutual', () => certified({ kafkaTlsServerName: 'other.test' }), /TLS failed: .*other\.test/],
+      ['no client certificate', 'mutual', trusting, '--kafka-tls-cert'],
+      ['a wrong key password', 'mutual', () => certified({ kafkaTlsKeyPassword: WRONG }), 'its password is wrong'],
+      [
+        "another's key",
+        'mutual',
+        () => certified({ kafkaTlsKey: kafka.path('stranger.key') }),
+        "not the certificate's",
+      ],
+      ['a key in place of the authority', 'mutual', () => ({ kafkaTlsCa: kafka.path('ca.key') }), 'no PEM certificate'],
+    ])('explains %s', async (_mistake, listener, settings, explanation) => {
+      expect(await refusal(kafka[listener], settings())).toMatch(explanation);
+    });
+
+    test('names the resource whose ACL is missing', async () => {
+      const client = await connectClient(kafka.sasl, login('plain', { kafkaUsername: 'limited' }));
+      const fatal = (pattern) => ({ kind: 'fatal', message: expect.stringMatching(pattern) });
+      await expect(readToEnd(client, topic)).rejects.toMatchObject(fatal(/logs.*an ACL on the topic is missing/));
+      await expect(client.fence('task-1')).rejects.toMatchObject(fatal(/task-1.*an ACL on the transactional ID/));
+      const error = await new Promise((onError) => {
+        client.join({ groupId: 'team', topics: () => [], info: () => null, onError });
+      });
+      expect(error).toMatchObject(fatal(/team.*an ACL on the group/));
+    });
+  },
+);
