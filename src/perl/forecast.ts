@@ -2,7 +2,7 @@ import type { Bytes } from '../base/text.js';
 import type { Captures, Follower, Lookahead, NamedValues, PerlArgument, PerlFunction } from '../rules/perl.js';
 import type { Channel } from './channel.js';
 import type { HostedFunction } from './function.js';
-import { type Field, Reader, toField } from './wire.js';
+import { type Field, fromField, Reader, toField } from './wire.js';
 
 /** Small enough that the scout is at work on one chunk while the engine is on the one before. */
 const CHUNK_LINES = 256;
@@ -18,23 +18,38 @@ export interface Batch {
   readonly patterns: readonly Lookahead[];
 }
 
+/** How far the engine has come with one pattern. */
+interface Progress {
+  readonly pattern: Lookahead;
+  readonly index: number;
+  /** The next line that it may ask about. */
+  cursor: number;
+  /** Where its last match is in the chunk at hand, or -1. */
+  offset: number;
+  /** The variables of that match, once a follower has asked. */
+  variables: NamedValues | undefined;
+  /** Round trips saved, its followers' too. */
+  used: number;
+}
+
 function idOf(code: PerlFunction): Field {
   return (code as HostedFunction).id;
 }
 
+function counted<T>(items: readonly T[], fields: (item: T) => Field[]): Field[] {
+  return [String(items.length), ...items.flatMap(fields)];
+}
+
 function planOf({ source, added, patterns }: Batch): Field[] {
-  const counted = <T>(items: readonly T[], fields: (item: T) => Field[]) => [
-    String(items.length),
-    ...items.flatMap(fields),
-  ];
+  const pair = (texts: readonly (Bytes | undefined)[]) => texts.map(toField);
   const follower = ({ code, parameters }: Follower) => [
     idOf(code),
-    ...counted(parameters, (parameter) => [parameter.kind, toField(parameter.kind === 'entry' ? '' : parameter.text)]),
+    ...counted(parameters, (parameter) => pair([parameter.kind, parameter.kind === 'entry' ? '' : parameter.text])),
   ];
   return [
     toField(source),
-    ...counted([...added], (pair) => pair.map(toField)),
-    ...counted(patterns, ({ code, followers }) => [idOf(code), ...counted(followers, follower)]),
+    ...counted([...added], pair),
+    ...counted(patterns, (one) => [idOf(one.code), ...counted(one.aliases, pair), ...counted(one.followers, follower)]),
   ];
 }
 
@@ -43,68 +58,59 @@ function planOf({ source, added, patterns }: Batch): Field[] {
  * used, so the order in which the engine asks, and any rewrite or edit on the way, can cost time but change nothing.
  */
 export class Forecast {
-  /** Answers given out, and milliseconds spent waiting for them. */
-  used = 0;
+  readonly progress = new Map<PerlFunction, Progress>();
+  /** Milliseconds spent waiting for the scout. */
   waited = 0;
-  private readonly plan: readonly Field[];
-  /** By pattern: the next line that it may ask about, and where its last match is in `fields`, or -1. */
-  private readonly cursors: number[];
-  private readonly matches: number[];
   /** The chunk at hand is the lines from `start` to `end`; the scout has those up to `requested`. */
+  requested = 0;
   private start = 0;
   private end = 0;
-  private requested = 0;
   private fields: readonly Field[] = [];
   private offsets: number[] = [];
+  private readonly plan: readonly Field[];
+  private readonly followers = new Map<PerlFunction, { after: Progress; follower: Follower; index: number }[]>();
 
   constructor(
     private readonly scout: Channel,
-    readonly batch: Batch,
+    private readonly batch: Batch,
   ) {
     this.plan = planOf(batch);
-    this.cursors = batch.patterns.map(() => 0);
-    this.matches = batch.patterns.map(() => -1);
+    for (const [index, pattern] of batch.patterns.entries()) {
+      const after = { pattern, index, cursor: 0, offset: -1, variables: undefined, used: 0 };
+      this.progress.set(pattern.code, after);
+      for (const [place, follower] of pattern.followers.entries()) {
+        const others = this.followers.get(follower.code) ?? [];
+        this.followers.set(follower.code, [...others, { after, follower, index: place }]);
+      }
+    }
     this.request();
-  }
-
-  get answers(): number {
-    return this.requested * this.batch.patterns.length;
   }
 
   /** Gives undefined if the answer is not known. */
   match(code: PerlFunction, args: readonly PerlArgument[]): Captures | null | undefined {
-    const { patterns, source } = this.batch;
-    let pattern = 0;
-    while (pattern < patterns.length && patterns[pattern]?.code !== code) pattern++;
-    if (pattern === patterns.length || args.length !== 2 || args[1] !== source) return undefined;
-    this.matches[pattern] = -1;
-    const line = this.locate(args[0], this.cursors[pattern] ?? 0);
+    const progress = this.progress.get(code);
+    if (!progress || args.length !== 2 || args[1] !== this.batch.source) return undefined;
+    progress.offset = -1;
+    const line = this.locate(args[0], progress.cursor);
     if (line < this.start) return undefined;
-    this.cursors[pattern] = line + 1;
+    progress.cursor = line + 1;
     while (line >= this.end) this.advance();
-    const offset = this.offsets[(line - this.start) * patterns.length + pattern] ?? 0;
-    if (this.fields[offset] === '?') return undefined;
-    this.used++;
+    const offset = this.offsets[(line - this.start) * this.batch.patterns.length + progress.index];
+    if (offset === undefined || this.fields[offset] === '?') return undefined;
+    progress.used++;
     if (this.fields[offset] === '') return null;
-    this.matches[pattern] = offset;
+    progress.offset = offset;
+    progress.variables = undefined;
     return new Reader(this.fields, offset).captures();
   }
 
   /** Gives undefined if the answer is not known. */
   test(code: PerlFunction, args: readonly PerlArgument[]): boolean | undefined {
-    const { patterns } = this.batch;
-    for (let pattern = 0; pattern < patterns.length; pattern++) {
-      const offset = this.matches[pattern] ?? -1;
-      const followers = offset < 0 ? [] : (patterns[pattern]?.followers ?? []);
-      for (let index = 0; index < followers.length; index++) {
-        const follower = followers[index];
-        if (follower?.code !== code) continue;
-        const line = this.batch.lines[(this.cursors[pattern] ?? 0) - 1];
-        const verdict = this.fields[this.skipCaptures(offset)]?.[index];
-        if ((verdict !== '0' && verdict !== '1') || !this.sawSame(follower, args, offset, line)) continue;
-        this.used++;
-        return verdict === '1';
-      }
+    for (const { after, follower, index } of this.followers.get(code) ?? []) {
+      const verdict = after.offset < 0 ? undefined : this.fields[this.skipCaptures(after.offset)]?.[index];
+      if ((verdict !== '0' && verdict !== '1') || !this.sawSame(after, follower, args)) continue;
+      after.used++;
+      return verdict === '1';
     }
     return undefined;
   }
@@ -120,7 +126,7 @@ export class Forecast {
     // Two Jumps can bring one line to one pattern twice.
     if (cursor > 0 && lines[cursor - 1] === text) return cursor - 1;
     const from = Math.max(cursor, this.start);
-    const last = Math.min(from + MOST_SKIPPED, lines.length);
+    const last = Math.min(Math.max(from, this.end) + MOST_SKIPPED, lines.length);
     for (let line = from; line < last; line++) if (lines[line] === text) return line;
     return -1;
   }
@@ -144,7 +150,7 @@ export class Forecast {
     this.start = this.end;
     this.end = this.requested;
     this.offsets = [];
-    this.matches.fill(-1);
+    for (const progress of this.progress.values()) progress.offset = -1;
   }
 
   private advance(): void {
@@ -159,49 +165,32 @@ export class Forecast {
     return offset + 2 + Number(this.fields[offset + 1]) * (kind === 'h' ? 2 : 1);
   }
 
-  /** Calls back with each variable that the scout gave the followers, until the answer is false. */
-  private everyVariable(
-    offset: number,
-    line: Bytes | undefined,
-    holds: (name: string, value: Bytes | undefined) => boolean,
-  ): boolean {
-    const { added } = this.batch;
-    const reader = new Reader(this.fields, offset);
-    const named = reader.word() === 'h';
-    for (let index = 1, count = reader.number(); index <= count; index++) {
-      const name = named ? reader.word() : String(index);
-      const value = reader.text();
-      if (name !== '0' && !added.has(name) && !holds(name, value)) return false;
-    }
-    for (const [name, value] of added) if (!holds(name, value)) return false;
-    return holds('0', line);
+  /** The match variables that the scout gave the followers; `entry` in lib/Scout.pm makes the same. */
+  private variablesOf({ pattern, offset, cursor }: Progress): NamedValues {
+    const { fields } = this;
+    const variables: NamedValues = new Map();
+    const end = this.skipCaptures(offset);
+    if (fields[offset] === 'h') new Reader(fields, offset + 1).hash(variables);
+    else for (let at = offset + 2; at < end; at++) variables.set(String(at - offset - 1), fromField(fields[at]));
+    variables.set('0', this.batch.lines[cursor - 1]);
+    for (const [name, value] of this.batch.added) variables.set(name, value);
+    for (const [name, group] of pattern.aliases) variables.set(name, variables.get(group));
+    return variables;
   }
 
-  private sawSame(
-    { parameters }: Follower,
-    args: readonly PerlArgument[],
-    offset: number,
-    line: Bytes | undefined,
-  ): boolean {
+  private sawSame(after: Progress, { parameters }: Follower, args: readonly PerlArgument[]): boolean {
     if (args.length !== parameters.length) return false;
+    after.variables ??= this.variablesOf(after);
+    const { variables } = after;
     return parameters.every((parameter, index) => {
       const arg = args[index];
       if (parameter.kind === 'text') return arg === parameter.text;
-      if (parameter.kind === 'variable') {
-        let seen: Bytes | undefined;
-        this.everyVariable(offset, line, (name, value) => {
-          if (name === parameter.text) seen = value;
-          return name !== parameter.text;
-        });
-        return arg === (seen ?? '');
+      if (parameter.kind === 'variable') return arg === (variables.get(parameter.text) ?? '');
+      if (!(arg instanceof Map) || arg.size !== variables.size) return false;
+      for (const [name, value] of variables) {
+        if (arg.get(name) !== value || (value === undefined && !arg.has(name))) return false;
       }
-      if (!(arg instanceof Map)) return false;
-      let count = 0;
-      const same = this.everyVariable(offset, line, (name, value) => {
-        count++;
-        return arg.get(name) === value && (value !== undefined || arg.has(name));
-      });
-      return same && count === arg.size;
+      return true;
     });
   }
 }

@@ -1,5 +1,5 @@
 import { Level, type Log } from '../base/log.js';
-import { type Captures, type PerlArgument, PerlError, type PerlFunction } from '../rules/perl.js';
+import { type Captures, type Lookahead, type PerlArgument, PerlError, type PerlFunction } from '../rules/perl.js';
 import { ChildLost, type PerlChild } from './child.js';
 import { type Batch, Forecast } from './forecast.js';
 import type { HostedFunction } from './function.js';
@@ -17,9 +17,8 @@ export class Scout {
   private knows = 0;
   private lost = false;
   private forecast: Forecast | undefined;
-  /** Batches to sit out, after looking ahead has cost more than it saved. */
-  private rest = 0;
-  private nextRest = 1;
+  /** Batches that a pattern sits out, after running it ahead has cost more than it saved. */
+  private readonly rests = new WeakMap<PerlFunction, { left: number; readonly length: number }>();
 
   constructor(
     private readonly session: Session,
@@ -27,19 +26,14 @@ export class Scout {
   ) {}
 
   begin(batch: Batch, lastId: number): void {
-    const patterns = batch.patterns
-      .filter(({ code }) => code.pure && !(code as HostedFunction).timed)
-      .map(({ code, followers }) => ({
-        code,
-        followers: followers.filter((one) => (one.code as HostedFunction).repeatable),
-      }));
-    if (patterns.length === 0 || batch.lines.length < FEWEST_LINES) return;
+    if (batch.lines.length < FEWEST_LINES) return;
     const child = this.session.start();
     if (child !== this.child) [this.child, this.knows, this.lost, this.forecast] = [child, 0, false, undefined];
     if (this.lost) return;
     try {
       this.settle();
-      if (this.rest-- > 0) return;
+      const patterns = batch.patterns.flatMap((pattern) => this.admit(pattern));
+      if (patterns.length === 0) return;
       const codes = patterns.flatMap(({ code, followers }) => [code, ...followers.map((one) => one.code)]);
       if (codes.some((code) => Number((code as HostedFunction).id) > this.knows)) this.fork(child, lastId);
       this.forecast = new Forecast(child.scout, { ...batch, patterns });
@@ -65,10 +59,20 @@ export class Scout {
     this.forecast = undefined;
     if (!forecast) return;
     forecast.finish();
-    const wasted = forecast.waited * Math.max(0, 1 - forecast.used / forecast.answers);
-    const paid = wasted <= forecast.used * TRIP_MS && forecast.used > 0;
-    this.rest = paid ? 0 : this.nextRest;
-    this.nextRest = paid ? 1 : Math.min(2 * this.nextRest, LONGEST_REST);
+    const share = forecast.waited / forecast.progress.size;
+    for (const [code, { used }] of forecast.progress) {
+      const wasted = share * Math.max(0, 1 - used / forecast.requested);
+      const length = Math.min(2 * (this.rests.get(code)?.length ?? 1), LONGEST_REST);
+      if (used > 0 && wasted <= used * TRIP_MS) this.rests.delete(code);
+      else this.rests.set(code, { left: length, length });
+    }
+  }
+
+  private admit(pattern: Lookahead): Lookahead[] {
+    const { pure, timed } = pattern.code as HostedFunction;
+    const rest = this.rests.get(pattern.code);
+    if (!pure || timed || (rest && rest.left-- > 0)) return [];
+    return [{ ...pattern, followers: pattern.followers.filter(({ code }) => (code as HostedFunction).repeatable) }];
   }
 
   /** Only one fork may listen on the channel. */

@@ -27,6 +27,8 @@ export interface Follower {
 /** A one-line PerlFunc pattern that may run ahead of the engine. */
 export interface Lookahead {
   readonly code: PerlFunction;
+  /** From its varmap. */
+  readonly aliases: readonly (readonly [name: string, group: string])[];
   readonly followers: readonly Follower[];
 }
 

@@ -10,7 +10,7 @@ const FIELDS = 'sub { my %f = $_[0] =~ /(\\w+)=(\\S+)/g; %f ? \\%f : 0 }';
 const numbered = (count) => Array.from({ length: count }, (_, n) => `n=${n}`);
 
 function entryOf(captures, line) {
-  const own = captures instanceof Map ? captures : captures.map((value, n) => [String(n), value]);
+  const own = captures instanceof Map ? captures : captures.slice(1).map((value, n) => [String(n + 1), value]);
   return new Map([...own, ['0', line], ...ADDED]);
 }
 
@@ -39,7 +39,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
       { code: even, parameters: ENTRY },
       { code: large, parameters },
     ];
-    perl.preview(lines, 'log', ADDED, [{ code, followers }]);
+    perl.preview(lines, 'log', ADDED, [{ code, aliases: [], followers }]);
     const trips = vi.spyOn(Session.prototype, 'ask');
     const picked = lines.filter((line) => {
       const found = perl.match(code, [line, 'log']);
@@ -86,7 +86,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
       });
     const [ahead, plain] = hosts;
     const followers = ahead.followers.map((code) => ({ code, parameters: ENTRY }));
-    const lookaheads = ahead.patterns.map((code) => ({ code, followers }));
+    const lookaheads = ahead.patterns.map((code) => ({ code, aliases: [], followers }));
     fc.assert(
       fc.property(fc.array(step, { minLength: 4, maxLength: 12 }), (steps) => {
         ahead.perl.preview(
@@ -106,7 +106,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
     const { perl, run, logged } = open();
     run('$kept = 1');
     const code = perl.compile('sub { 1 while $_[0] eq "n=3"; $_[0] }');
-    perl.preview(numbered(8), 'log', ADDED, [{ code, followers: [] }]);
+    perl.preview(numbered(8), 'log', ADDED, [{ code, aliases: [], followers: [] }]);
     expect(['n=1', 'n=5'].map((line) => perl.match(code, [line, 'log'])[1])).toEqual(['n=1', 'n=5']);
     expect(run('$kept')).toBe('1');
     expect(logged).toEqual([expect.stringMatching(/^5 Perl patterns now run line by line/)]);
@@ -115,7 +115,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
   test('impure patterns do not run early', () => {
     const { perl, run } = open();
     const code = perl.compile('sub { ++$calls }');
-    perl.preview(numbered(8), 'log', ADDED, [{ code, followers: [] }]);
+    perl.preview(numbered(8), 'log', ADDED, [{ code, aliases: [], followers: [] }]);
     expect([perl.match(code, ['n=4', 'log'])[1], run('$calls')]).toEqual(['1', '1']);
   });
 
@@ -124,7 +124,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
     const lines = numbered(600);
     for (const step of ['1', '1', 'kill "KILL", $$', '1']) {
       const code = perl.compile(FIELDS);
-      perl.preview(lines, 'log', ADDED, [{ code, followers: [] }]);
+      perl.preview(lines, 'log', ADDED, [{ code, aliases: [], followers: [] }]);
       outcome(() => run(step));
       expect(lines.map((line) => `n=${perl.match(code, [line, 'log']).get('n')}`)).toEqual(lines);
     }

@@ -10,7 +10,7 @@ my $CPU_SECONDS = 1;
 my $UNKNOWN     = '?';
 my $warned;
 
-# A plan is counted lists: patterns, each with its added entries and its followers, each with its parameters.
+# A plan is counted lists: the added variables, then the patterns with their aliases and followers.
 sub read_plan {
     my ($fields) = @_;
     my $list = sub { my ($read) = @_; [ map { $read->() } 1 .. shift @$fields ] };
@@ -18,7 +18,7 @@ sub read_plan {
     my $function = sub { $Secant::Worker::functions{ shift @$fields } };
     my $follower = sub { [ $function->(), $list->($pair) ] };
     my $added    = $list->($pair);
-    return ($added, $list->(sub { [ $function->(), $list->($follower) ] }));
+    return ($added, $list->(sub { [ $function->(), $list->($pair), $list->($follower) ] }));
 }
 
 # One character for each follower: its truth, or that it is unknown.
@@ -39,11 +39,29 @@ sub follow {
     return $verdicts;
 }
 
-# The match variables as the interpreter would get them back from Secant.
-sub follow_exactly {
-    my ($followers, $captures, $added) = @_;
-    my ($kind, undef, @fields) = map { ord == 1 ? Secant::Wire::text($_) : $_ } split /\0/, $captures, -1;
-    my %texts = ($kind eq 'h' ? @fields : map({ ($_ + 1, $fields[$_]) } 0 .. $#fields), %$added);
+# Completes the match variables as the engine does.
+sub entry {
+    my ($variables, $added, $aliases) = @_;
+    @$variables{ keys %$added } = values %$added;
+    $variables->{ $_->[0] } = $variables->{ $_->[1] } for @$aliases;
+    return $variables;
+}
+
+# The followers must see what the interpreter would get back from Secant: text, and any nested data as a copy.
+sub verdicts {
+    my ($pattern, $results, $captures, $added) = @_;
+    my (undef, $aliases, $followers) = @$pattern;
+    my $named = substr($captures, 0, 1) eq 'h';
+    if ($named && index($captures, "\1") < 0) {
+        $_ = "$_" for values %{ $results->[0] };
+        return follow($followers, entry($results->[0], $added, $aliases));
+    }
+    my (undef, $count, @fields) = split /\0/, $captures, -1;
+    if (index($captures, "\1") >= 0) { ord == 1 and $_ = Secant::Wire::text($_) for @fields }
+    my %texts = $named ? @fields : ();
+    @texts{ 1 .. $count } = @fields unless $named;
+    entry(\%texts, $added, $aliases);
+    return follow($followers, \%texts) unless $named;
     return join '', map {
         my $whole = grep { $_->[0] eq 'entry' } @{ $_->[1] };
         follow([$_], $whole ? Secant::Values::revive({%texts}) : \%texts);
@@ -58,26 +76,17 @@ sub answer {
     my %added = map { @$_ } @$pairs;
     my @records;
     for my $line (@$request) {
+        $added{0} = $line;
         for my $pattern (@$patterns) {
-            my ($function, $followers) = @$pattern;
             my (@results, $captures);
             $warned = 0;
             eval {
                 local $_;
-                @results  = $function->{code}->("$line", my $copy = $source);
-                $captures = Secant::Values::captures(\@results, $function);
+                @results  = $pattern->[0]{code}->("$line", my $copy = $source);
+                $captures = Secant::Values::captures(\@results, $pattern->[0]);
             };
-            if ($warned || !defined $captures) { push @records, "$UNKNOWN\0"; next }
-            if (!@$followers || !length $captures) { push @records, "$captures\0"; next }
-            $added{0} = $line;
-            if (ord $captures == ord 'h' && index($captures, "\1") < 0) {
-                my $entry = $results[0];
-                $_ = "$_" for values %$entry;
-                @$entry{ keys %added } = values %added;
-                push @records, "$captures\0" . follow($followers, $entry);
-            } else {
-                push @records, "$captures\0" . follow_exactly($followers, $captures, \%added);
-            }
+            push @records, $warned || !defined $captures ? ($UNKNOWN, '')
+                : ($captures, length $captures && @{ $pattern->[2] } ? verdicts($pattern, \@results, $captures, \%added) : '');
         }
     }
     return join "\0", @records;
