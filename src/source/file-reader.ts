@@ -1,9 +1,9 @@
-import { fstatSync, openSync, statSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, statSync } from 'node:fs';
 import { Level } from '../base/log.js';
 import type { Bytes } from '../base/text.js';
-import { hasMark, identityOf, OpenFile } from './open-file.js';
+import { bytesAt, hasMark, identityOf, OpenFile } from './open-file.js';
 import type { Batch, Position, Reader, ReaderOptions } from './reader.js';
-import { openMoved, rotatedSince, tryOpen } from './rotated.js';
+import { ageOf, openMoved, rotatedSince, tryOpen } from './rotated.js';
 import { reasonOf } from './system-error.js';
 
 /** A program writes to its renamed log until it is told to reopen, so that file stays open while it is in use. */
@@ -35,6 +35,8 @@ export class FileReader implements Reader {
 
   read(): Batch | undefined {
     if (this.ended) return undefined;
+    const unseenSince = this.current.takeUnseenChange();
+    if (unseenSince !== undefined) this.addCopies(unseenSince);
     if (this.earlier.length > 0) {
       // Look first: whatever the writer put in the old files before this, is in them by the time they are read.
       const movedOn = !this.options.follow || this.current.hasMore;
@@ -145,11 +147,32 @@ export class FileReader implements Reader {
   }
 
   private addSkipped(previous: OpenFile, currentIdentity: string): void {
-    for (const { path, stats } of rotatedSince(this.path, fstatSync(previous.fd))) {
+    for (const { path, stats } of rotatedSince(this.path, ageOf(fstatSync(previous.fd)))) {
       const identity = identityOf(stats);
       const known = [currentIdentity, ...this.finished, ...this.earlier.map((file) => file.identity)];
       const fd = known.includes(identity) ? undefined : tryOpen(path);
       if (fd !== undefined) this.earlier.push(new OpenFile(fd, this.options));
+    }
+  }
+
+  /** A file that was empty when last seen may have been filled, copied and emptied again. */
+  private addCopies(since: number): void {
+    if (this.inodeAtPath() !== fstatSync(this.current.fd).ino) return;
+    const head = bytesAt(this.current.fd, 0, 256);
+    for (const { path, stats } of rotatedSince(this.path, since)) {
+      const fd = this.hasRead(identityOf(stats)) ? undefined : tryOpen(path);
+      if (fd === undefined) continue;
+      // The truncation is still to come, so the same lines are in both.
+      if (head.equals(bytesAt(fd, 0, 256))) closeSync(fd);
+      else this.earlier.push(new OpenFile(fd, this.options));
+    }
+  }
+
+  private inodeAtPath(): number | undefined {
+    try {
+      return statSync(this.path).ino;
+    } catch {
+      return undefined;
     }
   }
 

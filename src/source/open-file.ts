@@ -31,23 +31,39 @@ export class OpenFile {
   private end: number;
   private mark: Buffer;
   private skip: number;
+  private modified: number;
+  /** Where an earlier run had read to. Its mark stands until this one has come as far. */
+  private resumed: Position | undefined;
 
   constructor(
     readonly fd: number,
     private readonly options: ReaderOptions,
-    start: { readonly offset: number; readonly skip?: number } = { offset: 0 },
+    start: Position | { readonly offset: number } = { offset: 0 },
   ) {
-    this.identity = identityOf(fstatSync(fd));
+    const stats = fstatSync(fd);
+    this.identity = identityOf(stats);
+    this.resumed = 'mark' in start ? start : undefined;
+    this.modified = this.resumed?.modified ?? stats.mtimeMs;
     this.splitter = new LineSplitter(options, start.offset, bytesAt(fd, 0, Math.min(start.offset, MARK_BYTES)));
     this.end = start.offset;
-    this.skip = start.skip ?? 0;
+    this.skip = this.resumed?.skip ?? 0;
     const length = Math.min(this.end, MARK_BYTES);
     this.mark = bytesAt(fd, this.end - length, length);
   }
 
   get position(): Position {
-    const { identity: file, skip, end } = this;
-    return { file, offset: this.splitter.offset, skip, end, mark: this.mark.toString('base64') };
+    const { identity: file, skip, resumed, modified } = this;
+    const { end, mark } =
+      resumed && resumed.end > this.end ? resumed : { end: this.end, mark: this.mark.toString('base64') };
+    return { file, offset: this.splitter.offset, skip, end, mark, ...(end === 0 && { modified }) };
+  }
+
+  /** If nothing has been read and the file was written meanwhile, gives the time of the write before that. */
+  takeUnseenChange(): number | undefined {
+    if (this.end > 0 || this.resumed?.end) return undefined;
+    const before = this.modified;
+    this.modified = fstatSync(this.fd).mtimeMs;
+    return this.modified === before ? undefined : before;
   }
 
   get hasMore(): boolean {
@@ -59,6 +75,7 @@ export class OpenFile {
    * even if it has grown past its old size since.
    */
   read(): { lines: Bytes[]; bytes: number } | 'truncated' | undefined {
+    if (this.resumed && this.resumed.end > this.end && !hasMark(this.fd, this.resumed)) return 'truncated';
     const overlap = this.mark.length;
     const wanted = overlap + this.options.blocksize;
     if (scratch.length < wanted) scratch = Buffer.allocUnsafeSlow(MARK_BYTES + this.options.blocksize);
@@ -79,6 +96,8 @@ export class OpenFile {
   rewind(): void {
     this.splitter = new LineSplitter(this.options);
     this.end = this.skip = 0;
+    this.resumed = undefined;
+    this.modified = fstatSync(this.fd).mtimeMs;
     this.mark = Buffer.alloc(0);
   }
 

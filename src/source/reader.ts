@@ -12,6 +12,8 @@ export interface Position {
   /** The bytes before `end`, in base64. They tell the file from another, and find it again in a copy. */
   readonly end: number;
   readonly mark: string;
+  /** With no mark to go by: when the file was last written. A copy made after that holds unread lines. */
+  readonly modified?: number;
 }
 
 export interface Batch {

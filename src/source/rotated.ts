@@ -12,7 +12,7 @@ interface Sibling {
 /** What logrotate and its kin add to a name: `.1`, `-20241210`, `.2024-12-10`. */
 const ROTATION_SUFFIX = /^[-._]\d[-\d._]*$/;
 
-function ageOf(stats: Stats): number {
+export function ageOf(stats: Stats): number {
   return stats.birthtimeMs || stats.mtimeMs;
 }
 
@@ -56,11 +56,11 @@ export function openMoved(path: string, position: Position): number | undefined 
   return undefined;
 }
 
-/** Rotated forms of `path` that came after `previous`, oldest first: it was rotated more than once unseen. */
-export function rotatedSince(path: string, previous: Stats): Sibling[] {
+/** Rotated forms of `path` that were made after a time, oldest first: it was rotated more than once unseen. */
+export function rotatedSince(path: string, time: number): Sibling[] {
   const base = basename(path);
   return siblingsOf(path).filter(({ path: other, stats }) => {
     const name = basename(other);
-    return name.startsWith(base) && ROTATION_SUFFIX.test(name.slice(base.length)) && ageOf(stats) > ageOf(previous);
+    return name.startsWith(base) && ROTATION_SUFFIX.test(name.slice(base.length)) && ageOf(stats) > time;
   });
 }

@@ -29,6 +29,7 @@ export class Calendar {
   /** They differ in the hour that comes twice when summer time ends. */
   private firstOffset = 0;
   private secondOffset = 0;
+  private repeating = false;
   private last = Number.NaN;
 
   constructor(
@@ -92,6 +93,7 @@ export class Calendar {
     }
     const first = wall - this.firstOffset;
     // A little disorder is normal; a step back of minutes means that the hour has begun again.
-    return first < this.last - 300 ? wall - this.secondOffset : first;
+    this.repeating = this.firstOffset !== this.secondOffset && (this.repeating || first < this.last - 300);
+    return this.repeating ? wall - this.secondOffset : first;
   }
 }
