@@ -9,17 +9,19 @@ export function framed(id, body) {
   return Buffer.concat([frame, body]);
 }
 
-/** A stand-in for a schema registry, with the calls that Secant makes. Set `fault` to a status to fail them all. */
+/** A stand-in for a schema registry, with the calls that Secant makes. `fault` is a status for those that are `failing`. */
 export async function startRegistry({ credentials } = {}) {
   const entries = [];
   const registry = {
     entries,
     requests: [],
     fault: undefined,
+    failing: () => true,
     add: (subject, schema, extra = {}) => entries.push({ subject, schema: JSON.stringify(schema), ...extra }),
   };
   const answer = (request, body) => {
-    if (registry.fault) return [registry.fault, { error_code: registry.fault, message: 'no' }];
+    if (registry.fault && registry.failing(request))
+      return [registry.fault, { error_code: registry.fault, message: 'no' }];
     if (credentials && request.headers.authorization !== `Basic ${btoa(credentials)}`) return [401, {}];
     const [, kind, name, rest] = request.url.split('/').map(decodeURIComponent);
     let index = kind === 'schemas' ? rest - 1 : entries.findIndex(({ subject }) => subject === name);

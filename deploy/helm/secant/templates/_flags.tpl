@@ -1,0 +1,99 @@
+{{/* One argument. Kubernetes would expand $(NAME) in it, and halve $$. */}}
+{{- define "secant.argument" -}}
+{{- ternary (replace "$" "$$" .) . (regexMatch "\\$[($]" .) | toJson -}}
+{{- end }}
+
+{{/* Turns a map of settings into arguments. A list repeats its flag; null and "" give none. */}}
+{{- define "secant.flags" -}}
+{{- range $name, $setting := . }}
+{{- $flag := regexReplaceAll "([A-Z])" $name "-${1}" | lower }}
+{{- if regexMatch "-(password|token)$" $flag }}
+{{- fail (printf "the setting %s would put a secret in the pod's arguments; use an existingSecret, or env with a secretKeyRef" $name) }}
+{{- end }}
+{{- range $value := ternary $setting (list $setting) (kindIs "slice" $setting) }}
+{{- $text := ternary (toString $value) (toJson $value) (kindIs "string" $value) }}
+{{- if and $text (not (kindIs "invalid" $value)) }}
+- {{ include "secant.argument" (ternary (printf "--%s" $flag) (printf "--%s=%s" $flag $text) (and (kindIs "bool" $value) (eq $text "true"))) }}
+{{- end }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{/* Takes (list $ COMPONENT). */}}
+{{- define "secant.args" -}}
+{{- $ := first . -}}
+{{- $component := last . -}}
+{{- $values := $.Values -}}
+{{- $workload := get $values $component -}}
+- {{ $component }}
+{{- include "secant.flags" (dict
+  "appId" (include "secant.appId" $)
+  "brokers" (join "," $values.kafka.brokers)
+  "conf" (printf "/etc/secant/rules/%s" $values.rules.glob)
+  "http" (printf "0.0.0.0:%d" (int $values.port))
+  "logFormat" "json"
+  "allowExec" ($workload.allowExec | default "")
+  "kafkaTls" ($values.kafka.tls.enabled | default "")
+  "kafkaTlsServerName" $values.kafka.tls.serverName
+  "kafkaSasl" $values.kafka.sasl.mechanism
+  "kafkaUsername" $values.kafka.sasl.username
+  "kafkaTokenUrl" $values.kafka.sasl.tokenUrl
+  "kafkaTokenScope" $values.kafka.sasl.tokenScope
+) }}
+{{- range $flag, $file := include "secant.secretFiles" . | fromJson }}
+- --{{ $flag }}=/etc/secant/{{ $flag }}/{{ $file.key }}
+{{- end }}
+{{- if eq $component "stream" }}
+{{- include "secant.flags" (dict
+  "topic" $values.input.topics
+  "topicPattern" $values.input.topicPatterns
+  "format" $values.input.format
+  "messageField" $values.input.messageField
+  "timeField" $values.input.timeField
+  "lineTemplate" $values.input.lineTemplate
+  "avroSchema" (and $values.input.avroSchema "/etc/secant/config/input.avsc")
+  "clock" $values.input.clock
+  "fromBeginning" ($values.input.fromBeginning | default "")
+  "partitions" $workload.partitions
+  "registryUrl" $values.schemaRegistry.url
+  "registryUsername" $values.schemaRegistry.username
+) }}
+{{- else if or $workload.outputs $workload.routes }}
+- --outputs=/etc/secant/config/outputs.yaml
+{{- end }}
+{{- include "secant.flags" $workload.settings }}
+{{- end }}
+
+{{/* The files, other than rules, that a workload reads at start. Takes (list $ COMPONENT). */}}
+{{- define "secant.configFiles" -}}
+{{- $values := (first .).Values -}}
+{{- if eq (last .) "stream" -}}
+{{- with $values.input.avroSchema -}}
+input.avsc: {{ ternary (toString .) (toJson .) (kindIs "string" .) | toJson }}
+{{- end -}}
+{{- else if or $values.deliver.outputs $values.deliver.routes -}}
+outputs.yaml: |
+  {{- pick $values.deliver "outputs" "routes" | toYaml | nindent 2 }}
+{{- end -}}
+{{- end }}
+
+{{/* What values.schema.json could only refuse with an obscure message. */}}
+{{- define "secant.checkValues" -}}
+{{- $values := .Values -}}
+{{- $sasl := $values.kafka.sasl -}}
+{{- if not $values.kafka.brokers -}}
+{{- fail "kafka.brokers is needed, as in --set kafka.brokers=kafka:9092" -}}
+{{- else if not (or $values.input.topics $values.input.topicPatterns) -}}
+{{- fail "input.topics or input.topicPatterns is needed, as in --set 'input.topics={logs}'" -}}
+{{- else if eq (empty $values.rules.files) (empty $values.rules.existingConfigMap) -}}
+{{- fail "give one of rules.files and rules.existingConfigMap, as in --set-file 'rules.files.ssh\\.sec=ssh.sec'" -}}
+{{- else if and $sasl.existingSecret (not $sasl.mechanism) -}}
+{{- fail "kafka.sasl.existingSecret needs kafka.sasl.mechanism" -}}
+{{- else if and (eq $values.input.format "avro") (not (or $values.input.avroSchema $values.schemaRegistry.url)) -}}
+{{- fail "input.format=avro needs input.avroSchema or schemaRegistry.url" -}}
+{{- else if and $values.keda.enabled (not (or $values.keda.prometheusAddress $values.keda.triggers)) -}}
+{{- fail "keda.enabled needs keda.prometheusAddress or keda.triggers" -}}
+{{- else if and $values.keda.enabled (gt (int $values.keda.minReplicas) (int $values.keda.maxReplicas)) -}}
+{{- fail "keda.minReplicas is more than keda.maxReplicas" -}}
+{{- end -}}
+{{- end }}

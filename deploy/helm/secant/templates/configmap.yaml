@@ -1,0 +1,19 @@
+{{- with .Values.rules.files }}
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  {{- include "secant.metadata" (list $ "-rules" "rules") | nindent 2 }}
+{{- /* JSON keeps every byte. A block scalar would lose a file's last newline. */}}
+data: {{ toJson . }}
+{{- end }}
+{{- range $component := include "secant.components" . | fromJsonArray }}
+{{- with include "secant.configFiles" (list $ $component) }}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  {{- include "secant.metadata" (list $ (print "-" $component) $component) | nindent 2 }}
+data:
+  {{- . | nindent 2 }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,212 @@
+# Needed: kafka.brokers, input.topics and some rules. The rest is optional.
+
+# Names the consumer groups and the topics APP.shuffle, APP.state, APP.actions, APP.events and APP.dead-letters.
+# Releases that share a Kafka cluster need different ones. Default: the release's name.
+appId: ""
+nameOverride: ""
+fullnameOverride: ""
+
+image:
+  # No image is published: build the Dockerfile and push it to your own registry.
+  repository: secant
+  # Default: the chart's appVersion.
+  tag: ""
+  digest: ""
+  pullPolicy: IfNotPresent
+  # Names of secrets.
+  pullSecrets: []
+
+kafka:
+  # HOST:PORT, several with commas between them, or a list.
+  brokers: ""
+  tls:
+    # Any other value here implies it.
+    enabled: false
+    # A secret with the PEM certificates to trust in place of the public authorities.
+    caSecret: ""
+    caKey: ca.crt
+    # A secret with the client's certificate and key, for mutual TLS.
+    clientSecret: ""
+    clientCertKey: tls.crt
+    clientKeyKey: tls.key
+    serverName: ""
+  sasl:
+    # plain, scram-sha-256, scram-sha-512 or oauthbearer.
+    mechanism: ""
+    # The user, or the OAuth client ID.
+    username: ""
+    # Holds the password or OAuth client secret. For oauthbearer with no tokenUrl, it holds the token.
+    existingSecret: ""
+    passwordKey: password
+    tokenUrl: ""
+    tokenScope: ""
+
+input:
+  # Each is NAME or NAME=CONTEXT.
+  topics: []
+  # Each is REGEX or REGEX=CONTEXT.
+  topicPatterns: []
+  # text, json, avro or a plugin's format.
+  format: text
+  messageField: ""
+  timeField: ""
+  lineTemplate: ""
+  # The schema of bare Avro records: --set-file input.avroSchema=log.avsc
+  avroSchema: ""
+  # record or event.
+  clock: record
+  # Where a new application starts. Later starts go on from its committed offsets.
+  fromBeginning: false
+
+# For Avro in Confluent's framing.
+schemaRegistry:
+  url: ""
+  username: ""
+  existingSecret: ""
+  passwordKey: password
+  caSecret: ""
+  caKey: ca.crt
+
+# Pods load changed rules by themselves, with no restart.
+rules:
+  # File name: text. Files are read in the order of their names: --set-file 'rules.files.ssh\.sec=ssh.sec'
+  files: {}
+  # Or a ConfigMap of your own, whose keys are the file names.
+  existingConfigMap: ""
+  # Which of the files are rules. Narrow it if there are Perl modules or scripts beside them.
+  glob: "*"
+  # Runs `secant check` before an install or upgrade, which fails if the rules have a fault.
+  check: true
+
+# The zone of Calendar rules, and of timestamps that name none.
+timezone: UTC
+# Serves /metrics, the probes and the status page.
+port: 9464
+
+statusPage:
+  enabled: true
+  # Holds the page's token. Default: one that is made at install, and kept over upgrades.
+  # Set it if you deploy with `helm template`, which would make a new token each time.
+  existingSecret: ""
+  tokenKey: token
+
+tracing:
+  # An OTLP/HTTP collector, such as http://collector:4318. Set other OTEL_* variables in `env`.
+  endpoint: ""
+
+stream:
+  # Ignored when KEDA is on.
+  replicas: 2
+  # Partitions of APP.shuffle and APP.state. It cannot be changed later. Default: Secant's own.
+  partitions: null
+  # Lets SingleWithScript rules and spawn actions run programs.
+  allowExec: false
+  # Any other flag of `secant stream`, as in `evidence: 5` or `actionFormat: avro`.
+  settings: {}
+  resources:
+    requests: { cpu: 250m, memory: 1Gi }
+    limits: { memory: 1Gi }
+  # The JavaScript heap's share of the memory limit. The rest is for Kafka's buffers and for Perl.
+  heapPercent: 70
+  env: []
+  envFrom: []
+  extraVolumes: []
+  extraVolumeMounts: []
+
+# Performs the actions. Without it they are only records on APP.actions.
+deliver:
+  enabled: false
+  replicas: 1
+  # Lets actions and outputs run programs.
+  allowExec: false
+  # The two sections of outputs.yaml.
+  outputs: {}
+  routes: []
+  # Any other flag of `secant deliver`.
+  settings: {}
+  resources:
+    requests: { cpu: 50m, memory: 512Mi }
+    limits: { memory: 512Mi }
+  heapPercent: 70
+  env: []
+  envFrom: []
+  extraVolumes: []
+  extraVolumeMounts: []
+
+# These apply to both workloads.
+probes:
+  startup: { periodSeconds: 2, timeoutSeconds: 5, failureThreshold: 60 }
+  liveness: { periodSeconds: 10, timeoutSeconds: 5, failureThreshold: 6 }
+  readiness: { periodSeconds: 5, timeoutSeconds: 5, failureThreshold: 3 }
+terminationGracePeriodSeconds: 60
+podAnnotations: {}
+podLabels: {}
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}
+# Pods are spread over these, where the scheduler can. Set topologySpreadConstraints for anything stricter.
+spreadOver: [kubernetes.io/hostname, topology.kubernetes.io/zone]
+topologySpreadConstraints: []
+
+serviceAccount:
+  create: true
+  name: ""
+  annotations: {}
+
+# Together these meet the restricted Pod Security Standard.
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 1000
+  runAsGroup: 1000
+  fsGroup: 1000
+  seccompProfile: { type: RuntimeDefault }
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: { drop: [ALL] }
+
+podDisruptionBudget:
+  enabled: true
+  maxUnavailable: 1
+
+networkPolicy:
+  enabled: true
+  # Peers that may reach `port`, besides `helm test`. Empty: any. No other port is open.
+  ingressFrom: []
+  # Egress rules for brokers, the registry and outputs; DNS is added. Empty: egress is not limited.
+  egress: []
+
+# These two need the Prometheus operator.
+serviceMonitor:
+  enabled: false
+  labels: {}
+  interval: 30s
+prometheusRule:
+  enabled: false
+  labels: {}
+  lagRecords: 100000
+  watermarkDelaySeconds: 120
+  # Names of alerts to leave out.
+  disabled: []
+
+# A ConfigMap for Grafana's dashboard sidecar.
+grafanaDashboard:
+  enabled: false
+  labels: { grafana_dashboard: "1" }
+  annotations: {}
+
+# Scales the stream workload on its own metrics.
+keda:
+  enabled: false
+  # A Prometheus that scrapes it, such as http://prometheus-operated.monitoring:9090.
+  prometheusAddress: ""
+  minReplicas: 2
+  maxReplicas: 8
+  # Targets for each pod: input records not yet read, and the share of its time that it is busy.
+  lagRecords: 100000
+  busy: 0.7
+  # Each change moves state, so scaling down waits this long.
+  scaleDownSeconds: 600
+  # Triggers of your own, in place of the two above.
+  triggers: []

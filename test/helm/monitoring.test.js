@@ -1,0 +1,95 @@
+import { spawnSync } from 'node:child_process';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { FAMILIES } from '../../src/telemetry/families.js';
+import { lacks } from '../support/needs.js';
+import { makeFolder } from '../support/secant.js';
+import { CHART, lacksTool, render } from './chart.js';
+
+/** For each alert: series, then their values once a minute when all is well, and when it should fire by minute 30. */
+const CASES = {
+  SecantDown: [['up', '1x30', '1x10 0x20']],
+  SecantDeliverDown: [['up{job="demo-secant-deliver"}', '1x30', '1x10 stale']],
+  SecantNotReady: [['secant_ready', '1x20 0x10', '0x30']],
+  SecantLagging: [['secant_lag_records{stage="match",topic="logs"}', '5000x30', '0+20000x30']],
+  SecantWatermarkBehind: [['secant_watermark_delay_seconds{stage="correlate"}', '2x30', '0+60x30']],
+  SecantReloadFailed: [['secant_last_reload_successful', '0x10 1x20', '1x10 0x20']],
+  SecantRuleErrors: [['secant_rule_errors_total{rule="r"}', '0 3x29', '0x27 1x2']],
+  SecantLimitHit: [['secant_limit_hits_total{limit="operations"}', '0x30', '0x27 1x2']],
+  SecantLateEvents: [
+    ['secant_events_total', '0+1000x30', '0+1000x30'],
+    ['secant_late_events_total', '0+1x30', '0+50x30'],
+  ],
+  SecantUnplannedForwards: [['secant_unplanned_forwards_total', '0x30', '0x27 1x2']],
+  SecantDeadLetters: [['secant_dead_letters_total{reason="undecodable"}', '0x30', '0x27 1x2']],
+  // A pod finds a loss as it starts, before its first scrape.
+  SecantDataLoss: [['secant_data_losses_total', '_x20 0x10', '_x20 1x10']],
+  SecantOutputSuspended: [['secant_output_suspended{output="pager"}', '0x28 1x2', '0x20 1x10']],
+  SecantHeapNearlyFull: [
+    ['secant_heap_limit_bytes', '100x30', '100x30'],
+    ['secant_heap_used_bytes', '60x30', '95x30'],
+  ],
+};
+
+function inRelease(series) {
+  const [name, own] = series.split(/[{}]/);
+  const job = own?.includes('job=') ? undefined : 'job="demo-secant-stream"';
+  return `${name}{${['namespace="ops"', 'pod="p"', job, own].filter(Boolean).join(',')}}`;
+}
+
+function promtool(args, files) {
+  const { status, stdout, stderr } = spawnSync('promtool', args, { cwd: makeFolder(files), encoding: 'utf8' });
+  return status === 0 ? 'passed' : stdout + stderr;
+}
+
+describe.skipIf(lacksTool('alerts and dashboards', 'helm') || lacks('alerts', 'promtool'))('monitoring', () => {
+  let release;
+  let alerts;
+  beforeAll(() => {
+    release = render({}, [`--values=${CHART}/examples/monitored.yaml`]);
+    alerts = release.one('PrometheusRule').spec;
+  });
+
+  test('each alert fires on its fault, and not without it', () => {
+    expect(alerts.groups[0].rules.map(({ alert }) => alert)).toEqual(Object.keys(CASES));
+    const tests = Object.entries(CASES).flatMap(([alert, series]) =>
+      [0, 1].map((firing) => ({
+        name: `${alert} ${firing ? 'fires' : 'is quiet'}`,
+        interval: '1m',
+        input_series: series.map(([name, ...values]) => ({ series: inRelease(name), values: values[firing] })),
+        promql_expr_test: [
+          {
+            expr: `count(ALERTS{alertname="${alert}",alertstate="firing"}) or vector(0)`,
+            eval_time: '30m',
+            exp_samples: [{ labels: '{}', value: firing }],
+          },
+        ],
+      })),
+    );
+    const files = { rules: JSON.stringify(alerts), tests: JSON.stringify({ rule_files: ['rules'], tests }) };
+    expect(promtool(['test', 'rules', 'tests'], files)).toBe('passed');
+  });
+
+  test('every query of the dashboard, the alerts and KEDA parses, and names real metrics and labels', () => {
+    const { panels } = JSON.parse(release.one('ConfigMap', 'dashboard').data['secant.json']);
+    const queries = [
+      ...panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => expr.replaceAll('$__rate_interval', '1m'))),
+      ...alerts.groups[0].rules.map(({ expr }) => expr),
+      ...release.one('ScaledObject').spec.triggers.map(({ metadata }) => metadata.query),
+    ];
+    const rules = queries.map((expr, number) => ({ record: `query${number}`, expr }));
+    expect(promtool(['check', 'rules', 'r'], { r: JSON.stringify({ groups: [{ name: 'g', rules }] }) })).toBe('passed');
+
+    const labelsOf = new Map([['up', []]]);
+    for (const { name, type, labels } of FAMILIES) {
+      if (type !== 'histogram') labelsOf.set(name, labels);
+      else for (const part of ['bucket', 'sum', 'count']) labelsOf.set(`${name}_${part}`, [...labels, 'le']);
+    }
+    for (const query of queries) {
+      const names = query.match(/\w+(?=\{)/g);
+      expect([...labelsOf.keys()], query).toEqual(expect.arrayContaining(names));
+      const used = query.match(/\w+(?=(?:=~?|!=)")|(?<=by \([\w, ]*)\w+/g);
+      const known = ['namespace', 'job', 'pod', ...names.flatMap((name) => labelsOf.get(name))];
+      expect(known, query).toEqual(expect.arrayContaining(used));
+    }
+  });
+});
