@@ -1,7 +1,11 @@
 // Clients other than Secant's own, for tests and benchmarks: kcat for records, stock kafkajs for topics.
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import kafkajs from 'kafkajs';
+
+export function kcatObstacle() {
+  return spawnSync('kcat', ['-V']).error && 'kcat not found: install it (the package is kcat in Debian and Homebrew)';
+}
 
 /** Runs kcat to its end, and gives its output as a Buffer. */
 export function kcat(brokers, args, input = '') {

@@ -30,13 +30,12 @@ const isDownloaded = () => fs.existsSync(join(CACHE, 'complete'));
 
 /** Why no broker can be started on this machine, or undefined if one can. */
 export function obstacle() {
-  const advice = 'or set KAFKA_BROKERS to an existing broker';
   const java = spawnSync('java', ['-version'], { encoding: 'utf8' });
-  if (java.status !== 0) return `java not found: install Java 17 or later, ${advice}`;
+  if (java.status !== 0) return 'java not found: install Java 17 or later';
   const major = Number(/version "(\d+)/.exec(java.stderr)?.[1]);
-  if (major < 17) return `Java ${major} is too old for Kafka: install Java 17 or later, ${advice}`;
+  if (major < 17) return `Java ${major} is too old for Kafka: install Java 17 or later`;
   if (!isDownloaded() && spawnSync('mvn', ['-version']).status !== 0) {
-    return `mvn not found: install Maven, which downloads Kafka, ${advice}`;
+    return 'mvn not found: install Maven, which downloads Kafka';
   }
   return undefined;
 }
@@ -143,6 +142,10 @@ class BrokerNode {
     throw new Error(`the broker did not start: ${lines.findLast((line) => /Exception/.test(line)) ?? lines.at(-1)}`);
   }
 
+  signal(name) {
+    this.#child.kill(name);
+  }
+
   /** SIGKILL is a crash; SIGTERM lets the broker hand its partitions over first. */
   async stop(signal = 'SIGKILL') {
     if (!running.has(this.#child)) return;
@@ -224,7 +227,10 @@ export async function startKafka({ nodes = 1, port, settings = {}, listeners = [
 /** The brokers that KAFKA_BROKERS names, or else new ones. */
 export async function useKafka(options) {
   const brokers = process.env.KAFKA_BROKERS;
-  return brokers ? { brokers, nodes: [], stop: async () => {} } : startKafka(options);
+  if (brokers) return { brokers, nodes: [], stop: async () => {} };
+  const reason = obstacle();
+  if (reason) throw new Error(`${reason}, or set KAFKA_BROKERS to an existing broker`);
+  return startKafka(options);
 }
 
 async function main() {
