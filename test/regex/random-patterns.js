@@ -1,7 +1,9 @@
 const words = (text) => text.trim().split(/\s+/);
 
 const LITERALS = [...'aaabbbc1', 'ab', 'ba', 'abc', 'A', 'B', '\\ ', '-', '\\n', '\\xe9', '\xc9'];
-const SETS = words(String.raw`. . . \w \w \W \d \D \s \S \S \h \N [ab] [ab] [^a] [^b] [a-c] [^\n] [[:alpha:]] [[:^upper:]]`);
+const SETS = words(
+  String.raw`. . . \w \w \W \d \D \s \S \S \h \N [ab] [ab] [^a] [^b] [a-c] [^\n] [[:alpha:]] [[:^upper:]]`,
+);
 const ANCHORS = words(String.raw`^ $ ^ $ \b \B \A \z \Z`);
 const COUNTS = words('* * * + + + ? ? ? {2} {1,2} {0,2} {2,} {,1} {0}');
 const MODIFIERS = words('i i s m -i x n ^ u a');
@@ -65,7 +67,7 @@ export function randomLine(random, longest = 8) {
 }
 
 const TOKENS = [
-  ...'aab1028 ,-^$.*+?|()()[][]{}{}\\\\#:=<>!\'&PR_\n\xe9',
+  ..."aab1028 ,-^$.*+?|()()[][]{}{}\\\\#:=<>!'&PR_\n\xe9",
   ...words(String.raw`
     (?: (?= (?! (?<= (?<! (?> (?| (?# (?i) (?x) (?xx) (?^ (?- (?<n> (?'n' (?P<n> (?P=n) (?&n) (?1) (?-1) (?+1) (?( (?(1)
     (?(<n>) (?(R) (?(DEFINE) (* (*F) (*pla: (?n) (?a) (?u) (a) [^ [a- [:alpha:] [:^digit:] [: :] [= =] {1} {1,} {,2} {2,1}
