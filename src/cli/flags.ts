@@ -1,6 +1,7 @@
 import { SecantError } from '../base/errors.js';
 import type { Setting, SettingGroup } from '../base/settings.js';
-import { keysByName, nearest, normalName } from './names.js';
+import { nearest } from '../base/suggest.js';
+import { keysByName, normalName } from './names.js';
 import { parseValue, type Value } from './values.js';
 
 /**

@@ -1,11 +1,12 @@
 import { resolve } from 'node:path';
 import { SecantError } from '../base/errors.js';
 import { defaultsOf, type SettingGroup, type SettingsOf } from '../base/settings.js';
+import { nearest } from '../base/suggest.js';
 import { fromBytes } from '../base/text.js';
 import { readTextFile } from '../source/text-file.js';
 import { loadCommands } from './commands.js';
 import { parseFlags } from './flags.js';
-import { nearest, variableOf } from './names.js';
+import { variableOf } from './names.js';
 import { parseList, parseValue, type Value } from './values.js';
 
 type Variables = Readonly<Record<string, string | undefined>>;

@@ -1,0 +1,83 @@
+import type { Bytes } from '../base/text.js';
+
+export interface Field {
+  readonly keyword: string;
+  readonly value: Bytes;
+  readonly line: number;
+}
+
+/** The fields between two blank or comment lines, in the order written, repeats and `label` included. */
+export type Block = readonly Field[];
+
+export interface StrayLine {
+  readonly text: Bytes;
+  readonly line: number;
+}
+
+const isSpace = (code: number): boolean => code === 32 || (code >= 9 && code <= 13);
+
+/** `String.trim` would also take the byte 0xA0, which ends many UTF-8 characters. */
+export function trim(text: Bytes): Bytes {
+  let start = 0;
+  while (isSpace(text.charCodeAt(start))) start++;
+  return trimEnd(text.slice(start));
+}
+
+function trimEnd(text: Bytes): Bytes {
+  let end = text.length;
+  while (isSpace(text.charCodeAt(end - 1))) end--;
+  return text.slice(0, end);
+}
+
+export function splitWords(text: Bytes): Bytes[] {
+  return text.split(/[ \t-\r]+/).filter((word) => word !== '');
+}
+
+/** Joins continued lines. One that the end of the file cuts short keeps its backslash. */
+function* logicalLines(text: Bytes): Generator<StrayLine> {
+  let joined = '';
+  let first = 0;
+  let line = 0;
+  for (const physical of text.replace(/\n$/, '').split('\n')) {
+    line++;
+    first ||= line;
+    let piece = trimEnd(physical);
+    if (piece === '') [piece, joined] = [trimEnd(joined), ''];
+    if (piece.endsWith('\\')) {
+      joined += piece.slice(0, -1);
+      continue;
+    }
+    yield { text: trim(joined + piece), line: first };
+    joined = '';
+    first = 0;
+  }
+  if (first) yield { text: `${trim(joined)}\\`, line: first };
+}
+
+export function readBlocks(text: Bytes): { blocks: Block[]; strays: StrayLine[] } {
+  const blocks: Field[][] = [];
+  const strays: StrayLine[] = [];
+  let block: Field[] | undefined;
+  for (const logical of logicalLines(text)) {
+    if (logical.text === '' || logical.text.startsWith('#')) {
+      block = undefined;
+      continue;
+    }
+    const [head, keyword] = /^([A-Za-z0-9]+)[ \t-\r]*=[ \t-\r]*/.exec(logical.text) ?? [];
+    if (
+      head === undefined ||
+      keyword === undefined ||
+      head.length === logical.text.length ||
+      logical.text.endsWith('\\')
+    ) {
+      strays.push(logical);
+      continue;
+    }
+    if (!block) {
+      block = [];
+      blocks.push(block);
+    }
+    block.push({ keyword, value: logical.text.slice(head.length), line: logical.line });
+  }
+  return { blocks, strays };
+}

@@ -1,0 +1,104 @@
+import { messageOf, SecantError } from '../base/errors.js';
+import { didYouMean } from '../base/suggest.js';
+import type { Bytes } from '../base/text.js';
+import type { Block, Field } from './blocks.js';
+import { type Diagnostic, excerpt, RuleFault } from './diagnostic.js';
+import { PerlError, PerlExit } from './perl.js';
+import { RegexSyntaxError } from './regex/index.js';
+
+/** Ends the reading of a rule. Its diagnostic has been reported. */
+export class RuleRejected extends Error {}
+
+function faultOf(error: unknown): RuleFault {
+  if (error instanceof RuleFault) return error;
+  if (error instanceof PerlError) return new RuleFault('bad-perl', error.message);
+  if (error instanceof RegexSyntaxError) {
+    return new RuleFault('bad-regex', `faulty regular expression at character ${error.offset + 1}: ${error.message}`);
+  }
+  return new RuleFault('bad-value', messageOf(error));
+}
+
+/** The fields of one rule. Whatever goes wrong while one is read is reported at its line. */
+export class Fields {
+  readonly all = new Map<string, Field>();
+
+  constructor(
+    readonly block: Block,
+    private readonly file: string,
+    private readonly diagnostics: Diagnostic[],
+  ) {
+    for (const field of block) {
+      if (field.keyword === 'rem' || field.keyword === 'label') continue;
+      const earlier = this.all.get(field.keyword);
+      if (earlier) {
+        const help = field.keyword === 'type' ? 'put a blank line between two rules' : 'give each keyword once';
+        this.warn(field, 'repeated-keyword', `${field.keyword} replaces the one on line ${earlier.line}`, help);
+      }
+      this.all.set(field.keyword, field);
+    }
+  }
+
+  get first(): Field {
+    const [field = this.block[0]] = this.all.values();
+    return field ?? { keyword: '', value: '', line: 0 };
+  }
+
+  warn(field: Field, code: string, message: Bytes, help?: Bytes): void {
+    this.report('warning', field, new RuleFault(code, message, help));
+  }
+
+  reject(field: Field, fault: RuleFault): never {
+    this.report('error', field, fault);
+    throw new RuleRejected();
+  }
+
+  allowOnly(keywords: readonly string[], type: string): void {
+    for (const field of this.all.values()) {
+      if (keywords.includes(field.keyword)) continue;
+      const message = `${type} rules have no keyword '${excerpt(field.keyword)}'`;
+      this.reject(field, new RuleFault('unknown-keyword', message, didYouMean(field.keyword, keywords)));
+    }
+  }
+
+  optional<T>(keyword: string, read: (value: Bytes, field: Field) => T): T | undefined {
+    const field = this.all.get(keyword);
+    if (!field) return undefined;
+    try {
+      return read(field.value, field);
+    } catch (error) {
+      if (error instanceof RuleRejected || error instanceof SecantError || error instanceof PerlExit) throw error;
+      return this.reject(field, faultOf(error));
+    }
+  }
+
+  required<T>(keyword: string, read: (value: Bytes, field: Field) => T): T {
+    if (this.all.has(keyword)) return this.optional(keyword, read) as T;
+    const help = 'a blank line or a comment ends a rule; check that none stands inside this one';
+    return this.reject(this.first, new RuleFault('missing-keyword', `the rule has no '${keyword}'`, help));
+  }
+
+  /** The text after `rem=NAME:`. */
+  remark(name: string): Field | undefined {
+    const field = this.block.findLast(({ keyword, value }) => keyword === 'rem' && value.startsWith(`${name}:`));
+    return (
+      field && { ...field, keyword: `rem=${name}:`, value: field.value.slice(name.length + 1).replace(/^[ \t]+/, '') }
+    );
+  }
+
+  private report(severity: Diagnostic['severity'], field: Field, { code, message, help }: RuleFault): void {
+    const source = `${field.keyword}${field.keyword.endsWith(':') ? ' ' : '='}${field.value}`;
+    this.diagnostics.push({ severity, code, file: this.file, line: field.line, message, source, help });
+  }
+}
+
+export function wholeNumber(least: number): (value: Bytes, field: Field) => number {
+  return (value, { keyword }) => {
+    if (/^\d+$/.test(value) && Number(value) >= least) return Math.min(Number(value), Number.MAX_SAFE_INTEGER);
+    throw new RuleFault('bad-number', `${keyword} must be a whole number, ${least} or more`);
+  };
+}
+
+export function yesOrNo(value: Bytes, { keyword }: Field): boolean {
+  if (/^(?:yes|no)$/i.test(value)) return value.toLowerCase() === 'yes';
+  throw new RuleFault('bad-value', `${keyword} must be Yes or No`);
+}

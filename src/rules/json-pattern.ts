@@ -1,0 +1,59 @@
+import { type Bytes, fromBytes } from '../base/text.js';
+import { trim } from './blocks.js';
+import { excerpt, RuleFault } from './diagnostic.js';
+import { jsonFields } from './json-fields.js';
+import type { PatternType } from './pattern.js';
+import type { NamedValues } from './perl.js';
+import { compileRegex } from './regex/index.js';
+
+const TEST = /^([A-Za-z_][\w!]*?)(?:[ \t]*(!?)([=~])[ \t]*(.*))?$/s;
+
+// Rules in a row usually ask about the same line, so the last one stays parsed.
+let lastText: Bytes | undefined;
+let lastFields: NamedValues | undefined;
+
+function parse(text: Bytes): NamedValues | undefined {
+  const start = text.indexOf('{');
+  if (start < 0) return undefined;
+  try {
+    return jsonFields(JSON.parse(fromBytes(text.slice(start))));
+  } catch {
+    return undefined;
+  }
+}
+
+function compileTest(text: Bytes, timeoutSeconds: number): (fields: NamedValues) => boolean {
+  const [, name, not, operator, wanted = ''] = TEST.exec(text) ?? [];
+  if (name === undefined) {
+    const help = 'write field, field=text, field!=text, field~regex or field!~regex, joined by &&; or * for any object';
+    throw new RuleFault('bad-pattern', `'${excerpt(text)}' is no test of a JSON field`, help);
+  }
+  const regex = operator === '~' ? compileRegex(wanted, { timeoutSeconds }) : undefined;
+  return (fields) => {
+    const value = fields.get(name);
+    const holds = value !== undefined && (!operator || (regex ? regex.test(value) : value === wanted));
+    return not ? !holds : holds;
+  };
+}
+
+/** Matches a line that ends in a JSON object whose fields pass the pattern's tests. */
+export const json: PatternType = {
+  name: 'JSON',
+  setsVariables: true,
+  negatable: true,
+  compile(pattern, { regexTimeout }) {
+    const anyObject = /^(?:\*|\.\*?|true)$/i.test(pattern);
+    const tests = anyObject ? [] : pattern.split('&&').map((test) => compileTest(trim(test), regexTimeout));
+    return {
+      literals: ['{'],
+      match(text) {
+        if (text !== lastText) {
+          lastFields = parse(text);
+          lastText = text;
+        }
+        const fields = lastFields;
+        return fields && tests.every((test) => test(fields)) ? fields : null;
+      },
+    };
+  },
+};

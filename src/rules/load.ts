@@ -1,0 +1,171 @@
+import { basename } from 'node:path';
+import { SecantError } from '../base/errors.js';
+import { fingerprint } from '../base/hash.js';
+import { didYouMean } from '../base/suggest.js';
+import type { Bytes } from '../base/text.js';
+import type { ListReader } from './action-list.js';
+import { type Block, readBlocks, splitWords } from './blocks.js';
+import type { Diagnostic } from './diagnostic.js';
+import { Fields, RuleRejected, yesOrNo } from './fields.js';
+import { conditionsOf, type Rule, type RuleFile, type RuleSet, type RuleSource } from './model.js';
+import type { PatternType } from './pattern.js';
+import type { Perl } from './perl.js';
+import { type RuleContent, readKind, readRule } from './rule.js';
+
+/** The pattern types and actions that rules may use, and the limits on them. */
+export interface Dialect {
+  readonly patternTypes: readonly PatternType[];
+  readonly actionTypes: ListReader['syntax'];
+  readonly bufsize: number;
+  readonly maxNesting: number;
+  readonly regexTimeout: number;
+  readonly perl: Perl | undefined;
+}
+
+type Options = Pick<RuleFile, 'sets' | 'takesAllInput'>;
+
+function readBlock(fields: Fields, number: number, dialect: Dialect): RuleContent | Options | undefined {
+  const perl = () => {
+    if (dialect.perl) return dialect.perl;
+    throw new SecantError('perl', `the rule at line ${fields.first.line} needs Perl, and loadRules was given none`);
+  };
+  try {
+    const { type, suffixes } = readKind(fields);
+    if (type !== 'Options')
+      return readRule(type, suffixes, { ...dialect, fields, number, slots: [], perl }, dialect.actionTypes);
+    return {
+      sets: fields.optional('joincfset', splitWords) ?? [],
+      takesAllInput: fields.optional('procallin', yesOrNo) ?? true,
+    };
+  } catch (error) {
+    if (error instanceof RuleRejected) return undefined;
+    throw error;
+  }
+}
+
+function claim(name: string, taken: Set<string>): string {
+  let unique = name;
+  for (let copy = 2; taken.has(unique); copy++) unique = `${name}~${copy}`;
+  taken.add(unique);
+  return unique;
+}
+
+function fingerprintOf(fields: Fields): string {
+  return fingerprint(
+    [...fields.all.values()]
+      .map(({ keyword, value }) => `${keyword}=${value}`)
+      .sort()
+      .join('\n'),
+  );
+}
+
+/** An ID from the rule's own text alone, so that edits elsewhere leave it be. */
+function nameRule(content: RuleContent, fields: Fields, fileName: string, print: string, ids: Set<string>): string {
+  const given = fields.remark('id');
+  if (given && /^[\w.:@-]{1,200}$/.test(given.value) && !ids.has(given.value)) return claim(given.value, ids);
+  if (given) {
+    const cause = ids.has(given.value) ? 'another rule has it' : 'it may hold only letters, digits and _ . : @ -';
+    fields.warn(given, 'bad-id', `the ID is ignored, as ${cause}`);
+  }
+  const words = content.descText.replace(/[$%](?:\d+|[+:]?\{[^}]*\})/g, ' ').match(/[A-Za-z0-9]+/g) ?? [content.type];
+  const slug = words.join('-').toLowerCase().slice(0, 40).replace(/-$/, '');
+  return claim(`${fileName}:${slug}-${print.slice(0, 6)}`, ids);
+}
+
+/** What a rule's ID keeps when anything but its description is edited. */
+export function stemOf(id: string): string {
+  return id.replace(/-[0-9a-f]{6}(?:~\d+)?$/, '');
+}
+
+function resolveLabels(rule: Rule, fields: Fields, labels: ReadonlyMap<Bytes, number>): void {
+  for (const condition of conditionsOf(rule)) {
+    const { label, suffix } = condition;
+    const field = fields.all.get(`continue${suffix}`);
+    if (label === undefined || !field) continue;
+    const place = labels.get(label);
+    if (place !== undefined && place > rule.number) condition.next = place;
+    else if (place !== undefined)
+      fields.warn(field, 'missing-label', `label '${label}' is not below this rule, so it acts as DontCont`);
+    else
+      fields.warn(
+        field,
+        'missing-label',
+        `there is no label '${label}', so this acts as DontCont`,
+        didYouMean(label, labels.keys()),
+      );
+  }
+}
+
+function loadFile(
+  { path, text }: RuleSource,
+  name: string,
+  dialect: Dialect,
+  ids: Set<string>,
+  diagnostics: Diagnostic[],
+): RuleFile {
+  const { blocks, strays } = readBlocks(text);
+  for (const { line, text: source } of strays) {
+    const [cause, help] = source.endsWith('\\')
+      ? ['the file ends before it does', 'remove the last backslash']
+      : ['it is not keyword=value', 'to continue a field, end the line above with a backslash'];
+    const message = `the line is ignored, as ${cause}`;
+    diagnostics.push({ severity: 'warning', code: 'stray-line', file: path, line, message, source, help });
+  }
+  const loaded: [Rule, Fields][] = [];
+  const labels = new Map<Bytes, number>();
+  let options: Options = { sets: [], takesAllInput: true };
+  for (const block of blocks) {
+    for (const { keyword, value } of block) if (keyword === 'label') labels.set(value, loaded.length);
+    const fields = new Fields(block, path, diagnostics);
+    const content = fields.all.size > 0 ? readBlock(fields, loaded.length, dialect) : undefined;
+    if (content && 'takesAllInput' in content) options = content;
+    else if (content) {
+      const print = fingerprintOf(fields);
+      const id = nameRule(content, fields, name, print, ids);
+      loaded.push([{ ...content, id, fingerprint: print, file: path, fileName: name }, fields]);
+    }
+  }
+  for (const [rule, fields] of loaded) resolveLabels(rule, fields, labels);
+  return { path, name, rules: loaded.map(([rule]) => rule), ...options };
+}
+
+/** Reads rule files. A faulty rule gives a diagnostic and takes no number; the others load. */
+export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect): RuleSet {
+  const names = new Set<string>();
+  const ids = new Set<string>();
+  const diagnostics: Diagnostic[] = [];
+  const files = sources.map((source) => {
+    const found: Diagnostic[] = [];
+    const file = loadFile(source, claim(basename(source.path).replace(/[^\w.-]/g, '_'), names), dialect, ids, found);
+    for (const diagnostic of found.sort((a, b) => a.line - b.line)) diagnostics.push(diagnostic);
+    return file;
+  });
+  const rules = files.flatMap((file) => file.rules);
+  const meaning = files.map(({ name, sets, takesAllInput, rules: own }) => [
+    name,
+    sets,
+    takesAllInput,
+    own.map((rule) => [rule.id, rule.fingerprint, rule.key, conditionsOf(rule).map(({ next }) => next)]),
+  ]);
+  const lines = rules.flatMap(conditionsOf).reduce((most, { pattern }) => Math.max(most, pattern.lines), 1);
+  return {
+    files,
+    rules,
+    diagnostics,
+    version: fingerprint(JSON.stringify(meaning)),
+    lines: dialect.bufsize || lines,
+    perl: dialect.perl,
+  };
+}
+
+/** Reads again a rule that is no longer loaded, for the action lists that it left in contexts. */
+export function reviveRule(
+  block: Block,
+  identity: Pick<Rule, 'id' | 'fileName' | 'number'>,
+  dialect: Dialect,
+): Rule | undefined {
+  const fields = new Fields(block, identity.fileName, []);
+  const content = readBlock(fields, identity.number, dialect);
+  if (!content || 'takesAllInput' in content) return undefined;
+  return { ...content, ...identity, fingerprint: fingerprintOf(fields), file: identity.fileName };
+}

@@ -1,0 +1,188 @@
+import type { Bytes } from '../base/text.js';
+import type { Block, Field } from './blocks.js';
+import type { Schedule } from './calendar.js';
+import type { Diagnostic } from './diagnostic.js';
+import type { Pattern } from './pattern.js';
+import type { Perl, PerlFunction } from './perl.js';
+import type { Closing } from './regex/index.js';
+import type { Slot, Template } from './template.js';
+
+export const RULE_TYPES = [
+  'Single',
+  'SingleWithScript',
+  'SingleWithSuppress',
+  'Pair',
+  'PairWithWindow',
+  'SingleWithThreshold',
+  'SingleWith2Thresholds',
+  'EventGroup',
+  'Suppress',
+  'Calendar',
+  'Jump',
+] as const;
+export type RuleTypeName = (typeof RULE_TYPES)[number];
+
+/** A precompiled Perl function with its parameters. With `:>` they name cache entries. */
+export interface PerlCall {
+  readonly code: PerlFunction;
+  readonly parameters: readonly Template[];
+  readonly byEntry: boolean;
+}
+
+export type Expression =
+  | { readonly kind: 'context' | 'varset'; readonly name: Template }
+  | { readonly kind: 'not'; readonly operand: Expression }
+  | { readonly kind: 'and' | 'or'; readonly operands: readonly Expression[] }
+  | { readonly kind: 'call'; readonly call: PerlCall }
+  | { readonly kind: 'program'; readonly code: Template };
+
+/** One action. Parameters that its syntax lacks are empty; a `%s` default is already filled in. */
+export interface Action {
+  readonly name: string;
+  /** The rule's field that holds it. */
+  readonly field: Field;
+  /** A context or cache entry. */
+  readonly subject: Template;
+  /** Text, a description, an alias or Perl source. */
+  readonly text: Template;
+  /** A time, lifetime, offset or line count. */
+  readonly number: Template;
+  /** A target, a command line, or arguments. */
+  readonly words: readonly Template[];
+  /** The variable that it sets. */
+  readonly result: string | undefined;
+  /** The variable that `if`, `while` or `call` reads. */
+  readonly operand: string | undefined;
+  /** A rule of the same file: its number, or with `relative` its distance. */
+  readonly offset: { readonly relative: boolean; readonly value: number } | undefined;
+  readonly list: ActionList | undefined;
+  readonly otherwise: ActionList | undefined;
+  readonly call: PerlCall | undefined;
+}
+
+export interface ActionList {
+  /** Its place in the rule's `lists`, by which stored state refers to it. */
+  readonly index: number;
+  readonly actions: readonly Action[];
+  /** What `%s` stands for. */
+  readonly desc: Template;
+  /** The description of the operation that runs it. */
+  readonly operation: Template;
+}
+
+export type ListField = 'action' | 'action2' | 'init' | 'end' | 'slide';
+
+/** A rule's description and action lists. They read differently after a pattern that sets no variables. */
+export interface Body {
+  readonly desc: Template;
+  readonly lists: Readonly<Partial<Record<ListField, ActionList>>>;
+}
+
+/** Values of `Condition.next` other than the number of a later rule in the file. */
+export const DONT_CONT = 0x3fffffff;
+export const END_MATCH = -1;
+
+export interface Varmap {
+  readonly entry: string | undefined;
+  readonly names: ReadonlyMap<string, number>;
+}
+
+/** A pattern with the fields that go with it. */
+export interface Condition {
+  /** What follows the keywords: '' for `pattern`, '2' for `pattern2`. */
+  readonly suffix: string;
+  readonly pattern: Pattern;
+  readonly varmap: Varmap | undefined;
+  readonly context: Expression | undefined;
+  /** The expression is in square brackets. */
+  readonly contextFirst: boolean;
+  /** The label of `continue=GoTo`. */
+  readonly label: Bytes | undefined;
+  /** The number of the rule to try after a match. The loader sets it once it has seen every label. */
+  next: number;
+}
+
+/** A condition that starts or feeds an operation. Only EventGroup has more than one. */
+export interface Trigger extends Condition {
+  readonly body: Body;
+  readonly thresh: number;
+  readonly count: ActionList | undefined;
+  readonly token: Template;
+}
+
+/** The second half of a Pair. */
+export interface Closer extends Condition {
+  /** Set when the pattern holds values of the opening line; it then stands in for `pattern.matcher`. */
+  readonly closing: Closing | undefined;
+}
+
+export interface Rule {
+  readonly id: string;
+  /** A hash of every field but `rem`. */
+  readonly fingerprint: string;
+  readonly type: RuleTypeName;
+  readonly file: string;
+  readonly fileName: string;
+  readonly line: number;
+  /** Its place among the file's sound rules, from 0. */
+  readonly number: number;
+  readonly block: Block;
+  readonly fields: ReadonlyMap<string, Field>;
+  readonly descText: Bytes;
+  readonly slots: readonly Slot[];
+  readonly lists: readonly ActionList[];
+  /** The actions of all lists, nested ones too. */
+  readonly actions: readonly Action[];
+  readonly body: Body;
+  readonly triggers: readonly Trigger[];
+  readonly closer: Closer | undefined;
+  /** 0 is no limit. */
+  readonly window: number;
+  readonly window2: number;
+  readonly thresh2: number;
+  readonly multact: boolean;
+  readonly groupPattern: Pattern | undefined;
+  readonly script: { readonly shell: boolean; readonly words: readonly Template[] } | undefined;
+  readonly calendar: { readonly schedule: Schedule; readonly context: Expression | undefined } | undefined;
+  /** The sets that a Jump enters. */
+  readonly sets: readonly Template[];
+  /** From `rem=key:`. */
+  readonly key: Template | undefined;
+}
+
+export interface RuleFile {
+  readonly path: string;
+  /** The base name, made unique. */
+  readonly name: string;
+  readonly rules: readonly Rule[];
+  readonly sets: readonly Bytes[];
+  readonly takesAllInput: boolean;
+}
+
+export interface RuleSource {
+  readonly path: string;
+  readonly text: Bytes;
+}
+
+export interface RuleSet {
+  readonly files: readonly RuleFile[];
+  /** The rules of all files, in order. */
+  readonly rules: readonly Rule[];
+  readonly diagnostics: readonly Diagnostic[];
+  /** A hash of everything that decides what the rules do. */
+  readonly version: string;
+  /** How many lines an input buffer holds. */
+  readonly lines: number;
+  readonly perl: Perl | undefined;
+}
+
+export function conditionsOf(rule: Rule): readonly Condition[] {
+  return rule.closer ? [...rule.triggers, rule.closer] : rule.triggers;
+}
+
+/** The operands of an expression, left to right. */
+export function operandsOf(expression: Expression | undefined): Expression[] {
+  if (!expression) return [];
+  if (expression.kind === 'not') return operandsOf(expression.operand);
+  return 'operands' in expression ? expression.operands.flatMap(operandsOf) : [expression];
+}

@@ -1,0 +1,122 @@
+import type { Bytes } from '../base/text.js';
+import { excerpt, RuleFault } from './diagnostic.js';
+import type { Captures, NamedValues, Perl, PerlArgument, PerlFunction } from './perl.js';
+import { compileRegex, type Regex } from './regex/index.js';
+
+/** What a pattern may ask about the event, besides its text. */
+export interface EventView {
+  cached(entry: Bytes): NamedValues | undefined;
+  /** The last lines, oldest first, and then their sources. */
+  perlArguments(lines: number): PerlArgument[];
+}
+
+export interface Matcher {
+  match(text: Bytes, event: EventView): Captures | null;
+  /** Its answer depends on earlier calls, so the planner pins its rule. */
+  readonly stateful?: boolean;
+  /** Every text that it matches contains one of these. Lines with none are not tried. */
+  readonly literals?: readonly Bytes[] | undefined;
+  readonly ignoreCase?: boolean;
+  /** What the built-in types are made of, for the planner and the linter. */
+  readonly regex?: Regex;
+  readonly substring?: Bytes;
+  readonly code?: PerlFunction;
+  readonly entry?: string;
+  readonly truth?: boolean;
+}
+
+export interface PatternTools {
+  readonly lines: number;
+  readonly regexTimeout: number;
+  perl(): Perl;
+}
+
+/** A value of `ptype`. `compile` throws to say why a pattern is faulty. */
+export interface PatternType {
+  readonly name: string;
+  /** With no variables, `$1` in the rule is plain text. */
+  readonly setsVariables: boolean;
+  /** It may be followed by a number of lines. */
+  readonly multiline?: boolean;
+  /** It may be preceded by N. */
+  readonly negatable?: boolean;
+  compile(pattern: Bytes, tools: PatternTools): Matcher;
+}
+
+export interface Pattern {
+  readonly type: PatternType;
+  readonly text: Bytes;
+  readonly lines: number;
+  readonly negated: boolean;
+  readonly setsVariables: boolean;
+  readonly matcher: Matcher;
+}
+
+export const MATCHED: Captures = [];
+
+const ESCAPES: Readonly<Record<string, Bytes>> = { t: '\t', n: '\n', r: '\r', s: ' ', 0: '', '\\': '\\' };
+
+export function unescapeSubstring(text: Bytes): Bytes {
+  return text.replace(/\\([tnrs0\\])/g, (whole, char: string) => ESCAPES[char] ?? whole);
+}
+
+export const subStr: PatternType = {
+  name: 'SubStr',
+  setsVariables: false,
+  multiline: true,
+  negatable: true,
+  compile(pattern) {
+    const substring = unescapeSubstring(pattern);
+    const literals = substring === '' ? undefined : [substring];
+    return { substring, literals, match: (text) => (text.includes(substring) ? MATCHED : null) };
+  },
+};
+
+export const regExp: PatternType = {
+  name: 'RegExp',
+  setsVariables: true,
+  multiline: true,
+  negatable: true,
+  compile(pattern, { regexTimeout }) {
+    const regex = compileRegex(pattern, { timeoutSeconds: regexTimeout });
+    return { regex, literals: regex.literals, ignoreCase: regex.ignoreCase, match: (text) => regex.exec(text) };
+  },
+};
+
+export const perlFunc: PatternType = {
+  name: 'PerlFunc',
+  setsVariables: true,
+  multiline: true,
+  negatable: true,
+  compile(pattern, tools) {
+    const perl = tools.perl();
+    const code = perl.compile(pattern);
+    return { code, stateful: !code.pure, match: (_, event) => perl.match(code, event.perlArguments(tools.lines)) };
+  },
+};
+
+export const cached: PatternType = {
+  name: 'Cached',
+  setsVariables: true,
+  negatable: true,
+  compile(entry) {
+    if (!/^[A-Za-z]\w*$/.test(entry)) {
+      throw new RuleFault(
+        'bad-pattern',
+        `'${excerpt(entry)}' is no name of a cached match`,
+        'use the name that a varmap gives',
+      );
+    }
+    return { entry, match: (_, event) => event.cached(entry) ?? null };
+  },
+};
+
+export const tValue: PatternType = {
+  name: 'TValue',
+  setsVariables: false,
+  compile(pattern) {
+    if (!/^(?:true|false)$/i.test(pattern)) throw new RuleFault('bad-pattern', 'a TValue pattern is TRUE or FALSE');
+    const truth = pattern.toLowerCase() === 'true';
+    return { truth, match: () => (truth ? MATCHED : null) };
+  },
+};

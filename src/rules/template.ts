@@ -1,0 +1,131 @@
+import type { Bytes } from '../base/text.js';
+
+export type Part =
+  | Bytes
+  /** A match variable, by its index in the rule's `slots`. */
+  | { readonly kind: 'slot'; readonly slot: number }
+  /** An action list variable. */
+  | { readonly kind: 'variable'; readonly name: string }
+  /** Text such as `%{count_$1}`, in which a match variable completes the name of an action list variable. */
+  | { readonly kind: 'rescan'; readonly parts: Template };
+
+export type Template = readonly Part[];
+
+/** A match variable that a rule reads. */
+export interface Slot {
+  /** `1` for `$1`, `user` for `$+{user}`. */
+  readonly name: string;
+  /** The cache entry of `$:{entry:name}`. */
+  readonly entry: string | undefined;
+  /** It comes from the closing line of a Pair. */
+  readonly closing: boolean;
+}
+
+/** The values of a rule's slots. */
+export type Values = readonly (Bytes | undefined)[];
+
+export function spell({ name, entry }: Slot): string {
+  if (entry !== undefined) return `$:{${entry}:${name}}`;
+  return /^\d+$/.test(name) ? `$${name}` : `$+{${name}}`;
+}
+
+/** One round of match variable substitution. */
+export interface Round {
+  readonly sigil: '$' | '%';
+  readonly closing: boolean;
+}
+
+const NAME = String.raw`[A-Za-z_][\w!]*|\d+`;
+const REFERENCE = String.raw`(\d+)|\{(\d+)\}|\+\{(${NAME})\}|:\{([A-Za-z]\w*):(${NAME})\}`;
+const MATCH_VARIABLE = {
+  $: new RegExp(String.raw`\$(?:\$|${REFERENCE})`, 'g'),
+  '%': new RegExp(`%(?:%|${REFERENCE})`, 'g'),
+};
+const ACTION_VARIABLE = /%(?:%|(\.?[A-Za-z]\w*)|\{(\.?[A-Za-z]\w*)\})/g;
+const OPEN_VARIABLE = /^%\{?\.?(?:[A-Za-z]\w*)?$/;
+const CHARACTERS: ReadonlyMap<string, Bytes> = new Map([
+  ['.nl', '\n'],
+  ['.cr', '\r'],
+  ['.tab', '\t'],
+  ['.sp', ' '],
+  ...Array.from({ length: 256 }, (_, code) => [`.chr${code}`, String.fromCharCode(code)] as const),
+]);
+
+function append(parts: Part[], part: Part): void {
+  const last = parts.at(-1);
+  if (typeof part === 'string' && typeof last === 'string') parts[parts.length - 1] = last + part;
+  else if (part !== '') parts.push(part);
+}
+
+function scan(template: Template, token: RegExp, partOf: (found: RegExpExecArray) => Part): Part[] {
+  const parts: Part[] = [];
+  for (const part of template) {
+    if (typeof part !== 'string') {
+      parts.push(part);
+      continue;
+    }
+    let from = 0;
+    token.lastIndex = 0;
+    for (let found = token.exec(part); found; found = token.exec(part)) {
+      append(parts, part.slice(from, found.index));
+      append(parts, partOf(found));
+      from = token.lastIndex;
+    }
+    append(parts, part.slice(from));
+  }
+  return parts;
+}
+
+/** Splits text at its match variables, adding those that are new to `slots`. */
+export function withMatchVariables(text: Bytes, rounds: readonly Round[], slots: Slot[]): Template {
+  let template: Template = text === '' ? [] : [text];
+  for (const { sigil, closing } of rounds) {
+    template = scan(template, MATCH_VARIABLE[sigil], ([, plain, braced, named, entry, cached]) => {
+      const name = plain ?? braced ?? named ?? cached;
+      if (name === undefined) return sigil;
+      const known = slots.findIndex((slot) => slot.name === name && slot.entry === entry && slot.closing === closing);
+      return { kind: 'slot', slot: known >= 0 ? known : slots.push({ name, entry, closing }) - 1 };
+    });
+  }
+  return template;
+}
+
+/** Where a variable starts that the text after this part could still extend, or -1. */
+function openVariableAt(text: Bytes): number {
+  const at = text.replaceAll('%%', '__').lastIndexOf('%');
+  return at >= 0 && OPEN_VARIABLE.test(text.slice(at)) ? at : -1;
+}
+
+export function withActionVariables(template: Template): Template {
+  for (const [index, part] of template.entries()) {
+    const at = typeof part === 'string' && index < template.length - 1 ? openVariableAt(part) : -1;
+    if (at < 0 || typeof part !== 'string') continue;
+    const before = withActionVariables([...template.slice(0, index), part.slice(0, at)]);
+    return [...before, { kind: 'rescan', parts: [part.slice(at), ...template.slice(index + 1)] }];
+  }
+  return scan(template, ACTION_VARIABLE, ([, plain, braced]) => {
+    const name = plain ?? braced;
+    return name === undefined ? '%' : (CHARACTERS.get(name) ?? { kind: 'variable', name });
+  });
+}
+
+/** Puts the description's own parts in the place of `%s`. */
+export function withDescription(template: Template, desc: Template): Template {
+  const parts: Part[] = [];
+  for (const part of template) {
+    const isDesc = typeof part !== 'string' && part.kind === 'variable' && part.name === 's';
+    for (const piece of isDesc ? desc : [part]) append(parts, piece);
+  }
+  return parts;
+}
+
+export function slotsIn(template: Template): number[] {
+  return template.flatMap((part) => {
+    if (typeof part === 'string' || part.kind === 'variable') return [];
+    return part.kind === 'slot' ? [part.slot] : slotsIn(part.parts);
+  });
+}
+
+export function constantOf(template: Template): Bytes | undefined {
+  return template.every((part) => typeof part === 'string') ? template.join('') : undefined;
+}
