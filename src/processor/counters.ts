@@ -10,7 +10,18 @@ export class RuleCounters {
   lastMatch = 0;
 }
 
-export type Limit = 'line' | 'chain' | 'loop' | 'nesting' | 'regex' | 'operations' | 'contexts' | 'stored' | 'delayed';
+export type Limit =
+  | 'line'
+  | 'text'
+  | 'chain'
+  | 'loop'
+  | 'nesting'
+  | 'regex'
+  | 'operations'
+  | 'contexts'
+  | 'stored'
+  | 'delayed'
+  | 'buffers';
 
 /** Plain numbers, which telemetry reads when it is scraped. The engines of one process may share one set. */
 export class Counters {

@@ -1,10 +1,10 @@
 import type { Bytes } from '../base/text.js';
 
-/** A Jump in progress, or the top level, whose `jump` is undefined. */
+/** A Jump in progress. */
 export interface Frame {
-  readonly jump: string | undefined;
-  /** The files that it has still to try, by `RuleFile.name`. */
-  readonly files: readonly string[];
+  readonly jump: string;
+  /** The set that it is in, and then those still to enter. */
+  readonly sets: readonly Bytes[];
 }
 
 /** What an event carries besides its line. Only rules that read these cause them to be sent. Plain JSON. */
@@ -16,6 +16,10 @@ export interface Baggage {
   readonly fields?: readonly (readonly [string, Bytes | null])[];
   readonly cache?: readonly (readonly [Bytes, readonly (readonly [string, Bytes | null])[]])[];
   readonly frames?: readonly Frame[];
+  /** The owner tries the rules of later files too, and not only the rest of this one. */
+  readonly whole?: boolean;
+  /** How many synthetic events lead up to it. */
+  readonly generation?: number;
   /** For a closing line with several possible owners: those still to ask, and whether one has taken it. */
   readonly owners?: readonly number[];
   readonly taken?: boolean;
@@ -29,9 +33,11 @@ export interface Handoff {
    * `resume`: the owner's state decides who sees the line next, so it also tries the rules that follow.
    */
   readonly kind: 'hit' | 'try' | 'resume';
+  /** The rule's ID, and after a slash what tells it from an edited rule with the same ID. */
   readonly rule: string;
   readonly trigger: number;
   readonly values: readonly (Bytes | undefined)[];
+  /** Empty in a `hit` whose owner has no use for it. */
   readonly line: Bytes;
   /** Its place among the synthetic events of one input event; the last number is its place within its own event. */
   readonly order: readonly number[];

@@ -10,7 +10,12 @@ export const engineSettings = {
   intcontexts: { type: 'flag', default: false, help: "set up a context that names each event's source" },
   rawSubstitution: { type: 'flag', default: false, help: 'paste log text into commands, Perl and paths, as SEC does' },
   evidence: { type: 'integer', default: 0, min: 0, max: 1000, help: 'lines that led to an alert, kept for its record' },
-  maxChain: { type: 'integer', default: 1_000_000, min: 1, help: 'most synthetic events that one event may cause' },
+  maxChain: {
+    type: 'integer',
+    default: 100_000,
+    min: 1,
+    help: 'longest chain of synthetic events; one event may cause ten times as many in all',
+  },
   maxLoop: { type: 'integer', default: 1_000_000, min: 1, help: 'most rounds of the while loops in one action list' },
   maxNesting: {
     type: 'integer',
@@ -18,6 +23,13 @@ export const engineSettings = {
     min: 1,
     max: 1000,
     help: 'deepest nesting of lists, expressions and jumps',
+  },
+  maxText: {
+    type: 'integer',
+    default: 1 << 26,
+    min: 1,
+    max: 1 << 28,
+    help: 'most bytes in a variable or synthetic event',
   },
   regexTimeout: { type: 'number', default: 1, min: 0.001, help: 'about the most seconds for one regex on one line' },
   maxOperations: { type: 'integer', default: 5_000_000, min: 1, help: 'most open operations in one engine' },

@@ -1,0 +1,65 @@
+import type { Action, ActionList } from '../../rules/model.js';
+import { dialectOf } from '../language.js';
+import type { LiveRule } from '../live-rule.js';
+import { compileFragments, compileText } from '../render.js';
+import type { ActionTools, ActionType, Step } from './type.js';
+
+function toolsFor(action: Action, list: ActionList, owner: LiveRule): ActionTools {
+  const { core, rule } = owner;
+  const operation = compileText(list.operation, [], core);
+  return {
+    owner,
+    operation,
+    text: (template) => compileText(template, list.desc, core),
+    fragments: (template, quoteDesc) => compileFragments(template, list.desc, core, quoteDesc),
+    now: () => core.now,
+    setResult(text) {
+      if (action.result === undefined) return;
+      const { maxText } = core.settings;
+      if (text === undefined || text.length <= maxText) core.variables.setText(action.result, text);
+      else
+        owner.overLimit(
+          'text',
+          `%${action.result} was not set, as the text is longer than ${maxText} bytes (--max-text)`,
+        );
+    },
+    perform(values, { action: name, words, text, context }) {
+      const evidence =
+        core.settings.evidence === 0 ? undefined : (core.evidence ?? (core.event.idle ? undefined : [core.witness()]));
+      const time = core.now;
+      core.host.perform({
+        action: name,
+        time,
+        rule: rule.id,
+        operation: operation(values),
+        words,
+        text,
+        context,
+        origin: core.timerOrigin,
+        evidence,
+      });
+    },
+  };
+}
+
+export function compileList(list: ActionList, owner: LiveRule): Step {
+  const { core, rule, counters } = owner;
+  const { actionTypes } = dialectOf(core.ruleSet);
+  const steps = list.actions.map((action) => {
+    const type = actionTypes.get(action.name) as ActionType;
+    return { name: action.name, step: type.compile(action, toolsFor(action, list, owner)) };
+  });
+  return (values) => {
+    for (const { name, step } of steps) {
+      counters.actions++;
+      core.host.trace?.({ kind: 'action', rule: rule.id, action: name });
+      try {
+        const flow = step(values);
+        if (flow === 'break' || flow === 'continue') return flow;
+      } catch (error) {
+        owner.survive(error, name);
+      }
+    }
+    return undefined;
+  };
+}

@@ -1,0 +1,261 @@
+import { Level } from '../base/log.js';
+import type { Bytes } from '../base/text.js';
+import type { RuleSet } from '../rules/model.js';
+import type { NamedValues } from '../rules/perl.js';
+import { Clock } from './clock.js';
+import { Core } from './core.js';
+import { Counters } from './counters.js';
+import type { Handoff } from './handoff.js';
+import type { EngineHost, Source } from './host.js';
+import { type ContextInfo, describeContexts, describeOperations, type OperationInfo } from './inspect.js';
+import { completeSettings } from './language.js';
+import type { Plan } from './planner/plan.js';
+import { Router, type Share } from './router.js';
+import type { EngineSettings } from './settings.js';
+import { release } from './state/handover.js';
+import { installRules } from './state/reload.js';
+import { Storage } from './state/storage.js';
+import { comesBefore, type Path, type Synthetic } from './synthetic.js';
+import { Walker } from './walker.js';
+
+export type { EngineHost, Source, TraceStep } from './host.js';
+export type { ContextInfo, OperationInfo } from './inspect.js';
+export type { Share } from './router.js';
+export { STATE_FORMAT } from './state/format.js';
+
+export interface EngineOptions {
+  readonly settings?: Partial<EngineSettings> | undefined;
+  readonly counters?: Counters | undefined;
+  /** Keep track of changes, for `takeChanges`. */
+  readonly durable?: boolean | undefined;
+  /** Set when this engine is one of several that a plan divides the state among. */
+  readonly share?: Share | undefined;
+}
+
+const INTERNAL_CONTEXT = 'SEC_INTERNAL_EVENT';
+/** No event comes after these, so what they raise is never matched. */
+const LAST_EVENTS = new Set(['SEC_SHUTDOWN', 'SEC_PRE_RESTART']);
+
+/** Runs a rule set. It is synchronous, does no I/O, and knows the time only from `advance`. */
+export class Engine {
+  private readonly core: Core;
+  private readonly clock: Clock;
+  private readonly storage: Storage;
+  private share: Share | undefined;
+  private walker: Walker;
+  private router: Router | undefined;
+
+  constructor(rules: RuleSet, host: EngineHost, { settings, counters, durable = false, share }: EngineOptions = {}) {
+    this.core = new Core(
+      rules,
+      host,
+      completeSettings(settings),
+      counters ?? new Counters(),
+      share !== undefined,
+      durable,
+    );
+    this.share = share;
+    this.clock = new Clock(this.core, () => this.settle());
+    this.storage = new Storage(this.core, this.clock);
+    installRules(this.core, rules, []);
+    this.walker = this.wire();
+  }
+
+  get rules(): RuleSet {
+    return this.core.ruleSet;
+  }
+
+  get counters(): Counters {
+    return this.core.counters;
+  }
+
+  /** Seconds since the epoch; -Infinity until the clock starts. */
+  get now(): number {
+    return this.core.now;
+  }
+
+  /**
+   * Starts the clock, raises the internal event `first` (or calls it), and runs the first second's timers.
+   * After a restore, overdue timers fire, but the Calendar minutes that were missed are not made up for.
+   */
+  start(time: number, first: string | (() => void) = 'SEC_STARTUP'): void {
+    const startup = typeof first === 'string' ? () => this.raiseInternal(first) : first;
+    if (Number.isFinite(this.core.now)) {
+      this.clock.advance(time, false);
+      startup();
+      this.settle();
+    } else this.clock.start(time, startup);
+  }
+
+  /** Runs the timers, and the events that they raise, through the second `time`. An earlier time is ignored. */
+  advance(time: number): void {
+    if (time > this.core.now) this.clock.advance(time);
+  }
+
+  /** The next second in which a timer has work, or Infinity. */
+  nextDue(): number {
+    return this.clock.nextDue();
+  }
+
+  /** Runs the clock on until what is open now has expired. Calendar rules stay silent. */
+  drain(): void {
+    this.clock.drain();
+  }
+
+  /** Matches a line, and then the synthetic events that it causes. */
+  feed(line: Bytes, source: Source, fields?: NamedValues): void {
+    const { core } = this;
+    if (core.now === Number.NEGATIVE_INFINITY) this.start(0);
+    const context = source.context ?? (core.settings.intcontexts ? `_FILE_EVENT_${source.name}` : undefined);
+    core.counters.events++;
+    core.event.begin(line, source.name, context, fields, source.buffer);
+    this.walk();
+    this.settle();
+  }
+
+  /** Says which lines will be fed next, so that work on them may be done ahead. It never changes a result. */
+  preview(_lines: readonly Bytes[], _source: Source): void {}
+
+  /** Raises one of SEC's internal events, if the `intevents` setting is on. */
+  internal(name: string): void {
+    this.raiseInternal(name);
+    if (LAST_EVENTS.has(name)) this.core.synthetic.clear();
+    else if (!name.startsWith('SEC_PRE_')) this.settle();
+  }
+
+  /** Matches a line that a `spawn` child has printed. */
+  inject(line: Bytes, context?: Bytes): void {
+    this.core.counters.syntheticEvents++;
+    this.matchSynthetic({ line, context, origin: undefined });
+    this.settle();
+  }
+
+  /** Tells a SingleWithScript rule how its program ended. */
+  verdict(ticket: number, succeeded: boolean): void {
+    this.core.scripts.finish(ticket, succeeded);
+    this.settle();
+  }
+
+  /** Does this engine's part of an event that another began. Gives false if its rule is gone and has no successor. */
+  accept(handoff: Handoff): boolean {
+    const { synthetic } = this.core;
+    if (synthetic.next) this.runSyntheticBefore(handoff.order.slice(0, -1));
+    const accepted = this.router?.accept(handoff) ?? false;
+    if (handoff.baggage?.context === INTERNAL_CONTEXT && LAST_EVENTS.has(handoff.line)) synthetic.clear();
+    return accepted;
+  }
+
+  /** Matches the synthetic events that are waiting. */
+  settle(): void {
+    const { synthetic } = this.core;
+    for (let event = synthetic.take(); event; event = synthetic.take()) this.matchSynthetic(event);
+  }
+
+  /** Changes the rules. Contexts and variables stay, and so do the operations of unchanged rules outside `dropFiles`. */
+  reload(rules: RuleSet, { dropFiles = [], plan }: { dropFiles?: readonly string[]; plan?: Plan } = {}): void {
+    if (this.share && plan) {
+      const { partition, send } = this.share;
+      this.share = { plan, partition, send: send.bind(this.share) };
+    }
+    this.reportRetired(installRules(this.core, rules, dropFiles));
+    this.walker = this.wire();
+  }
+
+  /** What has changed since the last call: JSON by key, and null for a key that is gone. */
+  takeChanges(): Map<string, string | null> {
+    return this.storage.takeChanges();
+  }
+
+  snapshot(): Iterable<[string, string]> {
+    return this.storage.snapshot();
+  }
+
+  /** Loads saved state into a new engine. */
+  restore(entities: Iterable<readonly [string, string]>): void {
+    this.reportRetired(this.storage.load(entities, false));
+  }
+
+  /** Removes the state that the plan now places elsewhere, and gives it with its new partition. */
+  release(): [partition: number, key: string, value: string][] {
+    return this.share ? release(this.core, this.clock, this.storage, this.share) : [];
+  }
+
+  /** Takes in what one other engine has released. */
+  adopt(entities: Iterable<readonly [string, string]>): void {
+    this.reportRetired(this.storage.load(entities, true));
+  }
+
+  operations(): Iterable<OperationInfo> {
+    return describeOperations(this.core);
+  }
+
+  contexts(): Iterable<ContextInfo> {
+    return describeContexts(this.core);
+  }
+
+  variables(): Iterable<[string, Bytes]> {
+    return [...this.core.variables.all].map(([name, { text }]) => [name, text]);
+  }
+
+  operationCounts(): Map<string, number> {
+    return new Map([...this.core.rules].map(([id, live]) => [id, live.operations.byKey.size]));
+  }
+
+  size(): { operations: number; contexts: number; stored: number; delayed: number } {
+    const { operationCount, contexts, synthetic } = this.core;
+    return {
+      operations: operationCount,
+      contexts: contexts.byName.size,
+      stored: contexts.stored,
+      delayed: synthetic.delayed.size,
+    };
+  }
+
+  private wire(): Walker {
+    const { core, share } = this;
+    const walker = new Walker(core);
+    this.router = share && new Router(core, walker, share);
+    this.clock.keepCalendars((id) => !share || share.plan.routes.get(id)?.partition === share.partition);
+    this.storage.ownsPerl = !share || share.plan.perlOwner === share.partition;
+    return walker;
+  }
+
+  private reportRetired(count: number): void {
+    if (count === 0) return;
+    this.core.counters.retired += count;
+    this.core.host.log(
+      Level.warning,
+      `${count} open operations or stored action lists ended, as their rules were changed or removed`,
+    );
+  }
+
+  private raiseInternal(name: string): void {
+    if (!this.core.settings.intevents) return;
+    this.core.event.begin(name, undefined, INTERNAL_CONTEXT);
+    this.walk();
+  }
+
+  private runSyntheticBefore(path: Path): void {
+    const { synthetic } = this.core;
+    while (synthetic.next && comesBefore(synthetic.next.path, path)) this.matchSynthetic(synthetic.take() as Synthetic);
+  }
+
+  private matchSynthetic({ line, context, origin }: Pick<Synthetic, 'line' | 'context' | 'origin'>): void {
+    const { core } = this;
+    core.event.begin(line, undefined, core.settings.intcontexts ? (context ?? '_INTERNAL_EVENT') : undefined);
+    core.timerOrigin = origin;
+    this.walk();
+    core.timerOrigin = undefined;
+  }
+
+  private walk(): void {
+    const { event, contexts, host, now } = this.core;
+    // As in SEC, an internal context takes the place of an ordinary one of the same name.
+    const namesake = event.context === undefined ? undefined : contexts.byName.get(event.context);
+    if (namesake) contexts.delete(namesake);
+    host.trace?.({ kind: 'event', time: now, line: event.line, source: event.source });
+    this.walker.prepare();
+    this.walker.walkTopFiles(0);
+    event.finish();
+  }
+}

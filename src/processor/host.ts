@@ -1,0 +1,51 @@
+import type { Log } from '../base/log.js';
+import type { Bytes } from '../base/text.js';
+import type { Effect } from './effect.js';
+
+/** Where lines come from. Use one object for each input. */
+export interface Source {
+  readonly name: Bytes;
+  /** Its internal context. Naming one has effect only with the `intcontexts` setting. */
+  readonly context?: Bytes | undefined;
+  /** Which multi-line buffer its lines go to; by default, that of its name. */
+  readonly buffer?: string | undefined;
+}
+
+export type OperationChange = 'started' | 'counted' | 'ignored' | 'slid' | 'closed' | 'ended' | 'reset';
+
+/** One thing that the engine did, in the order done. */
+export type TraceStep =
+  | { readonly kind: 'event'; readonly time: number; readonly line: Bytes; readonly source: Bytes | undefined }
+  | { readonly kind: 'timers'; readonly time: number }
+  /** `suffix` tells `pattern2` from `pattern`. */
+  | { readonly kind: 'match'; readonly rule: string; readonly suffix: string }
+  | {
+      readonly kind: 'blocked';
+      readonly rule: string;
+      readonly suffix: string;
+      /** The names in the context expression that was false, and whether each exists. */
+      readonly contexts: readonly (readonly [Bytes, boolean])[];
+    }
+  | {
+      readonly kind: 'operation';
+      readonly rule: string;
+      readonly desc: Bytes;
+      readonly change: OperationChange;
+      /** The events in its window, for each pattern, and how many it needs. Empty if it is not counting. */
+      readonly counts: readonly (readonly [number, number])[];
+    }
+  | { readonly kind: 'expired'; readonly names: readonly Bytes[] }
+  | { readonly kind: 'action'; readonly rule: string; readonly action: string };
+
+/** Everything that the engine asks of the outside. */
+export interface EngineHost {
+  perform(effect: Effect): void;
+  readonly log: Log;
+  /** Hears of each synthetic event as it is queued. */
+  synthetic?(effect: Effect): void;
+  /** A compact name of the input event being handled. Timers give it back in their effects. */
+  origin?(): string | undefined;
+  /** Milliseconds on any steady clock. With it, the engine samples the time spent in each rule. */
+  stopwatch?(): number;
+  trace?(step: TraceStep): void;
+}

@@ -1,0 +1,239 @@
+import type { Bytes } from '../../base/text.js';
+import { type Condition, conditionsOf, END_MATCH, type Rule, type RuleSet } from '../../rules/model.js';
+import type { Shape } from '../../rules/regex/evidence.js';
+import { constantOf } from '../../rules/template.js';
+import type { Facts } from './facts.js';
+import { canCoincide, type Name, spellName } from './names.js';
+import { Overlaps } from './overlap.js';
+
+/** A reason why two rules, or one rule and itself, must be planned together. */
+export type Link = { readonly from: Rule; readonly to: Rule } & (
+  | { readonly kind: 'name'; readonly what: 'context' | 'operation'; readonly names: readonly [Name, Name] }
+  /** The state of `from` decides whether `to` sees a line. `conditions` are the two that one line may match. */
+  | { readonly kind: 'gate'; readonly conditions: readonly [Condition, Condition] }
+  /** Nothing but one partition will do, unless the rules declare a key and `declarable` is set. */
+  | {
+      readonly kind: 'whole';
+      readonly why: (other: string) => Bytes;
+      readonly cure: Bytes;
+      readonly declarable: boolean;
+    }
+);
+
+export interface Interactions {
+  readonly stateful: ReadonlySet<Rule>;
+  readonly links: readonly Link[];
+  /** Rules whose match has an effect beyond their own file. */
+  readonly escaping: ReadonlySet<Rule>;
+  /** For each variable that outlives an action list, a rule that sets it. */
+  readonly globals: ReadonlyMap<string, Rule>;
+}
+
+const DECLARE = "declare the key that they share with 'rem=key: $1'";
+
+function nameLinks(all: readonly Facts[]): Link[] {
+  const links: Link[] = [];
+  const link = (what: 'context' | 'operation', a: Name, b: Name) =>
+    links.push({ kind: 'name', what, from: a.rule, to: b.rule, names: [a, b] });
+  // A name is linked to the first of its own spelling, and that one to each other spelling that it may meet.
+  const firsts = new Map<string, Name>();
+  for (const name of all.flatMap(({ contexts }) => contexts)) {
+    const spelling = name.texts.join('\0');
+    const first = firsts.get(spelling);
+    if (!first) firsts.set(spelling, name);
+    link('context', name, first ?? name);
+    for (const other of firsts.values())
+      if (other !== (first ?? name) && mayMeet(name, other)) link('context', name, other);
+  }
+  for (const [given, target] of all.flatMap(({ reaches }) => reaches)) {
+    if (given.rule !== target.rule || spellName(given) !== spellName(target)) link('operation', given, target);
+  }
+  return links;
+
+  function mayMeet(name: Name, first: Name): boolean {
+    const spelling = first.texts.join('\0');
+    const unbounded = { ...first, holes: first.holes.map(({ slot }) => ({ slot, bytes: undefined })) };
+    if (!canCoincide(name, unbounded)) return false;
+    return all.some(({ contexts }) =>
+      contexts.some((other) => other.texts.join('\0') === spelling && canCoincide(name, other)),
+    );
+  }
+}
+
+function sharingLinks(all: readonly Facts[], globals: Map<string, Rule>): Link[] {
+  const links: Link[] = [];
+  const chain = (users: readonly Facts[], why: (other: string) => Bytes, cure: Bytes, declarable: boolean) => {
+    for (const [index, { rule }] of users.entries()) {
+      links.push({
+        kind: 'whole',
+        from: rule,
+        to: (users[index === 0 ? 1 : 0] ?? users[0] ?? { rule }).rule,
+        why,
+        cure,
+        declarable,
+      });
+    }
+  };
+  for (const name of new Set(all.flatMap(({ variables }) => [...variables.writes]))) {
+    const inherits = ({ variables }: Facts) =>
+      [...variables.inherits].some((read) => (read.endsWith('*') ? name.startsWith(read.slice(0, -1)) : read === name));
+    const writer = all.find(({ variables }) => variables.writes.has(name));
+    if (!writer || !all.some(inherits)) continue;
+    globals.set(name, writer.rule);
+    const users = all.filter((facts) => inherits(facts) || facts.variables.writes.has(name));
+    chain(
+      users,
+      (other) => `it shares the variable %${name} with ${other}`,
+      `set %${name} in each action list before it is read`,
+      true,
+    );
+  }
+  for (const state of new Set(all.flatMap(({ shares }) => shares))) {
+    const users = all.filter(({ shares }) => shares.includes(state));
+    chain(users, (other) => `it shares ${state} with ${other}`, 'use only code that keeps no state', false);
+  }
+  const withContexts = all.filter(({ contexts }) => contexts.length > 0);
+  const scripts = all.filter(({ rule }) => rule.script);
+  if (withContexts.length > 0 && scripts.length > 0) {
+    const users = [...scripts, ...withContexts];
+    chain(users, (other) => `a script is given the names of all contexts, which ties it to ${other}`, DECLARE, true);
+  }
+  for (const facts of all.filter(({ rule }) => rule.calendar)) {
+    chain(
+      [facts],
+      () => 'a Calendar rule acts once for the whole application',
+      'nothing; it costs next to nothing',
+      false,
+    );
+  }
+  return links;
+}
+
+/** Follows a line from rule to rule. */
+class Flow {
+  readonly escaping = new Set<Rule>();
+  private readonly overlaps: Overlaps;
+  private readonly facts: ReadonlyMap<Rule, Facts>;
+
+  constructor(
+    private readonly ruleSet: RuleSet,
+    all: readonly Facts[],
+    private readonly stateful: ReadonlySet<Rule>,
+  ) {
+    this.overlaps = new Overlaps(ruleSet);
+    this.facts = new Map(all.map((facts) => [facts.rule, facts]));
+    const escapes = ({ rule, rewrites, steers }: Facts) =>
+      rewrites.length > 0 ||
+      steers ||
+      conditionsOf(rule).some(
+        ({ next, varmap }) => next === END_MATCH || (varmap?.entry !== undefined && ruleSet.files.length > 1),
+      );
+    const direct = new Set(all.filter(escapes).map(({ rule }) => rule));
+    for (const rule of ruleSet.rules)
+      if ([...this.withTargets([rule])].some((reached) => direct.has(reached))) this.escaping.add(rule);
+  }
+
+  linksFrom(facts: Facts): Link[] {
+    const { rule: from } = facts;
+    const links: Link[] = [];
+    const shapes = [...facts.events];
+    // Stateless rules that run on this rule's partition, and whose events therefore start there.
+    const carried = new Set<Rule>();
+    const carry = (rule: Rule) => {
+      const { events = [], rewrites = [] } = carried.has(rule) ? {} : (this.facts.get(rule) ?? {});
+      carried.add(rule);
+      shapes.push(...events, ...rewrites);
+    };
+    shapes.push(...facts.rewrites);
+    for (const [to, conditions] of this.followers(facts)) {
+      if (this.stateful.has(to)) links.push({ kind: 'gate', from, to, conditions });
+      else carry(to);
+    }
+    const fed = new Set<Rule>();
+    // Carrying a rule adds its shapes to the list that is being walked.
+    for (const shape of shapes) {
+      for (const to of this.ruleSet.rules) {
+        if (fed.has(to) || !conditionsOf(to).some((condition) => this.overlaps.accepts(condition, shape))) continue;
+        fed.add(to);
+        if (!this.stateful.has(to)) carry(to);
+        else links.push(...feeding(from, to, shape));
+      }
+    }
+    return links;
+  }
+
+  /** The rules that a line may reach, or not, by this rule's state. */
+  private followers({ rule, certainty, steers }: Facts): [Rule, [Condition, Condition]][] {
+    const conditions = conditionsOf(rule);
+    const doubtful = conditions.filter((_, index) => steers || certainty[index] !== 'certain');
+    const decides = steers || rule.sets.length > 0 || conditions.some(({ next }) => next !== rule.number + 1);
+    if (doubtful.length === 0 || !decides) return [];
+    const overlapping = (rules: Iterable<Rule>) =>
+      [...rules].flatMap((to) =>
+        doubtful.flatMap((own) => {
+          const opaque = certainty[conditions.indexOf(own)] === 'opaque';
+          const met = conditionsOf(to).filter(
+            (other) =>
+              to !== rule &&
+              (opaque || this.facts.get(to)?.certainty.includes('opaque') || this.overlaps.between(own, other)),
+          );
+          return met.map((other): [Rule, [Condition, Condition]] => [to, [own, other]]);
+        }),
+      );
+    const file = this.ruleSet.files.find(({ name }) => name === rule.fileName);
+    const near = overlapping(this.withTargets(file?.rules.slice(rule.number) ?? []));
+    const leavesFile =
+      steers || (rule.sets.length > 0 && this.escaping.has(rule)) || conditions.some(({ next }) => next === END_MATCH);
+    if (!leavesFile && !near.some(([to]) => this.escaping.has(to))) return near;
+    const { rules } = this.ruleSet;
+    return overlapping(file?.sets.length ? rules : this.withTargets(rules.slice(rules.indexOf(rule))));
+  }
+
+  /** The rules, and all that their Jumps can lead to. */
+  private withTargets(rules: readonly Rule[]): Set<Rule> {
+    const reached = new Set(rules);
+    for (const { sets } of reached) {
+      const names = sets.map(constantOf);
+      for (const file of names.length > 0 ? this.ruleSet.files : []) {
+        if (file.sets.some((name) => names.includes(name) || names.includes(undefined)))
+          for (const rule of file.rules) reached.add(rule);
+      }
+    }
+    return reached;
+  }
+}
+
+function feeding(from: Rule, to: Rule, shape: Shape): Link[] {
+  const line = shape.map((piece) => piece ?? '...').join('');
+  const cure = `make the line and the pattern differ, or ${DECLARE}`;
+  const links: Link[] = [
+    {
+      kind: 'whole',
+      from,
+      to,
+      why: (other) => `a line that it makes, '${line}', can match ${other}`,
+      cure,
+      declarable: true,
+    },
+  ];
+  if (from !== to)
+    links.push({
+      kind: 'whole',
+      from: to,
+      to: from,
+      why: (other) => `it can match '${line}', a line that ${other} makes`,
+      cure,
+      declarable: true,
+    });
+  return links;
+}
+
+export function findInteractions(ruleSet: RuleSet, all: readonly Facts[]): Interactions {
+  const globals = new Map<string, Rule>();
+  const links = [...nameLinks(all), ...sharingLinks(all, globals)];
+  const stateful = new Set(links.flatMap(({ from, to }) => [from, to]));
+  for (const { rule, descs, waits } of all) if (descs.length > 0 || waits) stateful.add(rule);
+  const flow = new Flow(ruleSet, all, stateful);
+  const flowLinks = all.flatMap((facts) => (stateful.has(facts.rule) ? flow.linksFrom(facts) : []));
+  return { stateful, links: links.concat(flowLinks), escaping: flow.escaping, globals };
+}

@@ -1,0 +1,96 @@
+import type { Bytes } from '../../base/text.js';
+import { groupOf } from '../../rules/condition.js';
+import { json } from '../../rules/json-pattern.js';
+import { type Closer, type Condition, conditionsOf, type Rule, type RuleSet } from '../../rules/model.js';
+import { canMatchShape, mayOverlap, type Shape } from '../../rules/regex/evidence.js';
+import { type Closing, compileRegex, quoteRegex, type Regex } from '../../rules/regex/index.js';
+
+/** What a pattern's lines look like. With no evidence, it may match anything. */
+type Look = Regex | Closing | 'anything';
+
+/** Evidence about which lines can reach which patterns. */
+export class Overlaps {
+  private readonly looks = new Map<Condition, readonly Look[]>();
+
+  constructor(private readonly ruleSet: RuleSet) {}
+
+  /** Whether one line may match both. */
+  between(a: Condition, b: Condition): boolean {
+    return this.looksOf(a).some((one) =>
+      this.looksOf(b).some((other) => one === 'anything' || other === 'anything' || mayOverlap(one, other)),
+    );
+  }
+
+  /** Whether a line that a rule makes may match. */
+  accepts(condition: Condition, shape: Shape): boolean {
+    const { type, negated, lines } = condition.pattern;
+    if (type === json && !negated) return shape[0] === null || shape.some((piece) => piece?.includes('{'));
+    // The pattern's other lines are other events.
+    const seen = lines > 1 ? [null, ...shape, null] : shape;
+    return this.looksOf(condition).some((look) => look === 'anything' || canMatchShape(look, seen));
+  }
+
+  private looksOf(condition: Condition & Partial<Pick<Closer, 'closing'>>): readonly Look[] {
+    let looks = this.looks.get(condition);
+    if (looks) return looks;
+    const { regex, substring, entry, truth } = condition.pattern.matcher;
+    if (condition.pattern.negated) looks = ['anything'];
+    else if (entry !== undefined) {
+      const producers = this.ruleSet.rules.flatMap(conditionsOf).filter(({ varmap }) => varmap?.entry === entry);
+      looks = producers.flatMap((producer) => this.looksOf(producer));
+    } else if (substring !== undefined) looks = [compileRegex(quoteRegex(substring))];
+    else looks = truth === false ? [] : [condition.closing ?? regex ?? 'anything'];
+    this.looks.set(condition, looks);
+    return looks;
+  }
+}
+
+const TOKEN = /\\.|\[\^?\]?(?:\[:\w+:\]|\\.|[^\]])*\]|\((?:\?P?<\w+>|\?'\w+'|\?[^:)]*:?)?|./gs;
+
+/** The source before a group and inside it, less all capturing parentheses. */
+function aroundGroup(source: Bytes, group: number): { before: Bytes; inside: Bytes } | undefined {
+  const open: { group: number; at: number }[] = [];
+  let text = '';
+  let groups = 0;
+  for (const token of source.match(TOKEN) ?? []) {
+    const captures = token === '(' || /^\(\?P?(?:<\w+>|'\w+')$/.test(token);
+    if (token.startsWith('(')) open.push({ group: captures ? ++groups : 0, at: text.length });
+    const closed = token === ')' ? open.pop() : undefined;
+    if (closed?.group === group) return { before: text.slice(0, closed.at), inside: text.slice(closed.at) };
+    if (!captures && !closed?.group) text += token;
+  }
+  return undefined;
+}
+
+/** Where in a line a condition finds the value of a slot. */
+function placeOf(rule: Rule, condition: Condition, index: number): { before: Bytes; inside: Bytes } | undefined {
+  const slot = rule.slots[index];
+  const [opening] = rule.triggers;
+  if (!slot || !opening || slot.closing) return undefined;
+  const source = condition === rule.closer ? opening : condition;
+  const { matcher, type, text } = source.pattern;
+  const group = groupOf(slot, source);
+  if (group === undefined) {
+    const producer = slot.entry ?? matcher.entry ?? (type === json ? type.name : text);
+    return condition === rule.closer ? undefined : { before: `\0${producer}\0`, inside: slot.name };
+  }
+  const place = aroundGroup(text, group);
+  if (condition !== rule.closer || !place) return place;
+  const hole = new RegExp(String.raw`\$(?:${slot.name}(?!\d)|\+?\{${slot.name}\})`);
+  // In pattern2 the value stands where its variable does. Other variables there are taken for their own groups.
+  const [head = ''] = condition.pattern.text.split(hole);
+  const before = head.replace(/\$(\d+)/g, (whole, other: string) => aroundGroup(text, Number(other))?.inside ?? whole);
+  return {
+    before: aroundGroup(`${before}(?<end>)`, (before.match(/(?<!\\)\((?!\?)/g)?.length ?? 0) + 1)?.before ?? before,
+    inside: place.inside,
+  };
+}
+
+/** Whether two conditions that match one line take the same part of it for these slots. */
+export function captureAlike(a: readonly [Rule, Condition, number], b: readonly [Rule, Condition, number]): boolean {
+  const [one, other] = [placeOf(...a), placeOf(...b)];
+  if (!one || !other || one.inside !== other.inside) return false;
+  if (one.before === '' || other.before === '')
+    return one.before === other.before && a[1].pattern.text === b[1].pattern.text;
+  return one.before.endsWith(other.before) || other.before.endsWith(one.before);
+}

@@ -1,0 +1,28 @@
+import type { Rule } from '../../rules/model.js';
+import { ruleKey, type SavedRule } from './format.js';
+import type { Entity, Journal } from './journal.js';
+
+export function saveRule({ id, fileName, number, block }: Rule): string {
+  return JSON.stringify({ id, fileName, number, block } satisfies SavedRule);
+}
+
+/** The text of each rule that has left an action list in a context. A restore drops those no longer needed. */
+export class Definitions implements Entity {
+  dirty = false;
+  private readonly rules = new Set<Rule>();
+  private unsaved: Rule[] = [];
+
+  constructor(private readonly journal: Journal) {}
+
+  keep(rule: Rule): void {
+    if (this.rules.has(rule)) return;
+    this.rules.add(rule);
+    if (this.journal.durable) this.unsaved.push(rule);
+    this.journal.touch(this);
+  }
+
+  save(write: (key: string, value: string | null) => void, all: boolean): void {
+    for (const rule of all ? this.rules : this.unsaved) write(ruleKey(rule), saveRule(rule));
+    if (!all) this.unsaved = [];
+  }
+}

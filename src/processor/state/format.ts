@@ -1,0 +1,119 @@
+import type { Bytes, Fragment } from '../../base/text.js';
+import type { Block } from '../../rules/blocks.js';
+import type { Rule } from '../../rules/model.js';
+import { type Slot, spell, type Values } from '../../rules/template.js';
+import type { Witness } from '../effect.js';
+
+/** Raise it with any change that an older release would misread, and keep reading the older forms. */
+export const STATE_FORMAT = 1;
+
+/** What each key starts with. */
+export const Key = {
+  clock: 'clock',
+  perl: 'perl',
+  /** Then the rule's ID, a slash and the description. */
+  operation: 'o/',
+  /** Then a serial number. */
+  context: 'c/',
+  /** Then the context's serial number, a slash and the page's. */
+  page: 's/',
+  variable: 'v/',
+  /** Then a serial number. */
+  delayed: 'd/',
+  /** Then the rule's ID. */
+  calendar: 'k/',
+  buffer: 'b/',
+  /** Then the rule's ID, a slash and its fingerprint. */
+  rule: 'r/',
+} as const;
+
+/** Match variables by their spelling, so that they survive a change in the order of a rule's slots. */
+export type SavedValues = Readonly<Record<string, Bytes | null>>;
+
+export interface SavedClock {
+  readonly format: number;
+  readonly now?: number;
+  readonly startedAt?: number;
+  readonly serial: number;
+}
+
+export interface SavedOperation {
+  readonly type: string;
+  readonly serial: number;
+  readonly start: number;
+  readonly values: SavedValues;
+  readonly trigger?: number;
+  readonly fired?: boolean;
+  readonly times?: number[];
+  readonly kinds?: number[];
+  readonly tokens?: Bytes[];
+  readonly origin?: string;
+  readonly evidence?: Witness[];
+}
+
+export interface SavedContext {
+  readonly names: readonly Bytes[];
+  readonly createdAt: number;
+  readonly lifetime: number;
+  readonly desc: Bytes;
+  /** `rule` is the key of a SavedRule. */
+  readonly list?: {
+    readonly rule: string;
+    readonly index: number;
+    readonly values: SavedValues;
+    readonly origin?: string;
+  };
+}
+
+export interface SavedPage {
+  /** The place of its first entry in the store. */
+  readonly first: number;
+  readonly entries: readonly (readonly [time: number, text: Bytes])[];
+}
+
+export interface SavedVariable {
+  readonly text: Bytes;
+  readonly fragments?: readonly Fragment[];
+  /** For a function: the `eval` code that made it. */
+  readonly source?: readonly Fragment[];
+}
+
+export interface SavedDelayed {
+  readonly due: number;
+  readonly line: Bytes;
+  readonly context?: Bytes;
+  readonly rule: string;
+  readonly operation: Bytes;
+  readonly origin?: string;
+}
+
+/** A rule whose action list a context holds. The list still runs after the rule is edited or removed. */
+export interface SavedRule extends Pick<Rule, 'id' | 'fileName' | 'number'> {
+  readonly block: Block;
+}
+
+const nameOf = (slot: Slot): string => (slot.closing ? `>${spell(slot)}` : spell(slot));
+const names = new WeakMap<Rule, readonly string[]>();
+
+export function slotNames(rule: Rule): readonly string[] {
+  let known = names.get(rule);
+  if (!known) {
+    known = rule.slots.map(nameOf);
+    names.set(rule, known);
+  }
+  return known;
+}
+
+export function saveValues(rule: Rule, values: Values): SavedValues {
+  const saved: Record<string, Bytes | null> = {};
+  for (const [slot, name] of slotNames(rule).entries()) saved[name] = values[slot] ?? null;
+  return saved;
+}
+
+export function loadValues(rule: Rule, saved: SavedValues): Values {
+  return slotNames(rule).map((name) => saved[name] ?? undefined);
+}
+
+export function ruleKey(rule: Rule): string {
+  return `${Key.rule}${rule.id}/${rule.fingerprint}`;
+}
