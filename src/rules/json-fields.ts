@@ -31,9 +31,22 @@ export function jsonFields(value: unknown): NamedValues {
 
 /** A scalar as the bytes that a rule sees. Null is an unset variable. */
 export function fieldText(value: unknown): Bytes | undefined {
-  if (typeof value === 'string') return toBytes(value);
+  if (typeof value === 'string') return stringBytes(value);
   if (value === null || value === undefined) return undefined;
   return Buffer.isBuffer(value) ? value.toString('latin1') : String(value);
+}
+
+/** Half a surrogate pair in this range stands for one byte that was not UTF-8, as in Python's surrogateescape. */
+const STRAY_BYTE = /([\udc80-\udcff])/u;
+
+function stringBytes(text: string): Bytes {
+  const bytes = toBytes(text);
+  // Only ASCII keeps its length.
+  if (bytes.length === text.length || !STRAY_BYTE.test(text)) return bytes;
+  const pieces = text.split(STRAY_BYTE);
+  return pieces
+    .map((piece, at) => (at % 2 ? String.fromCharCode(piece.charCodeAt(0) & 0xff) : toBytes(piece)))
+    .join('');
 }
 
 export function isContainer(value: unknown): value is Readonly<Record<string, unknown>> {

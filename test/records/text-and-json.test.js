@@ -44,8 +44,10 @@ describe('JSON', () => {
     }
   });
 
-  test('a stray byte that is not UTF-8 loses neither the event nor its other text', async () => {
-    expect((await json(Buffer.from('{"msg":"\xc3\xa9 \xe9"}', 'latin1'))).line).toBe('\xc3\xa9 \xc3\xa9');
+  test('bytes that are not UTF-8 reach the rules as they are', async () => {
+    const text = '\xc3\xa9 \xc4\xee\xe1 \xf0\x9f\x92\xa9\xe9';
+    const event = await json(Buffer.from(`{"msg":"${text}"}`, 'latin1'));
+    expect([event.line, event.fields.get('msg')]).toEqual([text, text]);
   });
 
   test('fields are named by key or by path', async () => {

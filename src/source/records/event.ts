@@ -101,6 +101,6 @@ export function createEventMaker(
     const text = fieldText(message(record));
     if (text !== undefined) return new StructuredEvent(chomp(text), record, timeOf);
     if (messageField.length > 0) return undecodable(`the record has no field ${messageField.join(' or ')}`);
-    return new StructuredEvent(toBytes(source ?? asJson(record)), record, timeOf);
+    return new StructuredEvent(fieldText(source ?? asJson(record)) ?? '', record, timeOf);
   };
 }
