@@ -10,6 +10,7 @@ import type { Field } from './wire.js';
 const MAIN = fileURLToPath(new URL('./lib/main.pl', import.meta.url));
 /** How long code that is over its limit may ignore the request to stop. */
 const GRACE_SECONDS = 1;
+const SETTLE_MS = 100;
 const START_SECONDS = 30;
 /** Longer than the scout allows itself (lib/Scout.pm). */
 const SCOUT_SECONDS = 2;
@@ -28,6 +29,7 @@ export class PerlChild {
   private readonly channel: Channel;
   private readonly lifeline: number;
   private limit = START_SECONDS;
+  private interrupted = false;
 
   constructor(program: string) {
     const refuse = (cause: string) =>
@@ -68,7 +70,11 @@ export class PerlChild {
   exchange(request: readonly Field[], limitSeconds: number): Field[] {
     this.limit = limitSeconds || Number.POSITIVE_INFINITY;
     this.channel.send(request);
-    return this.channel.receive();
+    const reply = this.channel.receive();
+    // An interrupt that is still on its way must not hit the next call.
+    if (this.interrupted) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, SETTLE_MS);
+    this.interrupted = false;
+    return reply;
   }
 
   /** Waits for an interpreter that is on its way out, so that the files it holds open are complete. */
@@ -98,7 +104,9 @@ export class PerlChild {
     const over = seconds - this.limit;
     if (over >= GRACE_SECONDS)
       throw this.lost('Perl was killed: it ran past --perl-timeout and did not stop when told');
-    if (over >= 0) this.tellGuard('i');
+    if (over < 0) return;
+    this.interrupted = true;
+    this.tellGuard('i');
   }
 
   private lost(cause: string): ChildLost {

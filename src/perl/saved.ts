@@ -8,12 +8,12 @@ export interface Saved {
   readonly modules: Bytes | undefined;
   /** Code that defined or imported functions, and for each the code that does only that. */
   readonly declarations: readonly (readonly [source: Bytes, declaration: Bytes])[];
-  /** The variables, as Storable freezes them. */
+  /** The variables, as Storable freezes them, in base64. */
   readonly globals: Bytes;
 }
 
 export function encodeSaved(saved: Saved): string {
-  return JSON.stringify({ format: FORMAT, ...saved, globals: Buffer.from(saved.globals, 'latin1').toString('base64') });
+  return JSON.stringify({ format: FORMAT, ...saved });
 }
 
 export function decodeSaved(text: string): Saved {
@@ -30,5 +30,5 @@ export function decodeSaved(text: string): Saved {
   if (format !== FORMAT || typeof globals !== 'string' || !Array.isArray(declarations)) {
     throw new SecantError('state', 'the saved Perl globals are damaged');
   }
-  return { modules, declarations, globals: Buffer.from(globals, 'base64').toString('latin1') };
+  return { modules, declarations, globals };
 }

@@ -57,6 +57,21 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('saving the state of Perl', () =
     expect([...first.logged, ...second.logged]).toEqual([]);
   });
 
+  test('variables that were imported from a library are left to it', () => {
+    const first = open();
+    first.run('use English; use POSIX; $n = 5');
+    const second = takeOver(first);
+    expect([second.run('$PID == $$ && floor($n / 2)'), first.logged, second.logged]).toEqual(['2', [], []]);
+  });
+
+  test('a file with no package of its own is loaded into main::SEC again', () => {
+    const { folder } = writeModule(1);
+    writeFileSync(join(folder, 'plain.pl'), 'sub bump { ++$bumps } 1');
+    const first = open();
+    first.run(`require '${folder}/plain.pl'; bump()`);
+    expect(takeOver(first).run('bump()')).toBe('2');
+  });
+
   test('the file-scoped variables of an edited module start afresh', () => {
     const { folder, write } = writeModule(5);
     const first = open();

@@ -71,6 +71,11 @@ const RISKY = lines`
   system("true §")
   system 'true "§"'
   system("true " . '§')
+  system('/bin/sh', '-c', "true §")
+  open(my $f, '-|', "echo §"); <$f>
+  my $command = "true §"; system $command
+  my $name = '§'; ´echo $name´
+  my $code = '§'; eval $code
   open(my $f, "§")
   open(F, "true § |")
 `;
@@ -161,6 +166,9 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('log text in Perl code', () => {
     ['`echo §`', 'two   words'],
     ['`echo "§" \'§\'`', 'two   words'],
     ['system("test", "§", "=", "§")', 'a b; c'],
+    ['open(my $f, "-|", "echo", "§"); <$f>', 'a  b; c'],
+    ['open(my $f, "-|", "echo §"); <$f>', 'a  b'],
+    ['my $name = "§"; `echo $name`', 'web-1'],
     ['eval "§ + 1"', '41'],
     ['JSON::PP::encode_json([§, "§"])', '5'],
   ])('%s with %j gives what pasting gives', (code, ...values) => {

@@ -4,6 +4,7 @@ package Secant::Globals;
 use strict;
 use B;
 use Config;
+use MIME::Base64 ();
 use Storable ();
 
 my @LIBRARY = grep { length } @Config{qw(privlibexp archlibexp vendorlibexp vendorarchexp)};
@@ -12,8 +13,10 @@ my %PERLS_PACKAGES = map { $_ => 1 } qw(B CORE DB DynaLoader Internals IO PerlIO
 my $PERLS_VARIABLES = qr/\A(?:[^A-Za-z].*|ENV|INC|SIG|ARGV|ARGVOUT|STD(?:IN|OUT|ERR)|std(?:in|out|err))\z/s;
 my $MODULE_HEADER   = qr/\A(?:ISA|VERSION|AUTOLOAD|EXPORT\w*|BEGIN|END|__ANON__.*)\z/s;
 my %SIGILS          = (SCALAR => '$', ARRAY => '@', HASH => '%');
+my %IMPORTED        = (SCALAR => B::GVf_IMPORTED_SV, ARRAY => B::GVf_IMPORTED_AV, HASH => B::GVf_IMPORTED_HV);
 
-my (%is_library, %reported, %checksums);
+# Restoring a variable marks it as imported, so those names are kept apart.
+my (%restored, %is_library, %reported, %checksums);
 
 sub is_library_file {
     my ($path) = @_;
@@ -33,7 +36,7 @@ sub each_symbol {
     no strict 'refs';
     my $skipped = is_library($package);
     return if $skipped && $package =~ /\A(?:B|CORE|Secant)\z/;
-    for my $name (sort keys %{"${package}::"}) {
+    for my $name (grep { !$skipped || /::\z/ } keys %{"${package}::"}) {
         if ($name =~ /\A(\w+)::\z/) {
             next if $1 eq 'main';
             my $inner = $package eq 'main' ? $1 : "${package}::$1";
@@ -102,7 +105,7 @@ sub closed_over {
 }
 
 sub survey {
-    my (%globals, %lexicals, %imports);
+    my (%globals, %borrowed, %lexicals, %imports);
     each_symbol(
         sub {
             my ($package, $name, $glob) = @_;
@@ -111,7 +114,8 @@ sub survey {
                 my $variable = *$glob{$slot} or next;
                 next if $slot eq 'SCALAR' && !defined $$variable;
                 next if B::svref_2object($variable)->FLAGS & B::SVf_READONLY;
-                $globals{"$SIGILS{$slot}$shown"} = $variable;
+                my $imported = B::svref_2object($glob)->GvFLAGS & $IMPORTED{$slot} && !$restored{"$SIGILS{$slot}$shown"};
+                ($imported ? \%borrowed : \%globals)->{"$SIGILS{$slot}$shown"} = $variable;
             }
             report($shown, 'a file handle') if *$glob{IO} && defined fileno $glob;
             my $code = *$glob{CODE} or return;
@@ -126,8 +130,14 @@ sub survey {
         },
         'main'
     );
+
+    # An imported variable is saved only as another name for one of the rules' own.
+    my %own = map { no overloading; 0 + $_ => 1 } values %globals;
+    for my $name (keys %borrowed) { no overloading; $globals{$name} = $borrowed{$name} if $own{ 0 + $borrowed{$name} } }
+
+    # Newest first, since functions of rules that have been reloaded may still be here.
     my %copies;
-    for my $function (map { $Secant::Worker::functions{$_} } sort { $a <=> $b } keys %Secant::Worker::functions) {
+    for my $function (map { $Secant::Worker::functions{$_} } sort { $b <=> $a } keys %Secant::Worker::functions) {
         next if $function->{pure} || !defined $function->{source};
         my $digest = $function->{digest} //= digest($function->{source});
         closed_over($function->{code}, "$digest " . $copies{$digest}++, \%lexicals);
@@ -147,16 +157,17 @@ sub save {
     }
 
     # The portable nfreeze would round fractions. This form is the same on all 64-bit little-endian machines.
-    return Storable::freeze($state);
+    return MIME::Base64::encode_base64(Storable::freeze($state), '');
 }
 
 sub restore {
-    my $state = Storable::thaw($_[0]) or die "the data is damaged\n";
+    my $state = Storable::thaw(MIME::Base64::decode_base64($_[0])) or die "the data is damaged\n";
     no strict 'refs';
     while (my ($alias, $origin) = each %{ $state->{imports} }) {
         *$alias = \&$origin if defined &$origin && !defined &$alias;
     }
     while (my ($name, $variable) = each %{ $state->{globals} }) {
+        $restored{$name} = 1;
         $name = substr $name, 1;
         *{ $name =~ /::/ ? $name : "SEC::$name" } = $variable;
     }
@@ -176,7 +187,7 @@ sub load_modules {
 
     # Modules come first, since they load their own parts.
     for my $file ((grep { /\.pm\z/ } @$files), grep { !/\.pm\z/ } @$files) {
-        next if $INC{$file} || eval { package main; require $file };
+        next if $INC{$file} || eval { package main::SEC; require $file };
         Secant::Notes::message(2, "cannot load $file into Perl again: " . ($@ =~ s/ \(\@INC.*//sr));
     }
 }

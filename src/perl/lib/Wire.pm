@@ -11,7 +11,8 @@ sub field {
     my $wide = !utf8::downgrade($text, 1);
     return $text unless $wide || $text =~ tr/\0\1//;
     utf8::encode($text) if $wide;
-    $text =~ s/([\0\1])/"\1" . ord $1/ge;
+    $text =~ s/\x01/\x{01}1/g;
+    $text =~ s/\x00/\x{01}0/g;
     return ($wide ? "\1w" : "\1b") . $text;
 }
 
@@ -21,7 +22,8 @@ sub text {
     my ($field) = @_;
     return undef if $field eq "\1";
     my $text = substr $field, 2;
-    $text =~ s/\x01([01])/chr $1/ge;
+    $text =~ s/\x{01}0/\x00/g;
+    $text =~ s/\x{01}1/\x01/g;
     utf8::decode($text) if substr($field, 1, 1) eq 'w';
     return $text;
 }

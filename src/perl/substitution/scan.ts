@@ -49,6 +49,9 @@ const GUARDS = new Map<string, Guard>([
   ['require', 'path'],
   ['do', 'path'],
 ]);
+/** The start of arguments whose third is a shell command. */
+const OPENS_PIPE = /[^,;]*,\s*['"](?:-\||\|-)[^,]*,(?!\s*(['"])[\w./-]+\1\s*,)/y;
+const RUNS_SHELL = /[\s(]*['"][\w/]*sh['"]\s*,\s*['"]-c['"]/y;
 const QUOTE_WORD = /^(?:q[qwrx]?|m|s|tr|y)$/;
 /** After these a slash divides. After any other word it starts a pattern. */
 const TERM_WORD = /^(?:time|times|wantarray|shift|pop|[A-Z\d_]+|\d.*)$/;
@@ -148,6 +151,8 @@ function scanLiteral(body: string, delimiter: string, quoting: Quoting, guard: G
 
 class CodeScanner {
   readonly pieces: Piece[] = [];
+  /** Set when a variable is run as code or a command: any value may have been put in it. */
+  indirect: Guard | undefined;
   private at = 0;
   private expectsTerm = true;
   private depth = 0;
@@ -190,6 +195,7 @@ class CodeScanner {
 
   private variable(sigil: string): void {
     this.take(sigil, true);
+    if (this.guards[0]?.commas === 1) this.noteVariable(this.guard);
     const name = this.peek(NAME);
     if (name) this.take(name, false, sigil === '&' || sigil === '*' ? 'method' : 'variable');
     else if (sigil === '$' && this.peek(/[^\s{$]|\$(?![\w{$\u0100-\uffff])/y)) this.take(this.peek(/./y), false);
@@ -210,8 +216,15 @@ class CodeScanner {
       this.take(word, !TERM_WORD.test(word));
       const guard = GUARDS.get(word.replace(/^CORE::/, ''));
       if (!guard || this.peek(/\s*\{/y)) return;
-      this.guards.push({ guard, depth: this.depth + (this.peek(/\s*\(/y) ? 1 : 0), commas: word === 'open' ? 2 : 1 });
+      const depth = this.depth + (this.peek(/\s*\(/y) ? 1 : 0);
+      if (this.peek(word === 'open' ? OPENS_PIPE : RUNS_SHELL))
+        this.guards.push({ guard: 'command', depth, commas: 3 });
+      else this.guards.push({ guard, depth, commas: word === 'open' ? 2 : 1 });
     }
+  }
+
+  private noteVariable(guard: Guard | undefined): void {
+    if (guard === 'code' || guard === 'command') this.indirect ??= guard;
   }
 
   private operator(text: string): void {
@@ -239,6 +252,7 @@ class CodeScanner {
     this.expectsTerm = false;
 
     const whole = code.slice(start, this.at);
+    if (/(?<!\\)[$@][\w{]/.test(whole) && kind !== 'q') this.noteVariable(kind === 'qx' ? 'command' : this.guard);
     if (!MARK.test(whole)) this.pieces.push(whole);
     else if (end >= code.length || MARK.test(delimiter)) this.pieces.push(...markEach(whole, 'string', this.guard));
     else if (kind === 'q' || kind === 'qw' || (kind === 'qx' && delimiter === "'")) {
@@ -274,5 +288,8 @@ class CodeScanner {
 }
 
 export function scanCode(code: string, guard?: Guard): Piece[] {
-  return new CodeScanner(code, guard).pieces;
+  const { pieces, indirect } = new CodeScanner(code, guard);
+  return pieces.map((piece) =>
+    typeof piece === 'string' || piece.place.startsWith('shell') ? piece : { ...piece, guard: piece.guard ?? indirect },
+  );
 }
