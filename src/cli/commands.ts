@@ -2,7 +2,7 @@ import type { Command } from './command.js';
 
 /** Each command loads only when it is used, so that a file run never pays for Kafka. */
 export const commands: Readonly<Record<string, () => Promise<{ command: Command }>>> = {
-  // One line for each: name: () => import('./commands/name.js'),
+  run: () => import('./commands/run.js'),
 };
 
 export async function loadCommands(): Promise<Map<string, Command>> {

@@ -1,0 +1,101 @@
+import { Level, type Log } from '../../base/log.js';
+import { fromBytes, textOf, toBytes } from '../../base/text.js';
+import type { Effect } from '../../processor/effect.js';
+import type { EngineHost } from '../../processor/engine.js';
+import { pathOf } from '../../sink/path.js';
+import type { Performer } from '../../sink/performer.js';
+import type { Cause } from '../../sink/record.js';
+import type { Input } from '../../source/input.js';
+import type { InputSet } from '../../source/input-set.js';
+import { reasonOf } from '../../source/system-error.js';
+import type { RecentAlerts } from '../../telemetry/alerts.js';
+import type { RunSettings } from './settings.js';
+import type { Signals } from './signals.js';
+
+export interface DispatcherParts {
+  readonly log: Log;
+  readonly inputs: InputSet;
+  readonly signals: Signals;
+  readonly alerts: RecentAlerts | undefined;
+}
+
+/** Sends each of the engine's effects where it belongs, and knows what caused it. */
+export class Dispatcher implements EngineHost {
+  /** What the engine is working on: an input's last line, the timers, or an event that no input holds. */
+  handling: Input | 'timers' | 'internal' | 'child' = 'internal';
+  /** An effect has asked for something that must happen before the next line. The run loop clears it. */
+  interrupted = false;
+  /** The tickets of scripts that a dry run did not start. */
+  readonly unrunScripts: number[] = [];
+  readonly log: Log;
+  readonly origin?: () => string | undefined;
+  readonly stopwatch?: () => number;
+  private deliver: (effect: Effect) => void = () => {};
+  /** Pipes have no position, so on the wall clock only this keeps a new run's IDs apart from the last one's. */
+  private readonly runName: string | undefined;
+
+  constructor(
+    private readonly settings: RunSettings,
+    private readonly parts: DispatcherParts,
+  ) {
+    this.log = parts.log;
+    this.runName = settings.clock === 'wall' ? `run@${Date.now()}` : undefined;
+    if (settings.dryRun || settings.outputs || settings.http) this.origin = () => this.place();
+    if (settings.ruleperf || settings.http) this.stopwatch = () => performance.now();
+  }
+
+  async connect(performer: Performer): Promise<void> {
+    const childrenTakeNoTime = this.settings.clock === 'event';
+    this.deliver = (effect) => {
+      performer.perform(effect);
+      if (childrenTakeNoTime && performer.busy) this.interrupted = true;
+    };
+    if (!this.settings.dryRun) return;
+    const { encodeRecord, RecordMaker } = await import('../../sink/record.js');
+    const maker = new RecordMaker({ wallClock: !childrenTakeNoTime });
+    this.deliver = (effect) => {
+      performer.print(`${toBytes(encodeRecord(maker.make(effect, this.cause(effect))))}\n`);
+      if (effect.ticket === undefined) return;
+      this.unrunScripts.push(effect.ticket);
+      this.interrupted = true;
+    };
+  }
+
+  perform(effect: Effect): void {
+    const { action } = effect;
+    this.parts.alerts?.add(effect, effect.origin ?? this.place());
+    const isOurs = action === 'addinput' || action === 'dropinput' || action === 'sigemul';
+    if (!isOurs || this.settings.dryRun) this.deliver(effect);
+    if (!isOurs) return;
+    this.interrupted = true;
+    try {
+      this.steer(effect);
+    } catch (error) {
+      this.log(Level.error, `${effect.rule}: ${action} failed: ${reasonOf(error)}`, { rule: effect.rule, action });
+    }
+  }
+
+  cause(effect: Effect): Cause {
+    const { handling } = this;
+    if (typeof handling === 'object') {
+      return { file: handling.name, line: handling.line, generation: handling.generation ?? this.runName };
+    }
+    if (handling !== 'timers') return { internal: handling };
+    const [, file, line] = /^(.*):(\d+)$/s.exec(effect.origin ?? '') ?? [];
+    return file === undefined ? { timer: true } : { file, line: Number(line), timer: true };
+  }
+
+  private place(): string | undefined {
+    const { handling } = this;
+    return typeof handling === 'object' ? `${handling.name}:${handling.line}` : undefined;
+  }
+
+  private steer({ action, words, text, context }: Effect): void {
+    const { inputs, signals } = this.parts;
+    const word = words[0] ?? [];
+    if (action === 'sigemul') signals.emulate(fromBytes(textOf(word)));
+    else if (action === 'dropinput') inputs.drop(fromBytes(pathOf(word)));
+    else if (!/^(?:-?|\d+)$/.test(text)) throw new Error(`the offset ${JSON.stringify(fromBytes(text))} is no number`);
+    else inputs.add(fromBytes(pathOf(word)), /\d/.test(text) ? Number(text) : 'end', context || undefined);
+  }
+}

@@ -1,0 +1,34 @@
+import type { Counters } from '../../processor/counters.js';
+import { Engine, type EngineHost } from '../../processor/engine.js';
+import type { RuleSet } from '../../rules/model.js';
+import type { RunSettings } from './settings.js';
+
+/** What one engine and a set of partitioned ones have in common. */
+export type LocalEngine = Pick<
+  Engine,
+  | 'now'
+  | 'start'
+  | 'advance'
+  | 'nextDue'
+  | 'feed'
+  | 'preview'
+  | 'internal'
+  | 'inject'
+  | 'verdict'
+  | 'drain'
+  | 'reload'
+  | 'operations'
+  | 'contexts'
+  | 'variables'
+  | 'operationCounts'
+  | 'size'
+>;
+
+export async function createEngine(
+  rules: RuleSet,
+  host: EngineHost,
+  settings: RunSettings,
+  counters: Counters,
+): Promise<LocalEngine> {
+  return new Engine(rules, host, { settings, counters, durable: settings.stateDir !== undefined });
+}

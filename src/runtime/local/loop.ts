@@ -1,0 +1,153 @@
+import { Level } from '../../base/log.js';
+import { PerlExit } from '../../rules/perl.js';
+import { isTerminal } from '../../telemetry/logger.js';
+import type { Supply } from './feeder.js';
+import { Progress } from './progress.js';
+import { reloadWatched, serveSignal } from './restarts.js';
+import { RuleWatch } from './rule-book.js';
+import { raise, type Session } from './session.js';
+import { SilenceWatch } from './silence.js';
+
+/** How long lines are fed before signals, children and receivers get a turn. */
+const SLICE_MS = 20;
+/** SEC gives the children of SEC_SHUTDOWN this long. */
+const SHUTDOWN_GRACE_MS = 3000;
+
+/** Feeds the engine until the input ends or something stops the run. */
+export class RunLoop {
+  private readonly silence: SilenceWatch;
+  private readonly watch: RuleWatch | undefined;
+  private readonly progress: Progress | undefined;
+  private awaited: Promise<void> | undefined;
+  private drained = false;
+
+  constructor(private readonly session: Session) {
+    const { settings, dispatcher } = session;
+    this.silence = new SilenceWatch((effect) => {
+      dispatcher.handling = 'internal';
+      dispatcher.perform(effect);
+    });
+    if (settings.watch) this.watch = new RuleWatch(() => session.settings.conf);
+    if (settings.progress && !settings.tail && isTerminal(2)) this.progress = new Progress();
+  }
+
+  /** Gives the exit status. */
+  async run(): Promise<number> {
+    const { session } = this;
+    try {
+      while (!session.ending) await this.turn();
+      this.progress?.wipe();
+      if ('error' in session.ending) throw session.ending.error;
+      if (!session.ending.abrupt) await this.shutDown();
+      return session.ending.status;
+    } catch (error) {
+      this.progress?.wipe();
+      session.ending = { error };
+      if (!(error instanceof PerlExit)) throw error;
+      // Perl asked for this, so all that came before it counts.
+      session.checkpoints?.save(session);
+      await this.letChildrenFinish();
+      return error.status;
+    }
+  }
+
+  private async turn(): Promise<void> {
+    const { session } = this;
+    const { dispatcher, performer, signals, alarm } = session;
+    dispatcher.interrupted = false;
+    for (const ticket of dispatcher.unrunScripts.splice(0)) session.engine.verdict(ticket, true);
+    if (signals.pending) {
+      for (const signal of signals.take()) await serveSignal(session, signal);
+      session.checkpoints?.touch();
+      return alarm.sleep(0);
+    }
+    await this.keepHouse(Date.now());
+
+    let supply: Supply = 'idle';
+    if (performer.congested) this.wakeAfter(() => performer.relieved());
+    else if (session.settings.clock === 'event' && performer.busy) this.wakeAfter(() => performer.idle());
+    else supply = this.feed();
+    if (performer.congested) session.feeder.tick(session.engine);
+
+    if (this.progress) {
+      // Results may go to the same terminal: let them have a clean line.
+      if (isTerminal(1)) performer.flush();
+      this.progress.update(
+        session.inputs.all,
+        session.settings.clock === 'event' && session.started ? session.engine.now : undefined,
+        Date.now(),
+      );
+    }
+    if (session.ending) return;
+    session.checkpoints?.saveIfDue(session);
+    if (supply === 'done' && !dispatcher.interrupted && !session.settings.tail) {
+      if (!performer.busy) return this.reachEnd();
+      this.wakeAfter(() => performer.idle());
+    }
+    await alarm.sleep(supply === 'more' || dispatcher.interrupted ? 0 : this.restMs());
+  }
+
+  private feed(): Supply {
+    const { session } = this;
+    if (session.started) return session.feeder.feed(session.engine, Date.now() + SLICE_MS);
+    const time = session.feeder.startTime();
+    if (time === undefined) return 'idle';
+    session.started = true;
+    session.dispatcher.handling = 'internal';
+    session.engine.start(time);
+    return 'more';
+  }
+
+  private async keepHouse(now: number): Promise<void> {
+    const { session } = this;
+    session.inputs.rescanIfDue(now);
+    this.silence.check(session.inputs.all, session.settings, now);
+    if (!this.watch?.hasChanged(now)) return;
+    await reloadWatched(session);
+    session.checkpoints?.touch();
+  }
+
+  /** Timers are due on the second, whatever the poll interval is. */
+  private restMs(): number {
+    const { pollTimeout, stateDir, stateInterval } = this.session.settings;
+    const rest = Math.min(pollTimeout, stateDir === undefined ? Infinity : stateInterval) * 1000;
+    return Math.max(1, Math.min(rest, 1001 - (Date.now() % 1000)));
+  }
+
+  private wakeAfter(wait: () => Promise<void>): void {
+    this.awaited ??= wait().then(() => {
+      this.awaited = undefined;
+      this.session.alarm.ring();
+    });
+  }
+
+  private reachEnd(): void {
+    const { session } = this;
+    if (session.settings.drain && !this.drained) {
+      // What this sets off gets one more round: children, their lines, added inputs.
+      this.drained = true;
+      session.dispatcher.handling = 'timers';
+      session.engine.drain();
+      return;
+    }
+    session.log(Level.info, 'reached the end of all inputs');
+    session.ending = { status: session.inputs.failed ? 1 : 0 };
+  }
+
+  private async shutDown(): Promise<void> {
+    const { session } = this;
+    raise(session, 'SEC_SHUTDOWN');
+    session.feeder.conclude();
+    session.checkpoints?.save(session);
+    await this.letChildrenFinish();
+  }
+
+  private async letChildrenFinish(): Promise<void> {
+    const { performer, alarm } = this.session;
+    const deadline = Date.now() + SHUTDOWN_GRACE_MS;
+    while (performer.busy && Date.now() < deadline) {
+      this.wakeAfter(() => performer.idle());
+      await alarm.sleep(50);
+    }
+  }
+}

@@ -1,0 +1,188 @@
+import { writeSync } from 'node:fs';
+import { SecantError } from '../../base/errors.js';
+import { Level } from '../../base/log.js';
+import { createPerl } from '../../perl/host.js';
+import { Counters } from '../../processor/counters.js';
+import { PerlExit } from '../../rules/perl.js';
+import { openPerformer, type Performer } from '../../sink/performer.js';
+import { InputSet } from '../../source/input-set.js';
+import { codeOf, reasonOf } from '../../source/system-error.js';
+import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing } from '../../telemetry/index.js';
+import type { Logger } from '../../telemetry/logger.js';
+import { Alarm } from './alarm.js';
+import { Dispatcher } from './dispatcher.js';
+import { createEngine, type LocalEngine } from './engine.js';
+import { EventFeeder } from './event-feeder.js';
+import { RunLoop } from './loop.js';
+import { isInteractive, writePidFile } from './process.js';
+import { loadRuleBook } from './rule-book.js';
+import { ruleCostTable } from './rule-costs.js';
+import type { Session } from './session.js';
+import type { RunSettings } from './settings.js';
+import type { Signals } from './signals.js';
+import { viewOf } from './view.js';
+import { WallFeeder } from './wall-feeder.js';
+
+export interface RunOptions {
+  readonly settings: RunSettings;
+  readonly log: Logger;
+  readonly signals: Signals;
+  rereadSettings(): Promise<RunSettings>;
+  /** All is open, and no line has been read yet. */
+  onReady?(): Promise<void>;
+}
+
+const MOST_RULES_IN_TABLE = 25;
+const MOST_LONG_LINE_WARNINGS = 10;
+
+/** Puts the parts of a run together, and takes them apart in the reverse order. */
+class Assembly {
+  private readonly closers: (() => unknown)[] = [];
+  private readonly counters = new Counters();
+  private readonly alarm = new Alarm();
+  private session: Session | undefined;
+
+  constructor(private readonly options: RunOptions) {}
+
+  async assemble(): Promise<Session> {
+    const { counters, alarm } = this;
+    const { settings, log, signals, rereadSettings } = this.options;
+    const numbers = new PipelineNumbers();
+    const alerts = settings.http === undefined ? undefined : new RecentAlerts();
+    const view = viewOf(() => this.session, { counters, numbers, alerts });
+    const telemetry = await startTelemetry(settings, view, log);
+    this.closers.push(() => telemetry?.close());
+
+    // The lock comes before anything that another process on the same folder would notice.
+    const { stateDir } = settings;
+    const checkpoints = stateDir
+      ? await (await import('./state/checkpoints.js')).Checkpoints.open(stateDir)
+      : undefined;
+    this.closers.push(() => checkpoints?.close());
+
+    const inputs = new InputSet(settings, { log, wake: alarm.ring, onLongLine: (name) => this.countLongLine(name) });
+    const dispatcher = new Dispatcher(settings, { log, inputs, signals, alerts });
+    const performer = await this.openPerformer(dispatcher);
+    this.closers.push(() => performer.close());
+    await dispatcher.connect(performer);
+
+    const perl = createPerl({ log, settings, stdout: settings.dryRun ? undefined : (text) => performer.print(text) });
+    this.closers.push(() => perl.close());
+    const book = loadRuleBook(settings, perl, log);
+    const engine = await createEngine(book.rules, dispatcher, settings, counters);
+    const restored = checkpoints?.restore(engine, log);
+
+    this.closers.push(() => inputs.close());
+    inputs.open(restored?.inputs);
+    if (settings.input.length === 0) log(Level.warning, 'no --input is given; --input=- reads standard input');
+    const feeder =
+      settings.clock === 'wall'
+        ? new WallFeeder(inputs, dispatcher)
+        : new EventFeeder(settings, { inputs, dispatcher, counters, numbers, resumeFrom: restored?.clock });
+
+    signals.onArrival = (name) => {
+      // The loop may be over already, and the outputs taking their time to close.
+      if (name === 'TERM' || (name === 'INT' && isInteractive())) performer.hurry();
+      alarm.ring();
+    };
+    const startedAt = Math.floor(Date.now() / 1000);
+    const parts = { log, perl, counters, numbers, inputs, performer, dispatcher, feeder, signals, alarm, checkpoints };
+    this.session = { ...parts, settings, book, engine, started: false, startedAt, rereadSettings };
+    // Whoever sees the PID file may count on the read positions being safe.
+    checkpoints?.save(this.session);
+    if (settings.pid) writePidFile(settings.pid, log);
+    return this.session;
+  }
+
+  async close(): Promise<void> {
+    for (const close of this.closers.reverse()) await close();
+  }
+
+  private async openPerformer(dispatcher: Dispatcher): Promise<Performer> {
+    const { settings, log } = this.options;
+    const tracing = settings.outputs === undefined ? undefined : await startTracing({ command: 'run', log });
+    this.closers.push(() => tracing?.close());
+    return openPerformer({
+      settings: settings.dryRun ? { ...settings, outputs: undefined } : settings,
+      log,
+      tracing,
+      wallClock: settings.clock === 'wall',
+      stateDir: settings.stateDir,
+      cause: (effect) => dispatcher.cause(effect),
+      onLine: (line, context) => {
+        const text = line.endsWith('\r') && !settings.keepCr ? line.slice(0, -1) : line;
+        this.hearChild((engine) => engine.inject(text, context));
+      },
+      onVerdict: (ticket, succeeded) => this.hearChild((engine) => engine.verdict(ticket, succeeded)),
+      onStdoutError: (cause) => {
+        const error = new SecantError('output', `cannot write to standard output: ${reasonOf(cause)}`, { cause });
+        // A reader such as `head` has seen enough, which is no fault.
+        this.end(codeOf(cause) === 'EPIPE' ? { status: 0, abrupt: true } : { error });
+      },
+    });
+  }
+
+  /** The engine takes a child's word at once, so a child that floods is slowed by its own pipe. */
+  private hearChild(tell: (engine: LocalEngine) => void): void {
+    const { session } = this;
+    if (!session?.started || session.ending) return;
+    try {
+      session.feeder.tick(session.engine);
+      session.dispatcher.handling = 'child';
+      tell(session.engine);
+      session.checkpoints?.touch();
+      if (session.dispatcher.interrupted) this.alarm.ring();
+    } catch (error) {
+      this.end({ error });
+    }
+  }
+
+  private end(ending: NonNullable<Session['ending']>): void {
+    if (!this.session) return;
+    this.session.ending = ending;
+    this.session.dispatcher.interrupted = true;
+    this.alarm.ring();
+  }
+
+  private countLongLine(name: string): void {
+    const count = this.counters.limit('line');
+    if (count > MOST_LONG_LINE_WARNINGS) return;
+    const more = count === MOST_LONG_LINE_WARNINGS ? '; more such lines are only counted' : '';
+    const { log, settings } = this.options;
+    log(Level.warning, `${name}: a line was cut at ${settings.maxLine} bytes (see --max-line)${more}`);
+  }
+}
+
+/** Runs rules on files and pipes to the end, and gives the exit status. */
+export async function runLocally(options: RunOptions): Promise<number> {
+  const assembly = new Assembly(options);
+  let session: Session;
+  let status: number;
+  try {
+    session = await assembly.assemble();
+    await options.onReady?.();
+    status = await new RunLoop(session).run();
+  } catch (error) {
+    if (error instanceof PerlExit) return error.status;
+    throw error;
+  } finally {
+    await assembly.close();
+  }
+  // The last of the output is written while closing, and may fail only then.
+  const { ending, settings, book, counters } = session;
+  if (ending && 'error' in ending && !(ending.error instanceof PerlExit)) throw ending.error;
+  if (settings.ruleperf) writeSync(2, `${ruleCostTable(book.rules.rules, counters, MOST_RULES_IN_TABLE).join('\n')}\n`);
+  return status;
+}
+
+/** `--testonly`. */
+export function testRules(settings: RunSettings, log: Logger): number {
+  const perl = createPerl({ log, settings });
+  try {
+    const { rules, faulty } = loadRuleBook(settings, perl, log);
+    if (faulty === 0) log(Level.notice, `all ${rules.rules.length} rules are valid`);
+    return faulty === 0 ? 0 : 1;
+  } finally {
+    perl.close();
+  }
+}
