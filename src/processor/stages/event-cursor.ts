@@ -1,0 +1,114 @@
+import { type Bytes, fromBytes } from '../../base/text.js';
+import type { Baggage, Handoff } from '../handoff.js';
+import {
+  HAS_BAGGAGE,
+  HAS_LINE,
+  KINDS,
+  RULE_STEP,
+  ShuffleDamage,
+  type ShuffleRecord,
+  STARTS_EVENT,
+} from './shuffle-format.js';
+
+/** Steps through the events of a shuffle record. A record that waits its turn stays one string. */
+export class EventCursor {
+  /** Of the next event, while `more`. */
+  time = 0;
+  offset = 0;
+  note: Bytes = '';
+  more = false;
+  /** Events that were read to their end. */
+  taken = 0;
+  readonly #bytes: Bytes;
+  readonly #numbersEnd: number;
+  #at: number;
+  #textAt: number;
+  #head = 0;
+  #line: Bytes = '';
+  #eventEnded = false;
+
+  constructor(
+    record: ShuffleRecord,
+    private readonly rules: readonly string[],
+  ) {
+    this.#bytes = record.bytes;
+    this.#at = record.numbersAt;
+    this.#numbersEnd = this.#textAt = record.textAt;
+    if (this.#at < this.#numbersEnd) {
+      this.#head = this.#number();
+      this.#open();
+    }
+  }
+
+  /** The event's next handoff. After its last, gives undefined once and moves to the next event. */
+  handoff(): Handoff | undefined {
+    if (this.#eventEnded) {
+      this.taken++;
+      this.#eventEnded = false;
+      if (this.#head < 0) this.more = false;
+      else this.#open();
+      return undefined;
+    }
+    const head = this.#head;
+    const rule = this.rules[Math.floor(head / RULE_STEP)];
+    const kind = KINDS[head & 3];
+    if (rule === undefined || kind === undefined) throw new ShuffleDamage('a handoff names no rule');
+    const trigger = this.#signed();
+    const order: number[] = [];
+    for (let left = this.#number(); left > 0; left--) order.push(this.#signed());
+    const values: (Bytes | undefined)[] = [];
+    for (let left = this.#number(); left > 0; left--) {
+      const length = this.#number();
+      values.push(length === 0 ? undefined : this.#text(length - 1));
+    }
+    if (head & HAS_LINE) this.#line = this.#text(this.#number());
+    const baggage = head & HAS_BAGGAGE ? this.#baggage() : undefined;
+    this.#head = this.#at < this.#numbersEnd ? this.#number() : -1;
+    this.#eventEnded = this.#head < 0 || (this.#head & STARTS_EVENT) !== 0;
+    return { kind, rule, trigger, values, line: this.#line, order, baggage };
+  }
+
+  skip(events: number): void {
+    while (this.more && this.taken < events) this.handoff();
+  }
+
+  #open(): void {
+    this.more = true;
+    this.time += this.#number();
+    this.offset += this.#number();
+    this.note = this.#text(this.#number());
+    this.#line = '';
+  }
+
+  #baggage(): Baggage {
+    const json = fromBytes(this.#text(this.#number()));
+    try {
+      return JSON.parse(json) as Baggage;
+    } catch {
+      throw new ShuffleDamage("a handoff's baggage cannot be read");
+    }
+  }
+
+  #text(length: number): Bytes {
+    if (length === 0) return '';
+    const start = this.#textAt;
+    this.#textAt += length;
+    if (this.#textAt > this.#bytes.length) throw new ShuffleDamage('its text is cut short');
+    return this.#bytes.slice(start, this.#textAt);
+  }
+
+  #signed(): number {
+    const value = this.#number();
+    return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
+  }
+
+  #number(): number {
+    let value = 0;
+    for (let scale = 1; this.#at < this.#numbersEnd; scale *= 128) {
+      const byte = this.#bytes.charCodeAt(this.#at++);
+      if (byte < 128) return value + byte * scale;
+      value += (byte - 128) * scale;
+    }
+    throw new ShuffleDamage('its numbers are cut short');
+  }
+}

@@ -1,0 +1,115 @@
+import { type Bytes, toBytes } from '../../base/text.js';
+import type { Handoff } from '../handoff.js';
+import { encodeRecord, HAS_BAGGAGE, HAS_LINE, type Header, RULE_STEP, STARTS_EVENT } from './shuffle-format.js';
+
+/** Packs the events bound for one shuffle partition into one record. Times and offsets must not go down. */
+export class EventPacker {
+  events = 0;
+  #numbers = new Uint8Array(1024);
+  #length = 0;
+  #text: Bytes = '';
+  readonly #rules = new Map<string, number>();
+  #tableBytes = 0;
+  #time = 0;
+  #offset = 0;
+  #line: Bytes = '';
+
+  get bytes(): number {
+    return this.#length + this.#text.length + this.#tableBytes;
+  }
+
+  /** Adds an event with its first handoff. `note` is an input event's `traceparent`, or a forward's origin. */
+  start(time: number, offset: number, note: Bytes, handoff: Handoff): void {
+    this.events++;
+    this.#line = '';
+    this.#reserve(handoff);
+    this.#number(this.#head(handoff) + STARTS_EVENT);
+    this.#number(time - this.#time);
+    this.#number(offset - this.#offset);
+    this.#time = time;
+    this.#offset = offset;
+    this.#string(note);
+    this.#body(handoff);
+  }
+
+  /** Adds one more handoff to the last event. */
+  add(handoff: Handoff): void {
+    this.#reserve(handoff);
+    this.#number(this.#head(handoff));
+    this.#body(handoff);
+  }
+
+  /** Gives the record, and starts an empty one. */
+  take(header: (rules: string[]) => Header): Buffer {
+    const record = encodeRecord(header([...this.#rules.keys()]), this.#text, this.#numbers.subarray(0, this.#length));
+    this.events = this.#length = this.#tableBytes = this.#time = this.#offset = 0;
+    this.#text = '';
+    this.#rules.clear();
+    return record;
+  }
+
+  #head({ rule, kind, line, baggage }: Handoff): number {
+    let index = this.#rules.get(rule);
+    if (index === undefined) {
+      index = this.#rules.size;
+      this.#rules.set(rule, index);
+      this.#tableBytes += Buffer.byteLength(JSON.stringify(rule)) + 1;
+    }
+    const flags = (line === this.#line ? 0 : HAS_LINE) + (baggage ? HAS_BAGGAGE : 0);
+    return index * RULE_STEP + flags + (kind === 'hit' ? 0 : kind === 'try' ? 1 : 2);
+  }
+
+  #body({ trigger, order, values, line, baggage }: Handoff): void {
+    this.#signed(trigger);
+    this.#number(order.length);
+    for (let i = 0; i < order.length; i++) this.#signed(order[i] as number);
+    this.#number(values.length);
+    for (let i = 0; i < values.length; i++) {
+      const value = values[i];
+      if (value === undefined) this.#number(0);
+      else {
+        this.#number(value.length + 1);
+        this.#text += value;
+      }
+    }
+    if (line !== this.#line) {
+      this.#line = line;
+      this.#string(line);
+    }
+    if (baggage) this.#string(toBytes(JSON.stringify(baggage)));
+  }
+
+  #string(text: Bytes): void {
+    this.#number(text.length);
+    this.#text += text;
+  }
+
+  #reserve(handoff: Handoff): void {
+    const needed = this.#length + 8 * (10 + handoff.order.length + handoff.values.length);
+    if (needed <= this.#numbers.length) return;
+    const larger = new Uint8Array(needed * 2);
+    larger.set(this.#numbers);
+    this.#numbers = larger;
+  }
+
+  #signed(value: number): void {
+    this.#number(value < 0 ? -2 * value - 1 : 2 * value);
+  }
+
+  /** Times and offsets pass 32 bits, so this divides where it would shift. */
+  #number(value: number): void {
+    let rest = value;
+    while (rest > 127) {
+      this.#numbers[this.#length++] = (rest % 128) + 128;
+      rest = Math.floor(rest / 128);
+    }
+    this.#numbers[this.#length++] = rest;
+  }
+}
+
+/** At least the bytes that a handoff adds to a record. */
+export function packedSize({ rule, order, values, line, baggage }: Handoff): number {
+  let size = 48 + 3 * rule.length + 5 * order.length + line.length;
+  for (let i = 0; i < values.length; i++) size += 4 + (values[i]?.length ?? 0);
+  return baggage ? size + Buffer.byteLength(JSON.stringify(baggage)) : size;
+}

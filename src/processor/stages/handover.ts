@@ -1,0 +1,130 @@
+import { fromBytes, toBytes } from '../../base/text.js';
+import type { Engine } from '../engine.js';
+import type { Inbox } from './inbox.js';
+import { encodeRecord, type HandoverStep } from './shuffle-format.js';
+import type { StageHost } from './stage.js';
+
+const HEADER_ROOM = 1024;
+
+interface Standing {
+  readonly epoch: number;
+  readonly plan: string;
+  /** It has sent away all the state that this plan puts elsewhere. */
+  readonly done: boolean;
+}
+
+export interface HandoverState {
+  readonly running: boolean;
+  /** By partition, this one included. */
+  readonly standings: readonly (Standing | null)[];
+}
+
+export interface HandoverOptions {
+  readonly partition: number;
+  readonly partitions: number;
+  readonly recordBytes: number;
+  readonly engine: Engine;
+  readonly inbox: Inbox;
+  readonly host: StageHost;
+}
+
+/**
+ * Moves state between partitions when the rules change, in two rounds that no event is handled in.
+ *
+ * 1. Each partition says `stop`, with an epoch and its plan. One that hears of a later epoch joins it.
+ * 2. Once all have stopped at one epoch and plan, no state is on its way anywhere. Each then sends away what belongs
+ *    elsewhere, in the commit that deletes it, and says `done`. It goes on when all have.
+ *
+ * Each step is committed with the records that caused it, so a crash or another change of rules may come at any point.
+ */
+export class Handover {
+  running: boolean;
+  readonly #standings: (Standing | null)[];
+
+  constructor(
+    private readonly options: HandoverOptions,
+    saved: HandoverState | undefined,
+  ) {
+    this.running = saved?.running ?? false;
+    this.#standings = Array.from({ length: options.partitions }, (_, i) => saved?.standings[i] ?? null);
+  }
+
+  get #own(): Standing | null {
+    return this.#standings[this.options.partition] ?? null;
+  }
+
+  static laneOf(partition: number): string {
+    return `handover ${partition}`;
+  }
+
+  /** Starts a handover unless this is the plan already. */
+  use(plan: string): void {
+    if (this.#own?.plan !== plan) this.#stop(this.#latestEpoch() + 1, plan);
+  }
+
+  /** Acts on what the others have said. True if that has just ended the handover. */
+  step(): boolean {
+    for (let from = 0; from < this.options.partitions; from++) this.#hear(from);
+    const { epoch, plan } = this.#own as Standing;
+    if (this.#latestEpoch() > epoch) this.#stop(this.#latestEpoch(), plan);
+    const own = this.#own as Standing;
+    if (this.running || !this.#standings.every((other) => other?.epoch === own.epoch && other.plan === own.plan)) {
+      return false;
+    }
+    if (!own.done) this.#release(own);
+    this.running = this.#standings.every((other) => other?.done);
+    return this.running;
+  }
+
+  save(): HandoverState {
+    return { running: this.running, standings: this.#standings };
+  }
+
+  #latestEpoch(): number {
+    return Math.max(0, ...this.#standings.map((standing) => standing?.epoch ?? 0));
+  }
+
+  #hear(from: number): void {
+    const lane = this.options.inbox.lane(Handover.laneOf(from));
+    let texts: string[] = [];
+    for (const { handover } of lane.head ? lane.items : []) {
+      if (!handover) continue;
+      const { epoch, plan, step } = handover.step;
+      texts.push(handover.text);
+      if (step === 'parcel') continue;
+      const lines = fromBytes(texts.join('')).split('\n').filter(Boolean);
+      if (lines.length > 0) this.options.engine.adopt(lines.map((line) => JSON.parse(line) as [string, string]));
+      this.#standings[from] = { epoch, plan, done: step === 'done' };
+      for (const _ of texts) lane.shift();
+      texts = [];
+    }
+  }
+
+  #stop(epoch: number, plan: string): void {
+    this.running = false;
+    this.#standings[this.options.partition] = { epoch, plan, done: false };
+    for (const to of this.#others()) this.#say(to, 'stop', '');
+  }
+
+  #release(own: Standing): void {
+    const room = this.options.recordBytes - HEADER_ROOM;
+    const texts = this.#standings.map(() => '');
+    for (const [to, key, value] of this.options.engine.release()) {
+      let text = `${texts[to]}${toBytes(JSON.stringify([key, value]))}\n`;
+      for (; text.length > room; text = text.slice(room)) this.#say(to, 'parcel', text.slice(0, room));
+      texts[to] = text;
+    }
+    this.#standings[this.options.partition] = { ...own, done: true };
+    for (const to of this.#others()) this.#say(to, 'done', texts[to] ?? '');
+  }
+
+  #others(): number[] {
+    return [...this.#standings.keys()].filter((partition) => partition !== this.options.partition);
+  }
+
+  #say(to: number, step: HandoverStep['step'], text: string): void {
+    const { epoch, plan } = this.#own as Standing;
+    const header: HandoverStep = { kind: 'handover', from: this.options.partition, epoch, plan, step };
+    this.options.host.shuffle(to, encodeRecord(header, text));
+  }
+}

@@ -1,0 +1,42 @@
+import { Counters } from '../counters.js';
+import { Engine } from '../engine.js';
+import { type Handoff, MATCH_STAGE } from '../handoff.js';
+import type { Program, StageHost, StageOptions } from './stage.js';
+
+export type InternalEvent = Parameters<Engine['internal']>[0];
+
+/**
+ * The part of an internal event that one partition must handle. Every partition matches the event for itself and keeps
+ * its own handoffs, and partition 0 also runs the stateless rules: so it acts once, with no message to wait for.
+ */
+export function shareOfInternalEvent(
+  name: InternalEvent,
+  second: number,
+  place: { program: Program; partition: number; host: StageHost; options: StageOptions },
+): Handoff[] {
+  const { program, partition, host, options } = place;
+  const handoffs: Handoff[] = [];
+  if (!options.settings.intevents) return handoffs;
+  const occasion = { origin: undefined, internal: name };
+  const acts = partition === 0;
+  const send = (to: number, handoff: Handoff) => {
+    if (to === partition) handoffs.push(handoff);
+  };
+  const engine = new Engine(
+    program.rules,
+    {
+      log: acts ? host.log : () => {},
+      perform: (effect) => acts && host.perform(effect, occasion),
+      synthetic: (effect) => acts && host.synthetic?.(effect, occasion),
+      trace: acts ? host.trace : undefined,
+    },
+    {
+      settings: options.settings,
+      counters: acts ? options.counters : new Counters(),
+      share: { plan: program.plan, partition: MATCH_STAGE, send },
+    },
+  );
+  engine.advance(second);
+  engine.internal(name);
+  return handoffs;
+}

@@ -1,0 +1,201 @@
+import { Level } from '../base/log.js';
+import { type Bytes, fromBytes, toBytes } from '../base/text.js';
+import { Counters } from '../processor/counters.js';
+import type { Effect } from '../processor/effect.js';
+import type { Engine, EngineHost, Source } from '../processor/engine.js';
+import { makePlan } from '../processor/planner/plan.js';
+import type { EngineSettings } from '../processor/settings.js';
+import { CorrelateStage } from '../processor/stages/correlate.js';
+import type { InternalEvent } from '../processor/stages/internal-events.js';
+import { MatchStage } from '../processor/stages/match.js';
+import { type Program, programOf, type StageHost } from '../processor/stages/stage.js';
+import type { RuleSet } from '../rules/model.js';
+import type { NamedValues } from '../rules/perl.js';
+
+export interface PartitionedOptions {
+  readonly partitions: number;
+  readonly settings?: Partial<EngineSettings>;
+  readonly counters?: Counters;
+  readonly single?: boolean;
+}
+
+const INPUT = 'run/0';
+/** Memory is the only limit here. */
+const UNBOUNDED = 2 ** 31;
+
+/** The stages carry the host's own name for an event at the end of theirs. */
+function ownOrigin(origin: string | undefined): string | undefined {
+  const note = origin?.split('/').slice(3).join('/');
+  return note ? fromBytes(note) : undefined;
+}
+
+/** A stage takes the time 0 for no time, so each second is given as its first millisecond. */
+const timeOf = (second: number) => second * 1000 + 1;
+
+/**
+ * Stands in for one engine, and runs the planner and both stages of a stream behind it, with queues in place of topics.
+ * Every call returns with the queues empty, so children, signals and the end of input work as they do with one engine.
+ */
+export class PartitionedEngine {
+  #program: Program;
+  readonly #match: MatchStage;
+  readonly #owners: CorrelateStage[];
+  readonly #offsets: number[];
+  #queue: [number, Buffer][] = [];
+  #lines = 0;
+
+  constructor(
+    rules: RuleSet,
+    private readonly host: EngineHost,
+    private readonly options: PartitionedOptions,
+  ) {
+    const { partitions, settings = {}, counters = new Counters() } = options;
+    const shared = { settings, counters, recordBytes: UNBOUNDED, durable: false };
+    const owning = { ...shared, waitingBytes: UNBOUNDED, softRestarts: false };
+    this.#program = this.#plan(rules);
+    this.#match = new MatchStage(INPUT, this.#program, this.#hostOf(0), shared);
+    this.#offsets = Array.from({ length: partitions }, () => 0);
+    this.#owners = this.#offsets.map((_, i) => new CorrelateStage(i, this.#program, this.#hostOf(i), owning));
+    for (const owner of this.#owners) owner.merge.expect([INPUT]);
+    this.#pump(true);
+  }
+
+  get now(): number {
+    return Math.floor(this.#match.time / 1000);
+  }
+
+  get placements(): Program['plan']['rules'] {
+    return this.#program.plan.rules;
+  }
+
+  start(time: number): void {
+    this.#moveTo(time);
+  }
+
+  /** Stops at each second that has timers, so that what one partition forwards reaches another in that second. */
+  advance(time: number): void {
+    while (this.#match.time > 0 && this.now < time)
+      this.#moveTo(Math.max(this.now + 1, Math.min(time, this.nextDue())));
+    this.#moveTo(time);
+  }
+
+  nextDue(): number {
+    let due = Infinity;
+    for (const { engine } of this.#owners) due = Math.min(due, engine.nextDue());
+    return due;
+  }
+
+  feed(line: Bytes, source: Source, fields?: NamedValues): void {
+    this.#match.traceparent = toBytes(this.host.origin?.() ?? '');
+    this.#match.feed(this.#lines++, this.#match.time, line, source, fields);
+    this.#pump(false);
+  }
+
+  preview(lines: readonly Bytes[], source: Source): void {
+    this.#match.engine.preview(lines, source);
+  }
+
+  inject(line: Bytes, context?: Bytes): void {
+    this.#match.traceparent = '';
+    this.#match.inject(line, context);
+    this.#pump(false);
+  }
+
+  internal(name: InternalEvent): void {
+    for (const owner of this.#owners) owner.raise(name);
+    this.#pump(true);
+  }
+
+  verdict(ticket: number, succeeded: boolean): void {
+    const { length } = this.#owners;
+    const owner = this.#owners[ticket % length] as CorrelateStage;
+    owner.act({ origin: undefined }, () => owner.engine.verdict(Math.floor(ticket / length), succeeded));
+    this.#pump(true);
+  }
+
+  drain(): void {
+    for (const owner of this.#owners) owner.act({ origin: undefined, timer: true }, () => owner.engine.drain());
+    this.#pump(true);
+  }
+
+  reload(rules: RuleSet, { dropFiles }: { dropFiles?: readonly string[] } = {}): void {
+    this.#program = this.#plan(rules);
+    this.#match.reload(this.#program);
+    for (const owner of this.#owners) owner.reload(this.#program, dropFiles);
+    this.#pump(true);
+  }
+
+  *operations(): ReturnType<Engine['operations']> {
+    for (const { engine } of this.#owners) yield* engine.operations();
+  }
+
+  *contexts(): ReturnType<Engine['contexts']> {
+    for (const { engine } of this.#owners) yield* engine.contexts();
+  }
+
+  variables(): Iterable<[string, Bytes]> {
+    return new Map(this.#owners.flatMap(({ engine }) => [...engine.variables()]));
+  }
+
+  operationCounts(): Map<string, number> {
+    const counts = new Map<string, number>();
+    for (const { engine } of this.#owners) {
+      for (const [rule, count] of engine.operationCounts()) counts.set(rule, count + (counts.get(rule) ?? 0));
+    }
+    return counts;
+  }
+
+  size(): ReturnType<Engine['size']> {
+    const sizes = this.#owners.map(({ engine }) => engine.size());
+    const sum = (key: keyof ReturnType<Engine['size']>) => sizes.reduce((total, size) => total + size[key], 0);
+    return { operations: sum('operations'), contexts: sum('contexts'), stored: sum('stored'), delayed: sum('delayed') };
+  }
+
+  #plan(rules: RuleSet): Program {
+    const { partitions, single, settings } = this.options;
+    return programOf(rules, makePlan(rules, { partitions, single, settings }));
+  }
+
+  #moveTo(second: number): void {
+    this.#match.advance(timeOf(second));
+    this.#pump(false);
+  }
+
+  /** With `wake`, the owners have work that no record has brought. */
+  #pump(wake: boolean): void {
+    this.#match.seal();
+    for (let again = wake; again || this.#queue.length > 0; again = false) {
+      const records = this.#queue;
+      this.#queue = [];
+      for (const [to, record] of records) {
+        const offset = this.#offsets[to] as number;
+        this.#offsets[to] = offset + 1;
+        this.#owners[to]?.receive(offset, record);
+      }
+      for (const owner of this.#owners) {
+        if (!again && !records.some(([to]) => to === owner.partition)) continue;
+        owner.work();
+        owner.seal();
+      }
+    }
+  }
+
+  #hostOf(partition: number): StageHost {
+    const { host } = this;
+    const restate = (effect: Effect): Effect => ({
+      ...effect,
+      origin: ownOrigin(effect.origin),
+      evidence: effect.evidence?.map(({ line, origin }) => ({ line, origin: ownOrigin(origin) })),
+      ticket: effect.ticket === undefined ? undefined : effect.ticket * this.options.partitions + partition,
+    });
+    return {
+      log: host.log,
+      stopwatch: host.stopwatch?.bind(host),
+      trace: host.trace?.bind(host),
+      perform: (effect) => host.perform(restate(effect)),
+      synthetic: host.synthetic && ((effect) => host.synthetic?.(restate(effect))),
+      shuffle: (to, record) => this.#queue.push([to, record]),
+      deadLetter: ({ rule, reason }) => host.log(Level.error, `${rule}: an event was dropped: ${reason}`),
+    };
+  }
+}

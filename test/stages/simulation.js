@@ -1,0 +1,275 @@
+// The two stages over simulated topics, with a seeded choice of who runs next, when they commit and when they crash.
+
+import { textOf } from '../../src/base/text.js';
+import { Counters } from '../../src/processor/counters.js';
+import { Engine } from '../../src/processor/engine.js';
+import { loadRules } from '../../src/processor/language.js';
+import { makePlan } from '../../src/processor/planner/plan.js';
+import { CorrelateStage, STAGE_KEY } from '../../src/processor/stages/correlate.js';
+import { MatchStage } from '../../src/processor/stages/match.js';
+import { encodeRecord } from '../../src/processor/stages/shuffle-format.js';
+import { inputName, programOf } from '../../src/processor/stages/stage.js';
+import { StateCodec } from '../../src/processor/stages/state-format.js';
+
+export const START = Date.UTC(2024, 11, 10, 7);
+
+export function seeded(seed) {
+  let state = seed >>> 0;
+  const next = () => {
+    state = (state + 0x6d2b79f5) >>> 0;
+    let mixed = Math.imul(state ^ (state >>> 15), state | 1);
+    mixed ^= mixed + Math.imul(mixed ^ (mixed >>> 7), mixed | 61);
+    return ((mixed ^ (mixed >>> 14)) >>> 0) / 2 ** 32;
+  };
+  return { chance: (odds) => next() < odds, below: (count) => Math.floor(next() * count) };
+}
+
+/** `rules` is the text of one file, or `{ path: text }`. */
+function load(rules, settings) {
+  const files = typeof rules === 'string' ? { 'test.sec': rules } : rules;
+  return loadRules(
+    Object.entries(files).map(([path, text]) => ({ path, text })),
+    { settings },
+  );
+}
+
+const describeEffect = ({ time, action, words, text }) => `${time} ${action} ${words.map(textOf).join(' ')} ${text}`;
+
+/** What one engine gives for `inputs`, each a list of `[ms, line]`, merged by time, input and offset. Sorted. */
+export function runAlone(rules, inputs, settings = {}) {
+  const effects = [];
+  const host = { log() {}, perform: (effect) => effects.push(describeEffect(effect)) };
+  const engine = new Engine(load(rules, settings), host, { settings });
+  const sources = inputs.map((_, input) => ({ name: 'logs', buffer: `${input}` }));
+  const events = inputs.flatMap((lines, input) => lines.map(([time, line]) => ({ time, line, input })));
+  events.sort((a, b) => a.time - b.time);
+  events.forEach(({ time, line, input }, i) => {
+    if (i === 0) engine.start(Math.floor(time / 1000));
+    engine.advance(Math.floor(time / 1000));
+    engine.feed(line, sources[input]);
+  });
+  return effects.sort();
+}
+
+/** A task's transactions: nothing that it gives is seen by others until `commit`. */
+class Transactions {
+  state = new Map();
+
+  constructor(world) {
+    this.world = world;
+  }
+
+  /** Drops what was not committed, and gives a codec that holds what was. */
+  reopen() {
+    this.pending = { effects: [], shuffle: [], deadLetters: [] };
+    this.codec = new StateCodec('x/', this.world.options.recordBytes);
+    for (const [key, value] of this.state) this.codec.load(key, value);
+    return this.codec;
+  }
+
+  host = {
+    log() {},
+    perform: (effect, occasion) => this.pending.effects.push({ ...effect, occasion }),
+    shuffle: (partition, record) => this.pending.shuffle.push([partition, record]),
+    deadLetter: (letter) => this.pending.deadLetters.push(letter),
+  };
+
+  commit(changes) {
+    const { world, pending } = this;
+    this.codec.write(changes, (key, value) => {
+      world.largestRecord = Math.max(world.largestRecord, key.length + (value?.length ?? 0));
+      if (value === null) this.state.delete(key);
+      else this.state.set(key, value);
+    });
+    for (const [partition, record] of pending.shuffle) world.append(partition, record);
+    world.effects.push(...pending.effects);
+    world.deadLetters.push(...pending.deadLetters);
+    this.pending = { effects: [], shuffle: [], deadLetters: [] };
+  }
+}
+
+class Matcher extends Transactions {
+  committed = { position: 0, time: 0 };
+
+  constructor(world, index, lines) {
+    super(world);
+    this.input = inputName('logs', index);
+    this.lines = lines;
+    this.crash();
+  }
+
+  crash() {
+    const { program, options } = this.world;
+    const saved = { time: this.committed.time, entities: this.reopen().entities() };
+    this.stage = new MatchStage(this.input, program, this.host, options, saved);
+    this.position = this.committed.position;
+  }
+
+  step(count) {
+    this.stage.seen = ++this.world.now;
+    for (const [time, line] of this.lines.slice(this.position, this.position + count)) {
+      this.stage.feed(this.position++, time, line, { name: 'logs' });
+    }
+  }
+
+  commit() {
+    super.commit(this.stage.seal());
+    this.committed = { position: this.position, time: this.stage.time };
+  }
+
+  get done() {
+    return this.committed.position === this.lines.length;
+  }
+
+  /** Sends a quiet mark. By default it says that the input has ended. */
+  mark(promise = { quiet: ++this.world.now, ended: true }) {
+    const record = encodeRecord({ kind: 'marks', marks: [this.stage.quietMark(promise)] });
+    for (const partition of this.world.shuffle.keys()) this.world.append(partition, record);
+  }
+}
+
+class Correlator extends Transactions {
+  /** Records before this offset have been purged. */
+  purged = 0;
+
+  constructor(world, partition) {
+    super(world);
+    this.partition = partition;
+    this.crash();
+  }
+
+  crash() {
+    const { program, options } = this.world;
+    const codec = this.reopen();
+    const saved = { stage: codec.take(STAGE_KEY), entities: codec.entities(), firstOffset: 0 };
+    this.stage = new CorrelateStage(this.partition, program, this.host, options, saved);
+    this.stage.merge.expect(this.world.inputNames);
+    this.position = this.stage.inbox.position;
+  }
+
+  step(count) {
+    const { stage, world } = this;
+    const log = world.shuffle[this.partition];
+    if (this.position < this.purged) throw new Error(`offset ${this.position} was needed after its purge`);
+    for (const end = Math.min(log.length, this.position + count); this.position < end; this.position++) {
+      if (log[this.position]) stage.receive(this.position, log[this.position]);
+    }
+    stage.inbox.reach(this.position);
+    const waiting = world.inputNames.reduce((bytes, name) => bytes + stage.inbox.lane(name).bytes, 0);
+    world.mostWaiting = Math.max(world.mostWaiting, waiting);
+    stage.work();
+    this.position = stage.inbox.redirect() ?? this.position;
+  }
+
+  commit() {
+    super.commit(this.stage.seal());
+    this.purged = this.stage.inbox.handledBefore;
+  }
+
+  get drained() {
+    return this.position === this.world.shuffle[this.partition].length;
+  }
+}
+
+export class World {
+  effects = [];
+  deadLetters = [];
+  counters = new Counters();
+  /** Stands for the system time. */
+  now = 1;
+  largestRecord = 0;
+  mostWaiting = 0;
+
+  constructor({ rules, inputs, partitions, seed = 1, settings = {}, single = false, ...limits }) {
+    const defaults = { recordBytes: 1 << 20, waitingBytes: 1 << 20, durable: true, softRestarts: true };
+    this.options = { settings, counters: this.counters, ...defaults, ...limits };
+    this.random = seeded(seed);
+    this.shuffle = Array.from({ length: partitions }, () => []);
+    this.use(rules, single);
+    this.inputNames = inputs.map((_, index) => inputName('logs', index));
+    this.matchers = inputs.map((lines, index) => new Matcher(this, index, lines));
+    this.correlators = this.shuffle.map((_, partition) => new Correlator(this, partition));
+  }
+
+  /** The committed effects, in the form of `runAlone`. */
+  get output() {
+    return this.effects.map(describeEffect).sort();
+  }
+
+  get texts() {
+    return this.effects.map(({ text }) => text);
+  }
+
+  /** Changes the rules that tasks start with. Those that run keep theirs until `reload` or `crash`. */
+  use(rules, single = false) {
+    const { settings } = this.options;
+    const ruleSet = load(rules, settings);
+    this.program = programOf(ruleSet, makePlan(ruleSet, { partitions: this.shuffle.length, single, settings }));
+  }
+
+  reload(rules, single = false) {
+    this.use(rules, single);
+    for (const task of [...this.matchers, ...this.correlators]) task.stage.reload(this.program);
+  }
+
+  addInput(lines) {
+    this.matchers.push(new Matcher(this, this.matchers.length, lines));
+    this.inputNames.push(this.matchers.at(-1).input);
+    for (const { stage } of this.correlators) stage.merge.expect(this.inputNames);
+  }
+
+  append(partition, record) {
+    this.largestRecord = Math.max(this.largestRecord, record.length);
+    this.shuffle[partition].push(record);
+    // Commit markers and aborted records leave gaps.
+    if (this.random.chance(0.3)) this.shuffle[partition].push(undefined);
+  }
+
+  /** Lets one task, chosen at random, do a little. */
+  stir(crashes = 0.05) {
+    const { random } = this;
+    const tasks = random.chance(0.4) ? this.matchers : this.correlators;
+    const task = tasks[random.below(tasks.length)];
+    if (random.chance(crashes)) task.crash();
+    else if (random.chance(0.35)) task.commit();
+    else task.step(1 + random.below(random.chance(0.1) ? 40 : 5));
+    if (task.done && this.endsInputs && random.chance(0.2)) task.mark();
+  }
+
+  /** Runs the correlate stage until it has nothing left to read. */
+  correlate() {
+    do {
+      for (const task of this.correlators) {
+        task.step(50);
+        task.commit();
+      }
+    } while (!this.correlators.every((task) => task.drained));
+  }
+
+  /** Reads and commits all that the inputs hold now, and sends no quiet marks. */
+  catchUp() {
+    for (const task of this.matchers) {
+      task.step(Infinity);
+      task.commit();
+    }
+    this.correlate();
+    return this;
+  }
+
+  /** As `--until-end` does. */
+  finish() {
+    const since = ++this.now;
+    this.catchUp();
+    for (const task of this.matchers) task.mark();
+    this.correlate();
+    if (!this.correlators.every(({ stage }) => stage.endedSince(since))) throw new Error('the stages are stuck');
+    return this;
+  }
+
+  run(crashes) {
+    this.endsInputs = true;
+    while (!this.matchers.every((task) => task.done)) this.stir(crashes);
+    for (let left = this.random.below(100); left > 0; left--) this.stir(crashes);
+    return this.finish();
+  }
+}
