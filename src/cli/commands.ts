@@ -3,6 +3,8 @@ import type { Command } from './command.js';
 /** Each command loads only when it is used, so that a file run never pays for Kafka. */
 export const commands: Readonly<Record<string, () => Promise<{ command: Command }>>> = {
   run: () => import('./commands/run.js'),
+  // One line for each: name: () => import('./commands/name.js'),
+  stream: () => import('./commands/stream.js'),
 };
 
 export async function loadCommands(): Promise<Map<string, Command>> {

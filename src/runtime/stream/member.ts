@@ -1,0 +1,156 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../base/errors.js';
+import { Level } from '../../base/log.js';
+import { type Assignment, type Group, KafkaError } from '../../kafka/index.js';
+import { inputName, type Program } from '../../processor/stages/stage.js';
+import type { Application } from './application.js';
+import { endedAt } from './correlate-task.js';
+import { partitionsOf, type TopicCounts } from './inputs.js';
+import { lead, type MemberInfo, type Orders, parseTask } from './leader.js';
+import type { Programs } from './programs.js';
+import { TaskSet } from './task-set.js';
+
+const PURGE_INTERVAL_MS = 30_000;
+
+/** This process as a member of the application's group: it takes its share of the tasks, and keeps house. */
+export class Member {
+  readonly tasks: TaskSet;
+  readonly group: Group;
+  /** Settles when `--until-end` has reached the end, or on a fault that no retry can cure. */
+  readonly ended: Promise<void>;
+  assigned = false;
+  readonly #housekeeping = new AbortController();
+  readonly #purged = new Map<number, number>();
+  #finish!: () => void;
+  #fail!: (error: unknown) => void;
+  #finishing = false;
+  #version = '';
+
+  constructor(
+    private readonly app: Application,
+    private readonly programs: Programs,
+    public topics: TopicCounts,
+  ) {
+    this.ended = new Promise((resolve, reject) => {
+      this.#finish = resolve;
+      this.#fail = reject;
+    });
+    this.tasks = new TaskSet(app, programs.newest as Program, {
+      holds: (task) => this.group.holds(task),
+      fail: this.#fail,
+      onTick: () => this.#checkEnd(),
+    });
+    this.group = app.kafka.join<MemberInfo, Orders>({
+      groupId: app.id,
+      topics: () => [...Object.keys(this.topics), app.topics.shuffle.name],
+      info: () => ({ versions: programs.versions, loadedAt: programs.loadedAt, topics: this.topics }),
+      lead: async (members) => lead(members, app.topics.shuffle),
+      partitionsOf: (task) => [parseTask(task)],
+      // No task may go on under the old rules or inputs once another has heard of new ones.
+      beforeRejoin: async () => this.tasks.freeze(),
+      onAssignment: (assignment) => this.#assign(assignment),
+      onLost: () => {
+        app.log(Level.warning, 'the group went on without this process; its tasks are dropped, and it joins again');
+        this.tasks.abandon();
+      },
+      onError: this.#fail,
+    });
+    this.#repeat(PURGE_INTERVAL_MS, 'purge the shuffle topic', () => this.#purge());
+    if (!app.ends) this.#repeat(app.settings.discoveryInterval * 1000, 'look for new inputs', () => this.#discover());
+  }
+
+  /** With `commit`, what is done is committed first. The tasks move to the others at once. */
+  async leave(commit: boolean): Promise<void> {
+    this.#housekeeping.abort();
+    const held = this.tasks.correlating;
+    await this.tasks.close(commit);
+    await Promise.all([this.group.leave(), commit && this.#purge(held).catch(() => {})]);
+  }
+
+  #assign({ tasks, data, members, generation }: Assignment<Orders>): void {
+    const { log, numbers } = this.app;
+    const { version } = data;
+    numbers.rebalances++;
+    this.assigned = true;
+    const offered = this.programs.versions.length;
+    const program = this.programs.run(version);
+    const inputs = partitionsOf(data.topics).map(({ topic, partition }) => inputName(topic, partition));
+    this.tasks.assign(tasks, program ?? this.tasks.program, inputs);
+    const fields = { generation, members, version, tasks: tasks.join(', ') };
+    if (!program) log(Level.warning, `standing by: the group runs other rules or settings, version ${version}`, fields);
+    else if (version !== this.#version) log(Level.notice, `running ${program.rules.rules.length} rules`, fields);
+    if (program && offered > 1 && program !== this.programs.newest) {
+      log(Level.notice, 'the new rules will run once the other processes have them too', fields);
+    }
+    log(Level.info, `holding ${tasks.length} tasks, as one of ${members} processes`, fields);
+    this.#version = version;
+  }
+
+  async #discover(): Promise<void> {
+    const { inputs, kafka, log } = this.app;
+    const topics = await inputs.discover(kafka);
+    if (JSON.stringify(topics) === JSON.stringify(this.topics)) return;
+    await inputs.claim(kafka, topics, true);
+    const listed = Object.entries(topics).map(([topic, count]) => `${topic} (${count} partitions)`);
+    log(Level.notice, `the inputs are now: ${listed.join(', ') || 'none'}`);
+    this.topics = topics;
+    this.group.rejoin();
+  }
+
+  async #purge(tasks = this.tasks.correlating): Promise<void> {
+    const before = tasks
+      .map(({ name: { topic, partition }, handledBefore }) => ({ topic, partition, offset: handledBefore }))
+      .filter(({ partition, offset }) => offset > (this.#purged.get(partition) ?? 0));
+    if (before.length === 0) return;
+    await this.app.kafka.admin.deleteRecords(before);
+    for (const { partition, offset } of before) this.#purged.set(partition, offset);
+  }
+
+  /** A failure here harms no result, so it is reported and tried again. */
+  #repeat(intervalMs: number, what: string, job: () => Promise<void>): void {
+    const { signal } = this.#housekeeping;
+    const loop = async () => {
+      for (;;) {
+        await sleep(intervalMs, undefined, { signal });
+        await job().catch((error) => {
+          if (!(error instanceof KafkaError)) throw error;
+          if (!signal.aborted) this.app.log(Level.warning, `could not ${what}: ${messageOf(error)}`);
+        });
+      }
+    };
+    loop().catch((error) => signal.aborted || this.#fail(error));
+  }
+
+  #checkEnd(): void {
+    if (!this.app.ends || this.#finishing || !this.#isDone()) return;
+    this.#finishing = true;
+    this.#othersAreDone().then((done) => {
+      this.#finishing = false;
+      if (done && this.#isDone()) this.#finish();
+    }, this.#fail);
+  }
+
+  /** Every task has finished, and has read all that the others here have sent it. */
+  #isDone(): boolean {
+    const { frozen, all, correlating } = this.tasks;
+    const lastSent = Math.max(0, ...correlating.map((task) => task.lastSent));
+    return !frozen && all.every((task) => task.finished) && correlating.every((task) => task.drainedAt > lastSent);
+  }
+
+  /**
+   * A process that holds only some of the tasks stays until the other state partitions have finished too. They need its
+   * inputs' marks to do so, and if their owners go first, it takes them over.
+   */
+  async #othersAreDone(): Promise<boolean> {
+    const { kafka, id, topics, startedAt } = this.app;
+    const { correlating } = this.tasks;
+    const others = partitionsOf({ [topics.shuffle.name]: topics.shuffle.partitions }).filter(
+      ({ partition }) => !correlating.some(({ name }) => name.partition === partition),
+    );
+    if (others.length === 0) return true;
+    const since = Math.max(startedAt, ...correlating.map((task) => task.lastSent));
+    await sleep(200);
+    const committed = await kafka.admin.committed(id, others);
+    return committed.every((offset) => endedAt(offset) > since);
+  }
+}

@@ -1,0 +1,128 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SecantError } from '../../base/errors.js';
+import { Level, type Log } from '../../base/log.js';
+import { connectKafka, type KafkaClient } from '../../kafka/index.js';
+import { createPerl } from '../../perl/host.js';
+import { Counters } from '../../processor/counters.js';
+import { inputName } from '../../processor/stages/stage.js';
+import { PerlExit } from '../../rules/perl.js';
+import { encodeRecord } from '../../sink/record.js';
+import { createDecoder } from '../../source/records/index.js';
+import { createTimestampReader } from '../../source/timestamps/index.js';
+import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing } from '../../telemetry/index.js';
+import type { Application, RecordEncoder } from './application.js';
+import { Inputs, partitionsOf } from './inputs.js';
+import { Member } from './member.js';
+import { Programs } from './programs.js';
+import type { StreamSettings } from './settings.js';
+import { checkAppId, prepareTopics } from './topics.js';
+import { type Parts, viewOf } from './view.js';
+
+const WATCH_INTERVAL_MS = 1000;
+/** Within the 30 s that Kubernetes allows by default. Nothing is lost if it is cut short. */
+const LEAVING_MS = 15_000;
+
+type Shared = Pick<Application, 'log' | 'engine' | 'decoder' | 'tracing' | 'startedAt'>;
+
+async function encoderFor(topic: string, settings: StreamSettings, log: Log): Promise<RecordEncoder> {
+  if (settings.actionFormat !== 'avro') return (record) => Buffer.from(encodeRecord(record));
+  const codec = await (await import('../../sink/avro.js')).createAvroCodec({ settings, log }, topic);
+  return (record) => codec.encode(record);
+}
+
+/** Checks the inputs, makes the application's topics, and joins its group. */
+async function join(kafka: KafkaClient, parts: Parts, shared: Shared): Promise<Member> {
+  const { appId: id, settings, inputs, programs, counters, numbers, alerts, read } = parts;
+  const { log } = shared;
+  const found = await inputs.discover(kafka);
+  const missing = inputs.missingFrom(found);
+  if (missing.length > 0) throw new SecantError('input', `there is no topic ${missing.join(' or ')} on these brokers`);
+  if (Object.keys(found).length === 0) {
+    const message = `no topic matches ${settings.topicPattern.join(' or ')}`;
+    if (settings.untilEnd) throw new SecantError('input', message);
+    log(Level.warning, `${message} yet`);
+  }
+  const ranges = settings.untilEnd ? await kafka.admin.offsets(partitionsOf(found)) : undefined;
+  const ends = ranges && new Map(ranges.map(({ topic, partition, stable }) => [inputName(topic, partition), stable]));
+  const topics = await prepareTopics(kafka, id, settings, log);
+  await inputs.claim(kafka, found, false);
+  programs.plan(topics.shuffle.partitions);
+  const encoders = {
+    actions: await encoderFor(topics.actions.name, settings, log),
+    events: await encoderFor(topics.events.name, settings, log),
+  };
+  const app = { ...shared, id, settings, kafka, topics, inputs, encoders, counters, numbers, alerts, read, ends };
+  return new Member(app, programs, found);
+}
+
+/** Resolves on SIGTERM or SIGINT. SIGHUP, SIGABRT and a change of the files reload the rules. */
+function listen(parts: Parts, log: Log): Promise<undefined> {
+  const reload = () => {
+    if (!parts.stopping && parts.programs.reload()) parts.member?.group.rejoin();
+  };
+  process.on('SIGHUP', reload).on('SIGABRT', reload);
+  if (parts.settings.watch) setInterval(() => parts.programs.changed() && reload(), WATCH_INTERVAL_MS).unref();
+  return new Promise((resolve) => {
+    const stop = (signal: string) => {
+      log(Level.notice, `stopping on ${signal}`);
+      resolve(undefined);
+    };
+    process.once('SIGTERM', stop).once('SIGINT', stop);
+  });
+}
+
+/** Runs one process of a stream application, and gives its exit status. */
+export async function runStream(settings: StreamSettings, log: Log): Promise<number> {
+  const startedAt = Date.now();
+  const appId = checkAppId(settings.appId);
+  const inputs = new Inputs(appId, settings);
+  // As in SEC, naming one input's context turns on the contexts of all.
+  const engine = { ...settings, intcontexts: settings.intcontexts || inputs.contexts.length > 0 };
+  const numbers = new PipelineNumbers();
+  const perl = createPerl({ log, settings });
+  const closers: (() => unknown)[] = [() => perl.close()];
+  try {
+    const programs = new Programs({ settings, engine, perl, log, numbers });
+    const decoder = await createDecoder({ settings, log, readTime: createTimestampReader(settings) });
+    closers.push(() => decoder.close?.());
+    const alerts = settings.http === undefined ? undefined : new RecentAlerts();
+    const own = { appId, settings, inputs, programs, numbers, alerts, counters: new Counters(), read: new Map() };
+    const parts: Parts = { ...own, member: undefined, stopping: false };
+    const signalled = listen(parts, log);
+    const telemetry = await startTelemetry(settings, viewOf(parts), log);
+    const tracing = await startTracing({ command: 'stream', appId, log });
+    closers.push(
+      () => telemetry?.close(),
+      () => tracing?.close(),
+    );
+
+    const kafka = await Promise.race([connectKafka(settings, log), signalled]);
+    if (!kafka) return 0;
+    closers.push(() => kafka.close());
+    const member = await Promise.race([join(kafka, parts, { log, engine, decoder, tracing, startedAt }), signalled]);
+    if (!member) return 0;
+    parts.member = member;
+    return await work(member, parts, signalled, log);
+  } finally {
+    for (const close of closers.reverse()) await close();
+  }
+}
+
+async function work(member: Member, parts: Parts, signalled: Promise<unknown>, log: Log): Promise<number> {
+  let sound = false;
+  try {
+    await Promise.race([member.ended, signalled]);
+    sound = true;
+    const { events, lateEvents, unplannedForwards } = parts.counters;
+    log(Level.notice, `read ${events} events`, { events, lateEvents, unplannedForwards });
+    return 0;
+  } catch (error) {
+    if (!(error instanceof PerlExit)) throw error;
+    // The event in hand is half done, so nothing is committed: whoever takes the task meets the same line.
+    log(Level.critical, error.message);
+    return error.status;
+  } finally {
+    parts.stopping = true;
+    await Promise.race([member.leave(sound), sleep(LEAVING_MS, undefined, { ref: false })]);
+  }
+}

@@ -1,0 +1,85 @@
+import type { SettingGroup, SettingsOf } from '../../base/settings.js';
+import { kafkaSettings } from '../../kafka/index.js';
+import { perlSettings } from '../../perl/settings.js';
+import { engineSettings } from '../../processor/settings.js';
+import { actionFormatSettings } from '../../sink/avro-settings.js';
+import { performerSettings } from '../../sink/settings.js';
+import { recordSettings } from '../../source/records/index.js';
+import { timestampSettings } from '../../source/timestamps/index.js';
+import { telemetrySettings } from '../../telemetry/index.js';
+import { logSettings } from '../../telemetry/logger.js';
+
+export const DEFAULT_PARTITIONS = 4;
+
+/** One buffer for all inputs would need them all in one place. */
+const { jointbuf: _, ...ruleSettings } = engineSettings;
+
+export const streamSettings = {
+  conf: { type: 'list', value: 'GLOB', help: 'rule files' },
+  appId: { type: 'text', value: 'NAME', help: 'names the consumer group and the topics that hold its work' },
+  topic: { type: 'list', value: 'NAME[=CONTEXT]', commas: true, help: 'a topic to read, with its input context' },
+  topicPattern: { type: 'list', value: 'REGEX[=CONTEXT]', help: 'read each topic whose whole name matches' },
+  fromBeginning: {
+    type: 'flag',
+    default: false,
+    help: 'start a topic that this application has not read at its start',
+  },
+  untilEnd: { type: 'flag', default: false, help: 'stop at the offsets that the topics had at the start' },
+  partitions: {
+    type: 'integer',
+    min: 1,
+    max: 1000,
+    help: `how many parts the state has; fixed at the first start (default: ${DEFAULT_PARTITIONS})`,
+  },
+  replicationFactor: { type: 'integer', min: 1, help: "for the topics that it creates (default: the broker's)" },
+  placement: { type: 'choice', choices: ['auto', 'single'], default: 'auto', help: 'single keeps all state together' },
+  clock: { type: 'choice', choices: ['record', 'event'], default: 'record', help: "the record's time, or its line's" },
+  grace: {
+    type: 'number',
+    min: 0,
+    help: 'seconds that time waits for a quiet partition (default: 0.5 on the record clock, 5 on the event clock)',
+  },
+  maxFuture: { type: 'number', default: 300, min: 0, help: "seconds past the system's time that a time may lie" },
+  buffers: {
+    type: 'choice',
+    choices: ['partition', 'key'],
+    default: 'partition',
+    help: 'keep a multi-line buffer for each input partition, or for each record key in it',
+  },
+  allowExec: { type: 'flag', default: false, help: 'let SingleWithScript and spawn run programs in this process' },
+  syntheticEvents: { type: 'flag', default: true, help: 'write synthetic events to the events topic' },
+  watch: { type: 'flag', default: true, help: 'reload the rules when their files change' },
+  commitInterval: {
+    type: 'number',
+    default: 0.1,
+    min: 0.001,
+    max: 10,
+    help: 'least seconds between commits of a task',
+  },
+  discoveryInterval: { type: 'number', default: 15, min: 0.1, help: 'seconds between looks for new input partitions' },
+  maxWaitingBytes: {
+    type: 'integer',
+    default: 16 << 20,
+    min: 1024,
+    help: 'most bytes of events that one state partition holds while it waits for a slower input',
+  },
+  stallTimeout: { type: 'number', default: 120, min: 1, help: 'seconds without progress after which /healthz fails' },
+  ...timestampSettings,
+  ...recordSettings,
+  ...actionFormatSettings,
+  ...kafkaSettings,
+  ...ruleSettings,
+  ...perlSettings,
+  childTimeout: { type: 'number', default: 30, min: 0.001, help: 'seconds that a program may hold up its partition' },
+  maxChildren: performerSettings.maxChildren,
+  ...telemetrySettings,
+  ...logSettings,
+  debug: { ...logSettings.debug, default: 5 },
+  logFormat: { ...logSettings.logFormat, default: 'json' },
+} as const satisfies SettingGroup;
+
+export type StreamSettings = SettingsOf<typeof streamSettings>;
+
+export function graceMs({ grace, clock }: StreamSettings): number {
+  return Math.round((grace ?? (clock === 'event' ? 5 : 0.5)) * 1000);
+}

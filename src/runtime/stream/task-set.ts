@@ -1,0 +1,170 @@
+import type { Reader } from '../../kafka/index.js';
+import { inputName, type Program } from '../../processor/stages/stage.js';
+import type { Application } from './application.js';
+import { CorrelateTask } from './correlate-task.js';
+import { parseTask } from './leader.js';
+import { MatchTask } from './match-task.js';
+import { INPUT_WAIT_MS } from './quiet.js';
+import { QuietMarks } from './quiet-marks.js';
+import type { Holder, Task } from './task.js';
+
+const POLL_MS = 60_000;
+const LONGEST_NAP_MS = 1000;
+
+export interface TaskSetHooks {
+  holds(task: string): Promise<boolean>;
+  fail(error: unknown): void;
+  /** Called after each round of work. */
+  onTick(): void;
+}
+
+/** The tasks that this process holds, and the two readers that feed them. */
+export class TaskSet implements Holder {
+  inputs: readonly string[] = [];
+  frozen = true;
+  matching: readonly MatchTask[] = [];
+  correlating: readonly CorrelateTask[] = [];
+  /** By `topic/partition`, which no two tasks share. */
+  readonly #tasks = new Map<string, Task>();
+  readonly #stopping = new Map<string, Promise<void>>();
+  readonly #readers: { readonly match: Reader; readonly correlate: Reader };
+  readonly #marks: QuietMarks;
+  #timer: NodeJS.Timeout | undefined;
+  #timerDue = Infinity;
+  #nudged = false;
+  #closed = false;
+
+  constructor(
+    readonly app: Application,
+    public program: Program,
+    private readonly hooks: TaskSetHooks,
+  ) {
+    this.#readers = {
+      match: app.kafka.reader({ maxWaitMs: INPUT_WAIT_MS }),
+      correlate: app.kafka.reader({ maxWaitMs: app.ends ? 100 : 1000 }),
+    };
+    this.#marks = new QuietMarks(app, (error) => this.fail(error));
+    for (const reader of Object.values(this.#readers)) this.#pump(reader).catch((error) => this.fail(error));
+  }
+
+  get all(): Task[] {
+    return [...this.#tasks.values()];
+  }
+
+  /** Keeps the tasks that stay, with their state. */
+  assign(ids: readonly string[], program: Program, inputs: readonly string[]): void {
+    if (this.#closed) return;
+    this.program = program;
+    this.inputs = inputs;
+    this.frozen = false;
+    this.#drop((task) => !ids.includes(task.id), false);
+    for (const task of this.all) task.follow();
+    for (const name of ids.map(parseTask)) {
+      const key = inputName(name.topic, name.partition);
+      if (this.#tasks.has(key)) continue;
+      const task = new (name.stage === 'match' ? MatchTask : CorrelateTask)(name, this, this.#readers[name.stage]);
+      this.#tasks.set(key, task);
+      task.start(this.#stopping.get(key));
+    }
+    this.#sort();
+    this.nudge();
+  }
+
+  /** Stops all work until the next assignment, and lets what is done be committed. */
+  freeze(): void {
+    this.frozen = true;
+    this.nudge();
+  }
+
+  /** Others may hold the tasks by now. */
+  abandon(): void {
+    this.frozen = true;
+    this.#drop(() => true, false);
+  }
+
+  async close(commit: boolean): Promise<void> {
+    this.#closed = true;
+    clearTimeout(this.#timer);
+    this.#drop(() => true, commit);
+    await Promise.all(this.#stopping.values());
+    for (const reader of Object.values(this.#readers)) reader.close();
+  }
+
+  holds(task: string): Promise<boolean> {
+    return this.hooks.holds(task);
+  }
+
+  fail(error: unknown): void {
+    if (!this.#closed) this.hooks.fail(error);
+  }
+
+  nudge(): void {
+    if (this.#nudged) return;
+    this.#nudged = true;
+    setImmediate(() => {
+      this.#nudged = false;
+      this.#tick();
+    });
+  }
+
+  #drop(leaves: (task: Task) => boolean, commit: boolean): void {
+    for (const [key, task] of this.#tasks) {
+      if (!leaves(task)) continue;
+      this.#tasks.delete(key);
+      const stopped = task.stop(commit).finally(() => {
+        if (this.#stopping.get(key) === stopped) this.#stopping.delete(key);
+      });
+      this.#stopping.set(key, stopped);
+    }
+    this.#sort();
+  }
+
+  #sort(): void {
+    this.matching = this.all.filter((task) => task instanceof MatchTask);
+    this.correlating = this.all.filter((task) => task instanceof CorrelateTask);
+  }
+
+  async #pump(reader: Reader): Promise<void> {
+    while (!this.#closed) {
+      for (const fetched of await reader.poll(POLL_MS)) {
+        this.#tasks.get(inputName(fetched.topic, fetched.partition))?.take(fetched);
+      }
+      this.#tick();
+    }
+  }
+
+  #tick(): void {
+    if (this.#closed) return;
+    try {
+      const now = Date.now();
+      let due = now + LONGEST_NAP_MS;
+      let lastEvents = 0;
+      for (const task of this.correlating) {
+        due = Math.min(due, task.tick(now));
+        lastEvents = Math.max(lastEvents, task.lastEvents);
+      }
+      for (const task of this.matching) {
+        // Whatever it sent now would only be passed over and read again.
+        task.ahead = this.correlating.some((other) => other.isFullOf(task.input));
+        due = Math.min(due, task.tick(now));
+        lastEvents = Math.max(lastEvents, task.lastRecord);
+      }
+      if (!this.frozen) due = Math.min(due, this.#marks.tick(this.matching, now, lastEvents));
+      this.#wakeBy(due);
+      this.hooks.onTick();
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  #wakeBy(due: number): void {
+    if (due >= this.#timerDue) return;
+    clearTimeout(this.#timer);
+    this.#timerDue = due;
+    const wake = () => {
+      this.#timerDue = Infinity;
+      this.#tick();
+    };
+    this.#timer = setTimeout(wake, Math.max(1, due - Date.now()));
+  }
+}

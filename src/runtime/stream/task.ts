@@ -1,0 +1,248 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../base/errors.js';
+import { Level } from '../../base/log.js';
+import {
+  type Fetched,
+  needsRebuild,
+  type PartitionOffset,
+  type Reader,
+  type TransactionalProducer,
+} from '../../kafka/index.js';
+import type { Program } from '../../processor/stages/stage.js';
+import type { PartitionView } from '../../telemetry/index.js';
+import type { Application } from './application.js';
+import { formatTask, type TaskName } from './leader.js';
+import { Output } from './output.js';
+
+/** A transaction is committed early when it has this much, and reading stops at twice as much. */
+export const FULL_OUTBOX = 4 << 20;
+/** With a backlog nobody waits for one commit, and larger ones cost less. */
+const BACKLOG_INTERVAL_MS = 500;
+
+/** What a task needs from the process that holds it. */
+export interface Holder {
+  readonly app: Application;
+  readonly program: Program;
+  /** The input partitions of the whole application. */
+  readonly inputs: readonly string[];
+  /** True during a rebalance, after which the group may run other rules. */
+  readonly frozen: boolean;
+  holds(task: string): Promise<boolean>;
+  /** Asks for a call of every task's `tick`. */
+  nudge(): void;
+  fail(error: unknown): void;
+}
+
+/** One life of a task, from a fence to its first failure. */
+export interface Life {
+  readonly producer: TransactionalProducer;
+  readonly output: Output;
+  readonly signal: AbortSignal;
+}
+
+/**
+ * One partition of one stage, under a transactional ID of its own.
+ *
+ * It starts by fencing the last owner and restoring what that one committed. After any failure of a commit, whose
+ * outcome cannot be known, it throws away all that it has in memory and starts in the same way again.
+ */
+export abstract class Task {
+  readonly id: string;
+  /** Records between the reader and the end of the partition. */
+  protected lag = 0;
+  /** Set once restored. */
+  protected life: Life | undefined;
+  protected committing: Promise<void> | undefined;
+  protected lastCommit = 0;
+  #lastProgress = Date.now();
+  #reading = false;
+  protected stopping = false;
+  #ending = new AbortController();
+  #living: Promise<void> = Promise.resolve();
+
+  constructor(
+    readonly name: TaskName,
+    protected readonly holder: Holder,
+    protected readonly reader: Reader,
+  ) {
+    this.id = formatTask(name);
+  }
+
+  /** Builds the stage from what is committed, and gives the offset to read from. */
+  protected abstract restore(life: Life): Promise<number>;
+  protected abstract read(fetched: Fetched, life: Life): void;
+  /** Does the work that needs no new records. */
+  protected abstract proceed(life: Life): void;
+  /** The most ms that may pass after the last commit: 0 if there is output, Infinity if there is nothing to commit. */
+  protected abstract patience(life: Life): number;
+  /** Puts what is left into the outbox, and gives the group's offsets. */
+  protected abstract seal(life: Life): PartitionOffset[];
+  /** Why it takes no records now, if it does not. */
+  protected abstract obstacle(): 'paused' | 'waiting' | undefined;
+  protected abstract discard(): void;
+  /** Takes up the holder's rules and inputs. */
+  abstract follow(): void;
+  /** For `--until-end`: all is done and committed. */
+  abstract get finished(): boolean;
+  abstract view(): PartitionView;
+
+  get running(): boolean {
+    return this.life !== undefined;
+  }
+
+  /** How long it has wanted records, or the end of a commit, in vain. */
+  get stalledMs(): number {
+    return this.life && (this.#reading || this.committing) ? Date.now() - this.#lastProgress : 0;
+  }
+
+  protected get state(): PartitionView['state'] {
+    return this.life ? (this.obstacle() ?? 'running') : 'restoring';
+  }
+
+  /** `after` is the end of this process's last task of the same name. */
+  start(after: Promise<void> | undefined): void {
+    this.#living = Promise.resolve(after)
+      .then(() => this.#live())
+      .catch((error) => this.holder.fail(error));
+  }
+
+  /** With `commit`, first commits what is done, so that the next owner need not do it again. */
+  async stop(commit: boolean): Promise<void> {
+    this.stopping = true;
+    this.#setReading(false);
+    if (commit) {
+      await this.committing;
+      if (this.life && this.patience(this.life) < Infinity) this.#commit(this.life);
+      await this.committing;
+    }
+    this.#end();
+    await this.#living;
+  }
+
+  take(fetched: Fetched): void {
+    if (!this.life) return;
+    this.#lastProgress = Date.now();
+    this.lag = Math.max(0, fetched.stableOffset - fetched.nextOffset);
+    this.read(fetched, this.life);
+  }
+
+  /** Commits if it is time, and pauses or resumes the reader. Gives the system time by which to call it again. */
+  tick(now: number): number {
+    const { life } = this;
+    if (!life || this.stopping) return Infinity;
+    if (!this.holder.frozen) this.proceed(life);
+    let due = Infinity;
+    if (!this.committing) {
+      const interval = this.holder.app.settings.commitInterval * 1000;
+      const least = this.lag > 0 ? Math.max(interval, BACKLOG_INTERVAL_MS) : interval;
+      const patience = this.patience(life);
+      const full = patience < Infinity && life.output.outbox.bytes >= FULL_OUTBOX;
+      due = full ? now : this.lastCommit + Math.max(least, patience);
+      if (due <= now) {
+        this.#commit(life);
+        due = Infinity;
+      }
+    }
+    this.#setReading(!this.holder.frozen && !this.obstacle() && life.output.outbox.bytes < 2 * FULL_OUTBOX);
+    return due;
+  }
+
+  /** Work goes on while the transaction travels, since the outbox is emptied at once. */
+  #commit(life: Life): void {
+    const { id: groupId, numbers } = this.holder.app;
+    const started = performance.now();
+    this.lastCommit = this.#lastProgress = Date.now();
+    const offsets = this.seal(life);
+    const spans = life.output.takeSpans();
+    const committed = () => {
+      numbers.commits[this.name.stage].observe((performance.now() - started) / 1000);
+      for (const span of spans) span.end();
+      this.committed(offsets);
+    };
+    const failed = (error: unknown) => {
+      for (const span of spans) span.end(messageOf(error));
+      if (life.signal.aborted) return;
+      numbers.commitFailures++;
+      this.#end(error);
+    };
+    const committing = life.producer
+      .commit(life.output.outbox, offsets.length > 0 ? { groupId, offsets } : undefined)
+      .then(committed, failed)
+      .finally(() => {
+        if (this.committing === committing) this.committing = undefined;
+        this.holder.nudge();
+      });
+    this.committing = committing;
+  }
+
+  protected committed(_offsets: readonly PartitionOffset[]): void {}
+
+  async #live(): Promise<void> {
+    const { log } = this.holder.app;
+    for (let failures = 0; !this.stopping; failures++) {
+      const started = Date.now();
+      const error = await this.#liveOnce();
+      if (this.stopping) return;
+      if (!needsRebuild(error)) throw error;
+      log(Level.warning, `${this.id} starts again from its last commit: ${error.message}`, { task: this.id });
+      if (Date.now() - started > 10_000) failures = 0;
+      await sleep(Math.min(2000, 50 * 2 ** failures));
+      // A process that was frozen must not fence the task's new owner. If it is gone, the group says so in a moment.
+      while (!this.stopping && !(await this.holder.holds(this.id))) await sleep(200);
+    }
+  }
+
+  /** Resolves with what ended this life. */
+  async #liveOnce(): Promise<unknown> {
+    const { app } = this.holder;
+    const { stage, topic, partition } = this.name;
+    const started = performance.now();
+    this.#ending = new AbortController();
+    const { signal } = this.#ending;
+    const ended = new Promise((resolve) => signal.addEventListener('abort', resolve));
+    let producer: TransactionalProducer | undefined;
+    try {
+      producer = await app.kafka.fence(`${app.id}.${stage}.${stage === 'match' ? `${topic}.` : ''}${partition}`);
+      signal.throwIfAborted();
+      const life = { producer, output: new Output(app), signal };
+      const offset = await this.restore(life);
+      signal.throwIfAborted();
+      const seconds = (performance.now() - started) / 1000;
+      if (stage === 'correlate') app.numbers.restores.observe(seconds);
+      const fields = { task: this.id, offset, seconds: Number(seconds.toFixed(3)) };
+      app.log(Level.info, `${this.id} is at work from offset ${offset}`, fields);
+      this.life = life;
+      this.lastCommit = 0;
+      this.follow();
+      this.reader.seek(this.name, offset);
+      this.reader.pause(this.name);
+      this.holder.nudge();
+      await ended;
+      return signal.reason;
+    } catch (error) {
+      return error;
+    } finally {
+      this.#end();
+      this.discard();
+      await producer?.close();
+    }
+  }
+
+  #end(reason?: unknown): void {
+    if (this.life) this.reader.remove(this.name);
+    for (const span of this.life?.output.takeSpans() ?? []) span.end('the task ended before its commit');
+    this.life = this.committing = undefined;
+    this.#reading = false;
+    this.#ending.abort(reason);
+  }
+
+  #setReading(reading: boolean): void {
+    if (reading === this.#reading) return;
+    this.#reading = reading;
+    if (!reading) this.reader.pause(this.name);
+    else {
+      this.#lastProgress = Date.now();
+      this.reader.resume(this.name);
+    }
+  }
+}
