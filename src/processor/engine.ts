@@ -10,6 +10,7 @@ import type { EngineHost, Source } from './host.js';
 import { type ContextInfo, describeContexts, describeOperations, type OperationInfo } from './inspect.js';
 import { completeSettings } from './language.js';
 import type { Plan } from './planner/plan.js';
+import { compilePreview, type Preview } from './preview.js';
 import { Router, type Share } from './router.js';
 import type { EngineSettings } from './settings.js';
 import { release } from './state/handover.js';
@@ -44,6 +45,7 @@ export class Engine {
   private share: Share | undefined;
   private walker: Walker;
   private router: Router | undefined;
+  private lookAhead: Preview | undefined;
 
   constructor(rules: RuleSet, host: EngineHost, { settings, counters, durable = false, share }: EngineOptions = {}) {
     this.core = new Core(
@@ -106,15 +108,17 @@ export class Engine {
   feed(line: Bytes, source: Source, fields?: NamedValues): void {
     const { core } = this;
     if (core.now === Number.NEGATIVE_INFINITY) this.start(0);
-    const context = source.context ?? (core.settings.intcontexts ? `_FILE_EVENT_${source.name}` : undefined);
     core.counters.events++;
-    core.event.begin(line, source.name, context, fields, source.buffer);
+    core.event.begin(line, source.name, this.contextOf(source), fields, source.buffer);
     this.walk();
     this.settle();
   }
 
   /** Says which lines will be fed next, so that work on them may be done ahead. It never changes a result. */
-  preview(_lines: readonly Bytes[], _source: Source): void {}
+  preview(lines: readonly Bytes[], source: Source): void {
+    this.lookAhead ??= compilePreview(this.core.ruleSet);
+    this.lookAhead(lines, source.name, this.contextOf(source));
+  }
 
   /** Raises one of SEC's internal events, if the `intevents` setting is on. */
   internal(name: string): void {
@@ -211,7 +215,12 @@ export class Engine {
     };
   }
 
+  private contextOf(source: Source): Bytes | undefined {
+    return source.context ?? (this.core.settings.intcontexts ? `_FILE_EVENT_${source.name}` : undefined);
+  }
+
   private wire(): Walker {
+    this.lookAhead = undefined;
     const { core, share } = this;
     const walker = new Walker(core);
     this.router = share && new Router(core, walker, share);
