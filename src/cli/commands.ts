@@ -5,6 +5,7 @@ export const commands: Readonly<Record<string, () => Promise<{ command: Command 
   run: () => import('./commands/run.js'),
   // One line for each: name: () => import('./commands/name.js'),
   stream: () => import('./commands/stream.js'),
+  check: () => import('./commands/check.js'),
 };
 
 export async function loadCommands(): Promise<Map<string, Command>> {

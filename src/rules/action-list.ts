@@ -145,15 +145,22 @@ function store(
   return optional || text !== '';
 }
 
+function cureFor(text: Bytes, name: string, { field, syntax }: ListReader): string {
+  const [, keyword] = /^(\w+)[ \t]*=/.exec(text) ?? [];
+  if (keyword === field.keyword) return `write ${keyword}= once, in front of the whole list`;
+  if (keyword && /^(?:action|desc|window|thresh|continue|context|ptype|pattern|type)\d*$/.test(keyword)) {
+    return `${keyword}= needs a line of its own, with no backslash at the end of the line above`;
+  }
+  return didYouMean(name, syntax.keys()) ?? 'to keep a semicolon in a parameter, put the parameter in parentheses';
+}
+
 function readAction(text: Bytes, reader: ListReader, depth: number): Action {
   const [written = ''] = WORD.exec(text) ?? [];
   if (written === '') throw new RuleFault('empty-action', 'an action is missing before a semicolon');
   const name = written.toLowerCase();
   const syntax = reader.syntax.get(name)?.syntax;
   if (!syntax) {
-    const help =
-      didYouMean(name, reader.syntax.keys()) ?? 'to keep a semicolon in a parameter, put the parameter in parentheses';
-    throw new RuleFault('unknown-action', `unknown action '${excerpt(written)}'`, help);
+    throw new RuleFault('unknown-action', `unknown action '${excerpt(written)}'`, cureFor(text, name, reader));
   }
   const action: Draft = {
     name,

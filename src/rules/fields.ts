@@ -27,14 +27,25 @@ export class Fields {
     private readonly file: string,
     private readonly diagnostics: Diagnostic[],
   ) {
+    const merged = block.filter(({ keyword }) => keyword === 'type').length > 1;
     for (const field of block) {
-      if (field.keyword === 'rem' || field.keyword === 'label') continue;
-      const earlier = this.all.get(field.keyword);
-      if (earlier) {
-        const help = field.keyword === 'type' ? 'put a blank line between two rules' : 'give each keyword once';
-        this.warn(field, 'repeated-keyword', `${field.keyword} replaces the one on line ${earlier.line}`, help);
-      }
-      this.all.set(field.keyword, field);
+      const { keyword } = field;
+      if (keyword === 'rem' || keyword === 'label') continue;
+      const earlier = this.all.get(keyword);
+      this.all.set(keyword, field);
+      if (!earlier || (merged && keyword !== 'type')) continue;
+      const replaces = `${keyword} replaces the one on line ${earlier.line}`;
+      if (merged) {
+        const message = `this rule is merged with the one on line ${earlier.line}, whose fields it replaces`;
+        this.warn(field, 'merged-rules', message, 'put a blank line between two rules');
+      } else if (keyword.startsWith('action')) {
+        this.warn(
+          field,
+          'repeated-action',
+          replaces,
+          `write ${keyword}= once, and put a semicolon between the actions`,
+        );
+      } else this.warn(field, 'repeated-keyword', replaces, 'give each keyword once');
     }
   }
 

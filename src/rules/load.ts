@@ -10,6 +10,7 @@ import { Fields, RuleRejected, yesOrNo } from './fields.js';
 import { conditionsOf, type Rule, type RuleFile, type RuleSet, type RuleSource } from './model.js';
 import type { PatternType } from './pattern.js';
 import type { Perl } from './perl.js';
+import { keywordsWithPerl, warnOfInternals } from './perl-internals.js';
 import { type RuleContent, readKind, readRule } from './rule.js';
 
 /** The pattern types and actions that rules may use, and the limits on them. */
@@ -31,8 +32,14 @@ function readBlock(fields: Fields, number: number, dialect: Dialect): RuleConten
   };
   try {
     const { type, suffixes } = readKind(fields);
-    if (type !== 'Options')
-      return readRule(type, suffixes, { ...dialect, fields, number, slots: [], perl }, dialect.actionTypes);
+    if (type !== 'Options') {
+      const rule = readRule(type, suffixes, { ...dialect, fields, number, slots: [], perl }, dialect.actionTypes);
+      const withPerl = keywordsWithPerl(rule);
+      warnOfInternals(withPerl, fields);
+      // A missing interpreter must show now, not when an `eval` is first reached.
+      if (withPerl.size > 0) dialect.perl?.isPure(['']);
+      return rule;
+    }
     return {
       sets: fields.optional('joincfset', splitWords) ?? [],
       takesAllInput: fields.optional('procallin', yesOrNo) ?? true,

@@ -176,7 +176,7 @@ export interface RuleSet {
   readonly perl: Perl | undefined;
 }
 
-export function conditionsOf(rule: Rule): readonly Condition[] {
+export function conditionsOf(rule: Pick<Rule, 'triggers' | 'closer'>): readonly Condition[] {
   return rule.closer ? [...rule.triggers, rule.closer] : rule.triggers;
 }
 

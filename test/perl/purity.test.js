@@ -136,6 +136,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('purity', () => {
     ['$seen{§}++', false],
     ['$seen_§', false],
     ['`echo §`', false],
+    ['§ > LATER_CONSTANT', false],
     ['my 5', false],
   ])('code with values, %s, is pure: %s', (code, pure) => {
     expect(perl.isPure(withValues(code, 'x'))).toBe(pure);

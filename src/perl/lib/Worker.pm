@@ -83,7 +83,9 @@ my %handlers = (
         $functions{$id}{source} = $source;
         return $verdict;
     },
-    judge => sub { judge(scalar build("sub { $_[0][0]\n}"))->{pure} ? 1 : 0 },
+
+    # A bare word may be a constant that other code has yet to define.
+    judge => sub { judge(scalar build("use strict 'subs'; sub { $_[0][0]\n}"))->{pure} ? 1 : 0 },
     match => sub {
         my $function = function($_[0]);
         Secant::Values::arguments($_[0]);

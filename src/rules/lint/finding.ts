@@ -1,0 +1,43 @@
+import type { Bytes } from '../../base/text.js';
+import type { Block, Field } from '../blocks.js';
+import type { Rule, RuleSet } from '../model.js';
+
+export interface LintOptions {
+  /** The names in the outputs file. Without them, targets such as `@NAME` are not checked. */
+  readonly outputs?: readonly Bytes[] | undefined;
+  /** Contexts that inputs set up, as in `--input=FILE=CONTEXT`. */
+  readonly inputContexts?: readonly Bytes[] | undefined;
+}
+
+/** A rule as it was written, whether it loaded or not. */
+export interface WrittenRule {
+  readonly file: string;
+  readonly block: Block;
+  /** The file's physical lines. */
+  readonly lines: readonly Bytes[];
+  readonly loaded: boolean;
+}
+
+export interface Subject extends LintOptions {
+  readonly rules: RuleSet;
+  readonly written: readonly WrittenRule[];
+}
+
+export interface Finding {
+  readonly rule: Pick<Rule, 'file' | 'block'>;
+  readonly field: Field;
+  readonly code: string;
+  readonly message: Bytes;
+  readonly help: Bytes;
+}
+
+export type Check = (subject: Subject) => Iterable<Finding>;
+
+export function fieldOf(rule: Rule, keyword: string): Field {
+  return rule.fields.get(keyword) ?? { keyword: 'type', value: rule.type, line: rule.line };
+}
+
+/** Whether a rule that failed to load mentions the text. If so, mending that rule may supply what seems to be missing. */
+export function inFaultyRule({ written }: Subject, text: Bytes): boolean {
+  return written.some(({ loaded, block }) => !loaded && block.some(({ value }) => value.includes(text)));
+}

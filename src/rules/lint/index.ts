@@ -1,0 +1,57 @@
+import { readBlocks } from '../blocks.js';
+import type { Diagnostic } from '../diagnostic.js';
+import type { RuleSet, RuleSource } from '../model.js';
+import { checkContextNames, checkExpiry } from './contexts.js';
+import type { Check, Finding, LintOptions, WrittenRule } from './finding.js';
+import { checkGluedFields } from './glued-fields.js';
+import { checkMatchVariables } from './match-variables.js';
+import { checkEntries, checkTargets, checkVariables } from './references.js';
+import { checkRegexes } from './regexes.js';
+import { checkHiddenRules, checkPairs } from './shadows.js';
+
+export type { LintOptions } from './finding.js';
+
+const CHECKS: readonly Check[] = [
+  checkGluedFields,
+  checkRegexes,
+  checkPairs,
+  checkHiddenRules,
+  checkMatchVariables,
+  checkVariables,
+  checkEntries,
+  checkTargets,
+  checkContextNames,
+  checkExpiry,
+];
+
+function writtenRules(rules: RuleSet, { path, text }: RuleSource): WrittenRule[] {
+  const lines = text.split('\n');
+  const faults = new Set(rules.diagnostics.filter((d) => d.file === path && d.severity === 'error').map((d) => d.line));
+  return readBlocks(text).blocks.map((block) => {
+    return { file: path, block, lines, loaded: !block.some(({ line }) => faults.has(line)) };
+  });
+}
+
+/** The warnings that a rule accepts with `rem=allow: CODE...`, as `file:line:code` for each of its fields. */
+function allowances({ file, block }: WrittenRule): string[] {
+  const remarks = block.filter(({ keyword, value }) => keyword === 'rem' && value.startsWith('allow:'));
+  const codes = remarks.flatMap(({ value }) => value.slice('allow:'.length).match(/[\w-]+/g) ?? []);
+  return codes.flatMap((code) => block.map(({ line }) => `${file}:${line}:${code}`));
+}
+
+function diagnosticOf({ rule, field, code, message, help }: Finding): Diagnostic {
+  const source = `${field.keyword}=${field.value}`;
+  return { severity: 'warning', code, file: rule.file, line: field.line, message, source, help };
+}
+
+/** The loader's diagnostics, and warnings about rules that load but will not do what they seem to, in file order. */
+export function lintRules(rules: RuleSet, sources: readonly RuleSource[], options: LintOptions = {}): Diagnostic[] {
+  const written = sources.flatMap((source) => writtenRules(rules, source));
+  const findings = CHECKS.flatMap((check) => [...check({ ...options, rules, written })]).map(diagnosticOf);
+  const distinct = new Map(findings.map((found) => [`${found.file}:${found.line}:${found.message}`, found]));
+  const allowed = new Set(written.flatMap(allowances));
+  const order = new Map(sources.map(({ path }, index) => [path, index]));
+  return [...rules.diagnostics, ...distinct.values()]
+    .filter(({ severity, file, line, code }) => severity === 'error' || !allowed.has(`${file}:${line}:${code}`))
+    .sort((a, b) => (order.get(a.file) ?? 0) - (order.get(b.file) ?? 0) || a.line - b.line);
+}

@@ -1,0 +1,141 @@
+import { didYouMean } from '../../base/suggest.js';
+import type { Bytes } from '../../base/text.js';
+import type { Field } from '../blocks.js';
+import { type Condition, conditionsOf, operandsOf, type Rule, type RuleSet } from '../model.js';
+import { type Slot, spell, type Template, withMatchVariables } from '../template.js';
+import { type Finding, fieldOf, type Subject } from './finding.js';
+
+/** What a pattern sets, where that is known. */
+interface Supply {
+  readonly groups: number;
+  readonly names: readonly string[];
+}
+
+const ALWAYS_SET = ['0', '_inputsrc', '_intcontext'];
+/** Not a price, and not masked by another `$`. */
+const UNSUBSTITUTED = /(?<!\$)\$(?:\d+(?![.,]?\d)|\{\d+\}|\+\{\w+\})/;
+
+function merge(supplies: readonly (Supply | undefined)[]): Supply | undefined {
+  if (supplies.length === 0 || supplies.includes(undefined)) return undefined;
+  return {
+    groups: Math.max(...supplies.map((supply) => supply?.groups ?? 0)),
+    names: supplies.flatMap((supply) => supply?.names ?? []),
+  };
+}
+
+function entrySupply(entry: string, rules: RuleSet): Supply | undefined {
+  const edited = rules.rules.some(({ actions }) => actions.some(({ call }) => call?.byEntry && !call.code.pure));
+  const makers = rules.rules.flatMap(conditionsOf).filter(({ varmap }) => varmap?.entry === entry);
+  return edited ? undefined : merge(makers.map((maker) => supplyOf(maker, rules)));
+}
+
+function supplyOf({ pattern, varmap }: Condition, rules: RuleSet): Supply | undefined {
+  const { regex, entry } = pattern.matcher;
+  if (pattern.negated || !pattern.setsVariables) return { groups: 0, names: [] };
+  if (entry !== undefined) return entrySupply(entry, rules);
+  return regex && { groups: regex.groups, names: [...regex.names.keys(), ...(varmap?.names.keys() ?? [])] };
+}
+
+function closerSupply({ closer }: Rule, rules: RuleSet): Supply | undefined {
+  if (!closer?.closing || closer.pattern.negated) return closer && supplyOf(closer, rules);
+  const bare = closer.pattern.text.replace(/\\./g, '');
+  const groups = bare.match(/\((?![?*])|\(\?P?[<'](?![=!])/g)?.length ?? 0;
+  return { groups, names: [...closer.closing.names.keys(), ...(closer.varmap?.names.keys() ?? [])] };
+}
+
+/** The first field that reads the slot, and how it is written there. */
+function usage(rule: Rule, slot: Slot): { field: Field; written: Bytes } | undefined {
+  const twoSets = rule.closer?.pattern.setsVariables;
+  for (const field of rule.fields.values()) {
+    if (/^(?:eg)?pattern/.test(field.keyword) && !(rule.closer && field.keyword === 'pattern2')) continue;
+    const secondHalf = Boolean(twoSets) && /^(?:desc|action|context)2$/.test(field.keyword);
+    if (slot.closing && !secondHalf) continue;
+    const sigil = secondHalf && !slot.closing ? '%' : '$';
+    const found: Slot[] = [];
+    withMatchVariables(field.value, [{ sigil, closing: false }], found);
+    if (found.some(({ name, entry }) => name === slot.name && entry === slot.entry)) {
+      return { field, written: sigil + spell(slot).slice(1) };
+    }
+  }
+  return undefined;
+}
+
+function* missingGroups(rule: Rule, rules: RuleSet): Iterable<Finding> {
+  for (const slot of rule.slots) {
+    if (ALWAYS_SET.includes(slot.name)) continue;
+    const own = () =>
+      slot.closing ? closerSupply(rule, rules) : merge(rule.triggers.map((one) => supplyOf(one, rules)));
+    const supply = slot.entry === undefined ? own() : entrySupply(slot.entry, rules);
+    const numbered = /^\d+$/.test(slot.name);
+    if (!supply || (numbered ? Number(slot.name) <= supply.groups : supply.names.includes(slot.name))) continue;
+    // Where the pattern names nothing, the name is taken to be a field of a JSON or Avro record.
+    const used = (numbered || supply.names.length > 0) && usage(rule, slot);
+    if (!used) continue;
+    const { field, written } = used;
+    const source = slot.entry ? `the match ${slot.entry}` : slot.closing ? 'pattern2' : 'the pattern';
+    const groups = supply.groups === 1 ? '1 group' : `${supply.groups || 'no'} groups`;
+    const message = `${written} holds no text of the line, as ${source} has ${numbered ? groups : 'no group of that name'}`;
+    const help = numbered
+      ? `add a group in parentheses; or, to pass ${written} on to a shell or Perl, write ${written[0]}${written}`
+      : (didYouMean(slot.name, supply.names) ?? `its names are ${[...new Set(supply.names)].join(', ')}`);
+    yield { rule, field, code: 'missing-group', message, help };
+  }
+  for (const { pattern, varmap, suffix } of conditionsOf(rule)) {
+    for (const [name, group] of varmap?.names ?? []) {
+      if (group <= (pattern.matcher.regex?.groups ?? group)) continue;
+      const message = `${name} is mapped to group ${group}, which the pattern does not have`;
+      const help = 'groups are counted by their opening parentheses, from 1';
+      yield { rule, field: fieldOf(rule, `varmap${suffix}`), code: 'missing-group', message, help };
+    }
+  }
+}
+
+function variableIn(templates: readonly Template[]): Bytes | undefined {
+  const text = templates.flat().filter((part) => typeof part === 'string');
+  return UNSUBSTITUTED.exec(text.join(' '))?.[0];
+}
+
+function* unsubstituted(rule: Rule): Iterable<Finding> {
+  const uses: [keyword: string, templates: Template[]][] = [['desc', [rule.body.desc]]];
+  for (const { name, field, subject, text, number, words, call } of rule.actions) {
+    // In Perl, and between a command's single quotes (as for awk), $1 has a meaning of its own.
+    const unquoted = words.map((word) =>
+      word.map((part) => (typeof part === 'string' ? part.replace(/'[^']*'/g, '') : part)),
+    );
+    uses.push([
+      field.keyword,
+      [subject, number, name === 'eval' ? [] : text, ...unquoted, ...(call?.parameters ?? [])],
+    ]);
+  }
+  for (const { context, contextFirst, suffix } of conditionsOf(rule)) {
+    const names = operandsOf(context).flatMap((operand) => ('name' in operand ? [operand.name] : []));
+    const written = contextFirst && variableIn(names);
+    if (!contextFirst) uses.push([`context${suffix}`, names]);
+    if (!written) continue;
+    const message = `${written} stays as it is written, as an expression in square brackets runs before the pattern`;
+    yield {
+      rule,
+      field: fieldOf(rule, `context${suffix}`),
+      code: 'no-variables',
+      message,
+      help: 'remove the brackets',
+    };
+  }
+  if (rule.triggers.some(({ pattern }) => pattern.setsVariables)) return;
+  const pattern = rule.triggers[0]?.pattern;
+  const cause = pattern ? `${pattern.negated ? 'N' : ''}${pattern.type.name} patterns set` : 'Calendar rules set';
+  for (const [keyword, templates] of uses) {
+    const written = !(rule.closer?.pattern.setsVariables && keyword.endsWith('2')) && variableIn(templates);
+    if (!written) continue;
+    const message = `${written} stays as it is written, as ${cause} no match variables`;
+    const help = pattern ? 'use ptype=RegExp' : 'take the value from an action list variable or a context';
+    yield { rule, field: fieldOf(rule, keyword), code: 'no-variables', message, help };
+  }
+}
+
+export function* checkMatchVariables({ rules }: Subject): Iterable<Finding> {
+  for (const rule of rules.rules) {
+    yield* missingGroups(rule, rules);
+    yield* unsubstituted(rule);
+  }
+}

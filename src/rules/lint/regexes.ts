@@ -1,0 +1,39 @@
+import type { Bytes } from '../../base/text.js';
+import { conditionsOf } from '../model.js';
+import { regExp } from '../pattern.js';
+import { backtrackingRisk } from '../regex/evidence.js';
+import { type Finding, fieldOf, type Subject } from './finding.js';
+
+const BETWEEN_SLASHES = /^(?:m|qr)?\/((?:[^/\\]|\\.)+)\/(?!.*(.).*\2)([gimsx]*)$/s;
+
+/** The pattern as it should be written, if it has Perl's slashes around it and is not likely to be a path. */
+function withoutSlashes(text: Bytes): Bytes | undefined {
+  const [, body, , flags = ''] = BETWEEN_SLASHES.exec(text) ?? [];
+  if (body === undefined || !(flags.includes('i') || /^\^|\$$| |\\s/.test(body))) return undefined;
+  const inline = flags.replace('g', '');
+  return inline ? `(?${inline})${body}` : body;
+}
+
+export function* checkRegexes({ rules }: Subject): Iterable<Finding> {
+  for (const rule of rules.rules) {
+    const patterns = conditionsOf(rule).map(({ suffix, pattern }) => ({ keyword: `pattern${suffix}`, pattern }));
+    if (rule.groupPattern) patterns.push({ keyword: 'egpattern', pattern: rule.groupPattern });
+    for (const { keyword, pattern } of patterns) {
+      if (pattern.type !== regExp) continue;
+      const field = fieldOf(rule, keyword);
+      const bare = withoutSlashes(pattern.text);
+      if (bare !== undefined) {
+        const message = 'the slashes and flags are matched as text: a pattern has no delimiters';
+        yield { rule, field, code: 'regex-delimiters', message, help: `write ${keyword}=${bare}` };
+      }
+      const regex = pattern.matcher.regex ?? rule.closer?.closing;
+      const risk = regex && backtrackingRisk(regex);
+      if (risk) {
+        const place = pattern.matcher.regex ? ` at character ${risk.offset + 1}` : '';
+        const message = `the repetition${place} can take ${risk.kind === 'exponential' ? 'exponential' : 'a very long'} time on a line that almost matches`;
+        const help = 'let each character match in one way only, as with \\S+ for .*; or make the group atomic: (?>...)';
+        yield { rule, field, code: 'slow-regex', message, help };
+      }
+    }
+  }
+}

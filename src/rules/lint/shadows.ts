@@ -1,0 +1,96 @@
+import type { Bytes } from '../../base/text.js';
+import { groupOf, OPENING } from '../condition.js';
+import { type Condition, conditionsOf, END_MATCH, type Rule } from '../model.js';
+import { type Pattern, regExp, unescapeSubstring } from '../pattern.js';
+import { compileRegex, quoteRegex } from '../regex/index.js';
+import { type Slot, withMatchVariables } from '../template.js';
+import { covers, examplesOf } from './coverage.js';
+import { type Finding, fieldOf, type Subject } from './finding.js';
+
+/** `pattern2` as it would be for an operation that an example of `pattern` has opened. */
+function closerFor(rule: Rule, example: Bytes): Pattern | undefined {
+  const [opening] = rule.triggers;
+  if (!rule.closer?.closing || !opening) return rule.closer?.pattern;
+  const { pattern } = rule.closer;
+  const isRegex = pattern.type === regExp;
+  const slots: Slot[] = [];
+  const template = withMatchVariables(pattern.text, OPENING, slots);
+  try {
+    const found = opening.pattern.matcher.regex?.exec(example);
+    const parts = template.map((part) => {
+      if (typeof part === 'string') return isRegex ? part : unescapeSubstring(part);
+      const slot = part.kind === 'slot' ? slots[part.slot] : undefined;
+      const value = found?.[(slot && groupOf(slot, opening)) ?? -1] ?? 'value';
+      return isRegex ? quoteRegex(value) : value;
+    });
+    const text = parts.join('');
+    const matcher = isRegex ? { regex: compileRegex(text) } : { substring: text };
+    return { ...pattern, text, matcher: { ...matcher, match: () => null } };
+  } catch {
+    // Made-up values may not fit the places where they go.
+    return undefined;
+  }
+}
+
+function concreteCloser(rule: Rule): Pattern | undefined {
+  const [opening] = rule.triggers;
+  return opening && closerFor(rule, examplesOf(opening.pattern)[0] ?? '');
+}
+
+export function* checkPairs({ rules }: Subject): Iterable<Finding> {
+  for (const rule of rules.rules) {
+    const [opening] = rule.triggers;
+    const closer = rule.closer && concreteCloser(rule);
+    if (!opening || opening.context || !closer || !covers(opening.pattern, closer)) continue;
+    const message = 'pattern2 can never match, because pattern takes the same lines first';
+    const help = 'make pattern match only the opening event';
+    yield { rule, field: fieldOf(rule, 'pattern2'), code: 'hidden-pattern2', message, help };
+  }
+}
+
+function skips({ next }: Condition, rule: Rule): boolean {
+  return next === END_MATCH || next > rule.number;
+}
+
+/** Whether a GoTo can carry a line past `earlier` to `rule`. */
+function isBypassed(leaps: readonly [from: number, to: number][], earlier: Rule, rule: Rule): boolean {
+  return leaps.some(([from, to]) => from <= earlier.number && to > earlier.number && to <= rule.number);
+}
+
+/** A sample of another value tells a rule that takes one host's lines from one that takes them all. */
+function closersOf(rule: Rule): (Pattern | undefined)[] {
+  return rule.closer?.closing ? [concreteCloser(rule), closerFor(rule, '')] : [rule.closer?.pattern];
+}
+
+export function* checkHiddenRules({ rules }: Subject): Iterable<Finding> {
+  for (const file of rules.files) {
+    const leaps = file.rules.flatMap((rule) =>
+      conditionsOf(rule).flatMap(({ next }): [number, number][] =>
+        next > rule.number + 1 && next < file.rules.length ? [[rule.number, next]] : [],
+      ),
+    );
+    const takers: Rule[] = [];
+    for (const rule of file.rules) {
+      for (const condition of conditionsOf(rule)) {
+        const patterns = condition === rule.closer ? closersOf(rule) : [condition.pattern];
+        const takes = (own: Condition) => !own.context && patterns.every((one) => one && covers(own.pattern, one));
+        const earlier = takers.find(
+          (other) =>
+            other.triggers.every((own) => skips(own, rule)) &&
+            other.triggers.some(takes) &&
+            !isBypassed(leaps, other, rule),
+        );
+        if (!earlier) continue;
+        const keyword = `pattern${condition.suffix}`;
+        const message = `${keyword} can never match, because the rule at line ${earlier.line} takes the same lines first`;
+        const help =
+          earlier.type === 'Suppress'
+            ? 'move this rule above that one, or narrow its pattern'
+            : 'give that rule continue=TakeNext, or move this one above it';
+        yield { rule, field: fieldOf(rule, keyword), code: 'hidden-rule', message, help };
+        break;
+      }
+      if (rule.triggers.some(({ context }) => !context)) takers.push(rule);
+    }
+  }
+}
