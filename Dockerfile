@@ -2,7 +2,7 @@ FROM node:22-bookworm-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json tsconfig.json LICENSE ./
 RUN npm ci --ignore-scripts
-COPY scripts/build.js scripts/
+COPY scripts scripts
 COPY bin bin
 COPY schemas schemas
 COPY src src
