@@ -1,12 +1,12 @@
 import { isMap, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import { SecantError } from '../base/errors.js';
+import { parseList, parseValue, type Value } from '../base/setting-value.js';
 import type { Setting, SettingGroup } from '../base/settings.js';
 import { nearest } from '../base/suggest.js';
 import { fromBytes } from '../base/text.js';
 import { readTextFile } from '../source/text-file.js';
 import { loadCommands } from './commands.js';
 import { flagOf, keysByName, normalName } from './names.js';
-import { parseList, parseValue, type Value } from './values.js';
 
 /** One file may serve several commands, so a key is unknown only if no command has it. */
 async function anyCommandHas(name: string): Promise<boolean> {

@@ -1,8 +1,8 @@
 import { SecantError } from '../base/errors.js';
+import { parseValue, type Value } from '../base/setting-value.js';
 import type { Setting, SettingGroup } from '../base/settings.js';
 import { nearest } from '../base/suggest.js';
 import { keysByName, normalName } from './names.js';
-import { parseValue, type Value } from './values.js';
 
 /**
  * Only SEC's own flags may be cut short. An abbreviation in an old service file thus keeps its meaning,

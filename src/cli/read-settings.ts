@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { SecantError } from '../base/errors.js';
+import { parseList, parseValue, type Value } from '../base/setting-value.js';
 import { defaultsOf, type SettingGroup, type SettingsOf } from '../base/settings.js';
 import { nearest } from '../base/suggest.js';
 import { fromBytes } from '../base/text.js';
@@ -7,7 +8,6 @@ import { readTextFile } from '../source/text-file.js';
 import { loadCommands } from './commands.js';
 import { parseFlags } from './flags.js';
 import { variableOf } from './names.js';
-import { parseList, parseValue, type Value } from './values.js';
 
 type Variables = Readonly<Record<string, string | undefined>>;
 

@@ -1,5 +1,5 @@
-import { SecantError } from '../base/errors.js';
-import type { Setting } from '../base/settings.js';
+import { SecantError } from './errors.js';
+import type { Setting } from './settings.js';
 
 export type Value = boolean | number | string | readonly string[];
 
