@@ -27,6 +27,8 @@ export class Dispatcher implements EngineHost {
   interrupted = false;
   /** The tickets of scripts that a dry run did not start. */
   readonly unrunScripts: number[] = [];
+  /** Called before anything that may write to the terminal. */
+  beforeEffect: (() => void) | undefined;
   readonly log: Log;
   readonly origin?: () => string | undefined;
   readonly stopwatch?: () => number;
@@ -63,6 +65,7 @@ export class Dispatcher implements EngineHost {
 
   perform(effect: Effect): void {
     const { action } = effect;
+    this.beforeEffect?.();
     this.parts.alerts?.add(effect, effect.origin ?? this.place());
     const isOurs = action === 'addinput' || action === 'dropinput' || action === 'sigemul';
     if (!isOurs || this.settings.dryRun) this.deliver(effect);

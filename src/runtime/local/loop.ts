@@ -20,6 +20,7 @@ export class RunLoop {
   private readonly progress: Progress | undefined;
   private awaited: Promise<void> | undefined;
   private drained = false;
+  private notedEnd = false;
 
   constructor(private readonly session: Session) {
     const { settings, dispatcher } = session;
@@ -29,6 +30,7 @@ export class RunLoop {
     });
     if (settings.watch) this.watch = new RuleWatch(() => session.settings.conf);
     if (settings.progress && !settings.tail && isTerminal(2)) this.progress = new Progress();
+    if (this.progress && isTerminal(1)) dispatcher.beforeEffect = () => this.progress?.wipe();
   }
 
   /** Gives the exit status. */
@@ -69,18 +71,11 @@ export class RunLoop {
     else supply = this.feed();
     if (performer.congested) session.feeder.tick(session.engine);
 
-    if (this.progress) {
-      // Results may go to the same terminal: let them have a clean line.
-      if (isTerminal(1)) performer.flush();
-      this.progress.update(
-        session.inputs.all,
-        session.settings.clock === 'event' && session.started ? session.engine.now : undefined,
-        Date.now(),
-      );
-    }
+    this.showProgress();
     if (session.ending) return;
     session.checkpoints?.saveIfDue(session);
-    if (supply === 'done' && !dispatcher.interrupted && !session.settings.tail) {
+    if (supply === 'done' && session.settings.tail) this.noteEndOfInput();
+    else if (supply === 'done' && !dispatcher.interrupted) {
       if (!performer.busy) return this.reachEnd();
       this.wakeAfter(() => performer.idle());
     }
@@ -96,6 +91,21 @@ export class RunLoop {
     session.dispatcher.handling = 'internal';
     session.engine.start(time);
     return 'more';
+  }
+
+  private showProgress(): void {
+    if (!this.progress) return;
+    const { performer, inputs, settings, engine, started } = this.session;
+    // Results may go to the same terminal, and must not land behind the progress line.
+    performer.flush();
+    this.progress.update(inputs.all, settings.clock === 'event' && started ? engine.now : undefined, Date.now());
+  }
+
+  /** SEC runs on when its pipe has closed. That is kept, but it must not look like a hang. */
+  private noteEndOfInput(): void {
+    if (this.notedEnd || this.session.inputs.all.length === 0) return;
+    this.notedEnd = true;
+    this.session.log(Level.warning, 'the input has ended, and only timers are left to run; --notail would exit here');
   }
 
   private async keepHouse(now: number): Promise<void> {
