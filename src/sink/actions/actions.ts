@@ -96,12 +96,17 @@ export class Actions {
     const deadline = performance.now() + shutdownTimeout * 1000;
     this.files.flush();
     await this.waitWhile(() => this.budget.used > 0 && !(hurry() && performance.now() > deadline), shutdownTimeout);
-    this.children.release(this.settings.childterm);
-    this.sockets.abandon(new Error('the receiver had not taken it at exit'));
-    this.reopen();
+    this.abandon();
     // The sockets report what they had not sent on the next turn.
     if (this.budget.used > 0) await sleep(0);
     return this.budget.used;
+  }
+
+  /** Lets go of everything at once. */
+  abandon(): void {
+    this.children.release(this.settings.childterm);
+    this.sockets.abandon(new Error('the receiver had not taken it at exit'));
+    this.reopen();
   }
 
   private crowded(): boolean {

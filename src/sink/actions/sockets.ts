@@ -17,7 +17,7 @@ const MOST_RELAYS = 16;
 function peerOf(target: Bytes): { host: string; port: number } {
   const [, bracketed, plain, port] = /^(?:\[(.+)\]|(.+)):(\d{1,5})$/.exec(target) ?? [];
   const host = bracketed ?? plain;
-  if (host === undefined || Number(port) < 1 || Number(port) > 65535) throw new Error('expected HOST:PORT');
+  if (host === undefined || Number(port) < 1 || Number(port) > 65535) throw new RangeError('expected HOST:PORT');
   return { host, port: Number(port) };
 }
 

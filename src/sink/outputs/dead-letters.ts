@@ -21,7 +21,7 @@ export function storedMessage({ record, facility, severity, tag, host }: Message
   };
 }
 
-export function encodeDeadLetter({ output, kind, reason, message }: DeadLetter): string {
+function encodeDeadLetter({ output, kind, reason, message }: DeadLetter): string {
   return JSON.stringify({ failedAt: new Date().toISOString(), output, kind, reason, ...storedMessage(message) });
 }
 
@@ -57,7 +57,11 @@ export class DeadLetterFile {
   ) {}
 
   add(letter: DeadLetter): Promise<void> {
-    this.lines += `${encodeDeadLetter(letter)}\n`;
+    return this.addLine(encodeDeadLetter(letter));
+  }
+
+  addLine(line: string): Promise<void> {
+    this.lines += `${line}\n`;
     if (this.lines.length > 1 << 20) this.flush();
     this.written ??= Promise.resolve().then(() => {
       this.written = undefined;
