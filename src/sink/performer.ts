@@ -6,7 +6,7 @@ import { type ActionHooks, Actions, WIDE } from './actions/actions.js';
 import { ExitError } from './actions/children.js';
 import { type OutputCounters, SinkCounters } from './counters.js';
 import type { OutputType } from './outputs/output.js';
-import { outputNameOf } from './path.js';
+import { confine, outputNameOf } from './path.js';
 import type { Cause } from './record.js';
 import type { PerformerSettings } from './settings.js';
 
@@ -39,6 +39,8 @@ export interface NamedOutputs {
   reopen(): void;
   close(hurry: () => boolean): Promise<void>;
 }
+
+const TAKES_PATH = /^(?:writen?|owritecl|udgram|ustream)$/;
 
 /** Failures past this many in a second are counted but not logged. */
 const MESSAGES_A_SECOND = 20;
@@ -80,6 +82,9 @@ export class Performer {
     } else if (outputNameOf(effect) !== undefined) {
       this.fail(effect, new Error('there is no such output (see --outputs; for a file, write ./ before the name)'));
     } else if (ticket === undefined) {
+      if (word && TAKES_PATH.test(action) && confine(word) !== word) {
+        this.report(Level.warning, effect, 'would leave its folder, so the slashes and dots of its values become _');
+      }
       this.actions.attempt(effect, (error) => {
         if (error) this.fail(effect, error);
         else this.counters.action(action).delivered++;
@@ -165,18 +170,20 @@ export class Performer {
   }
 
   private fail(effect: Effect, error: Error): void {
-    const { action, rule } = effect;
-    const counters = this.counters.action(action);
-    const total = ++counters.failures;
+    const counters = this.counters.action(effect.action);
+    counters.failures++;
     if (!(error instanceof ExitError)) counters.drop('failed');
+    this.report(error instanceof ExitError ? Level.warning : Level.error, effect, `failed: ${error.message}`);
+  }
+
+  private report(level: Level, { action, rule, words }: Effect, message: string): void {
     const second = Math.floor(performance.now() / 1000);
     if (second !== this.second) this.messages = 0;
     this.second = second;
     if (++this.messages > MESSAGES_A_SECOND) return;
-    const target = JSON.stringify(fromBytes(effect.words.map(textOf).join(' ')).slice(0, 200));
-    const more = this.messages === MESSAGES_A_SECOND ? ` (${total} so far; more in this second are only counted)` : '';
-    const level = error instanceof ExitError ? Level.warning : Level.error;
-    this.options.log(level, `${rule}: ${action} ${target} failed: ${error.message}${more}`, { rule, action });
+    const target = JSON.stringify(fromBytes(words.map(textOf).join(' ')).slice(0, 200));
+    const more = this.messages === MESSAGES_A_SECOND ? ' (no more such messages in this second)' : '';
+    this.options.log(level, `${rule}: ${action} ${target} ${message}${more}`, { rule, action });
   }
 }
 

@@ -8,7 +8,7 @@ import type { OutputSpec } from './config.js';
 import { Connection, isNamed } from './connection.js';
 import { Gate } from './gate.js';
 import { messageFor } from './message.js';
-import type { Delivery, OutputContext, RetryLaterError } from './output.js';
+import type { Delivery, OutputContext, RejectedError, RetryLaterError } from './output.js';
 import type { DeadLetter, Parcel, StoreDeadLetter } from './parcel.js';
 import { type Entry, Queue } from './queue.js';
 import { Signal } from './signal.js';
@@ -155,6 +155,12 @@ export class Lane {
       const reason = messageOf(error) || String((error as NodeJS.ErrnoException).code);
       if (isNamed(error, 'RejectedError')) {
         if (batch.length <= 1) return this.giveUp(batch, 'rejected', reason);
+        const { culprit } = error as RejectedError;
+        const at = batch.findIndex(({ parcel }) => parcel.message.record === culprit?.record);
+        if (at >= 0) {
+          await this.giveUp(batch.splice(at, 1), 'rejected', reason);
+          return this.deliver(batch, connection);
+        }
         // Halving finds the records at fault and lets the others through, in order.
         const half = Math.ceil(batch.length / 2);
         await this.deliver(batch.slice(0, half), connection);

@@ -71,6 +71,14 @@ export interface OutputType<Settings = unknown> {
 /** The receiver will never take one of these messages. That one goes to dead letters, and the others go on. */
 export class RejectedError extends Error {
   override readonly name = 'RejectedError';
+
+  /** Give the message at fault if it is known. Otherwise the batch is sent again in halves to find it. */
+  constructor(
+    message: string,
+    readonly culprit?: Delivery,
+  ) {
+    super(message);
+  }
 }
 
 /** The connection is sound, but the receiver wants the messages later. */

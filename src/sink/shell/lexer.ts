@@ -278,8 +278,9 @@ export function guardScript(
   const script = words.slice(from, to).join(' ');
   if (!values.within(script)) return undefined;
   // A remote shell may be no POSIX shell at all, so plain words go to it as they are.
-  const plain = found.remote && values.every(script, HARMLESS) && !/[$\\`]|\(\(/.test(script);
-  return { from, to, script: plain ? values.replace(script, (value) => value) : safeScript(script, values) };
+  const filled = values.replace(script, (value) => value);
+  const plain = found.remote && values.every(script, HARMLESS) && !/^\s*-|[$\\`<>]|\(\(/.test(filled);
+  return { from, to, script: plain ? filled : safeScript(script, values) };
 }
 
 /** A script that does what `text` says, and starts by putting its values into variables. */

@@ -59,12 +59,12 @@ function retryAfter(header: string | undefined): number | undefined {
   return wait >= 0 ? wait : undefined;
 }
 
-function faultOf({ statusCode: status = 0, headers }: IncomingMessage, answer: Bytes): Error | undefined {
+function faultOf({ statusCode: status = 0, headers }: IncomingMessage, answer: Bytes, only: Delivery | undefined): Error | undefined {
   if (status >= 200 && status < 300) return undefined;
   const message = `HTTP ${status} ${fromBytes(spaceControl(answer))}`.trim();
   // A plain error makes a new connection, which reads the secrets again.
   if (status === 401 || status === 403) return new Error(message);
-  if (status < 500 && ![408, 425, 429].includes(status)) return new RejectedError(message);
+  if (status < 500 && ![408, 425, 429].includes(status)) return new RejectedError(message, only);
   return new RetryLaterError(message, retryAfter(headers['retry-after']));
 }
 
@@ -156,7 +156,7 @@ class HttpOutput implements Output {
           answer = (answer + chunk).slice(0, 200);
         });
         response.on('close', () => {
-          const fault = faultOf(response, answer);
+          const fault = faultOf(response, answer, key === message.record.id ? message : undefined);
           if (fault) reject(fault);
           else resolve();
         });

@@ -91,9 +91,9 @@ function runPerMessage({ binary, confirmTimeout }: Settings): Output {
   const stop = new AbortController();
   return {
     async write(batch, confirm) {
-      for (const [index, { body }] of batch.entries()) {
-        await runOnce([...binary, fromBytes(body).replaceAll('\0', '')], confirmTimeout, stop.signal).catch((error) => {
-          throw codeOf(error) === 'E2BIG' ? new RejectedError('the text is too long for an argument') : error;
+      for (const [index, message] of batch.entries()) {
+        await runOnce([...binary, fromBytes(message.body).replaceAll('\0', '')], confirmTimeout, stop.signal).catch((error) => {
+          throw codeOf(error) === 'E2BIG' ? new RejectedError('the text is too long for an argument', message) : error;
         });
         confirm(index + 1);
       }
