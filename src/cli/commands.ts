@@ -3,6 +3,7 @@ import type { Command } from './command.js';
 /** Each command loads only when it is used, so that a file run never pays for Kafka. */
 export const commands: Readonly<Record<string, () => Promise<{ command: Command }>>> = {
   run: () => import('./commands/run.js'),
+  deliver: () => import('./commands/deliver.js'),
   // One line for each: name: () => import('./commands/name.js'),
   stream: () => import('./commands/stream.js'),
   check: () => import('./commands/check.js'),

@@ -149,9 +149,20 @@ describe.skipIf(lacks('the syslog output', 'rsyslogd', 'openssl'))('syslog', () 
   });
 
   test.each(['rfc3164', 'rfc5424'])('%s has a priority, tag and host for each message', async (format) => {
-    const keys = { target: '@@HOST', format, facility: 'local4', tag: '%operation%', host: '%operation%of:%operation:1:2%' };
+    const keys = {
+      target: '@@HOST',
+      format,
+      facility: 'local4',
+      tag: '%operation%',
+      host: '%operation%of:%operation:1:2%',
+    };
     expect(await through(keys, '<user.crit>text', { operation: 'a b\n' })).toMatchObject([
-      { pri: 162, tag: 'a_b_', host: format === 'rfc3164' ? 'a_b_of_a' : 'a_b_of:a_', text: expect.stringMatching(/^ ?text$/) },
+      {
+        pri: 162,
+        tag: 'a_b_',
+        host: format === 'rfc3164' ? 'a_b_of_a' : 'a_b_of:a_',
+        text: expect.stringMatching(/^ ?text$/),
+      },
     ]);
   });
 

@@ -59,7 +59,11 @@ function retryAfter(header: string | undefined): number | undefined {
   return wait >= 0 ? wait : undefined;
 }
 
-function faultOf({ statusCode: status = 0, headers }: IncomingMessage, answer: Bytes, only: Delivery | undefined): Error | undefined {
+function faultOf(
+  { statusCode: status = 0, headers }: IncomingMessage,
+  answer: Bytes,
+  only: Delivery | undefined,
+): Error | undefined {
   if (status >= 200 && status < 300) return undefined;
   const message = `HTTP ${status} ${fromBytes(spaceControl(answer))}`.trim();
   // A plain error makes a new connection, which reads the secrets again.

@@ -92,9 +92,13 @@ function runPerMessage({ binary, confirmTimeout }: Settings): Output {
   return {
     async write(batch, confirm) {
       for (const [index, message] of batch.entries()) {
-        await runOnce([...binary, fromBytes(message.body).replaceAll('\0', '')], confirmTimeout, stop.signal).catch((error) => {
-          throw codeOf(error) === 'E2BIG' ? new RejectedError('the text is too long for an argument', message) : error;
-        });
+        await runOnce([...binary, fromBytes(message.body).replaceAll('\0', '')], confirmTimeout, stop.signal).catch(
+          (error) => {
+            throw codeOf(error) === 'E2BIG'
+              ? new RejectedError('the text is too long for an argument', message)
+              : error;
+          },
+        );
         confirm(index + 1);
       }
     },

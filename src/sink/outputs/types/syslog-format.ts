@@ -26,7 +26,10 @@ function oldHeader({ facility, severity, host, tag, record }: Message): Bytes {
   const month = MONTHS.slice(time.getMonth() * 3, time.getMonth() * 3 + 3);
   const stamp = `${month} ${String(time.getDate()).padStart(2)} ${time.toTimeString().slice(0, 8)}`;
   // The receiver tells a host from a tag by its characters, the last of which must be a letter or digit, and ends the tag at a colon.
-  const name = token(host, 255).replace(/[^\w.-]/g, '_').replace(/[_.-]+$/, '') || 'unknown';
+  const name =
+    token(host, 255)
+      .replace(/[^\w.-]/g, '_')
+      .replace(/[_.-]+$/, '') || 'unknown';
   return `<${facility * 8 + severity}>${stamp} ${name} ${token(tag.replace(/:$/, ''), 31).replaceAll(':', '_')}: `;
 }
 
