@@ -33,6 +33,14 @@ const leaveOutTheRest = {
   },
 };
 
+/** Most runs open no socket and start no child, so each of Node's own modules loads when it is first used. */
+function requireLazily(code) {
+  return code.replace(
+    /^let (\w+) = (require\("node:[\w/]+"\));$/gm,
+    'let $1 = new Proxy({}, { get: (_, key) => ($1 = $2)[key] });',
+  );
+}
+
 export async function bundle() {
   const entry = resolve('dist/bundle-entry.js');
   const input = {
@@ -60,10 +68,10 @@ export async function bundle() {
 
   // A script that is compiled from cached bytecode cannot use import(), so it is handed a function that can.
   const body = readFileSync(`${FOLDER}/run.cjs`, 'utf8').replace(/(?<![\w.$])import\(/g, 'importModule(');
-  const source = `(function (exports, require, module, __dirname, importModule) {${body}\n})`;
+  const source = `(function (exports, require, module, __dirname, importModule) {${requireLazily(body)}\n})`;
   writeFileSync(`${FOLDER}/run.cjs`, source);
   setFlagsFromString('--no-lazy');
-  const script = new Script(source);
+  const script = new Script(source, { filename: 'dist/bundle/run.cjs' });
   setFlagsFromString('--lazy');
   writeFileSync(`${FOLDER}/run.cache`, script.createCachedData());
 }
