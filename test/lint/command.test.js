@@ -1,6 +1,9 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { describe, expect, test } from 'vitest';
 import { makeFolder, runSecant } from '../support/secant.js';
-import { pair, rule } from './support.js';
+import { lint, pair, rule } from './support.js';
 
 const FILES = {
   'good.sec': rule({ action: 'write @pagr $1' }),
@@ -49,5 +52,19 @@ describe('secant check', () => {
     const [none, absent] = await Promise.all([check(), check('good.sec', 'absent.sec')]);
     expect([none.status, absent.status]).toEqual([2, 1]);
     expect(absent.stderr).toContain('absent.sec');
+  });
+});
+
+describe('the example rules', () => {
+  const examples = fileURLToPath(new URL('../../examples', import.meta.url));
+  const files = readdirSync(examples, { recursive: true }).filter((name) => name.endsWith('.sec'));
+  // A plugin's rules use words that only the plugin defines.
+  const folders = [...new Set(files.map(dirname))].filter((folder) => !folder.startsWith('plugin'));
+
+  test.each(folders)('%s raises nothing', (folder) => {
+    const [text, ...others] = files
+      .filter((name) => dirname(name) === folder)
+      .map((name) => readFileSync(join(examples, name), 'latin1'));
+    expect(lint(text, { others })).toEqual([]);
   });
 });

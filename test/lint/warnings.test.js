@@ -153,9 +153,14 @@ const CASES = {
   'slow-regex': {
     raises: {
       'nested repetition': [rule({ pattern: '^(\\w+\\s?)+$' }), 'exponential'],
+      'many wildcards': [rule({ pattern: 'a.*b.*c.*d.*e.*f.*g$' }), 'a very long time'],
       'in pattern2': [pair({ pattern2: 'done $1 (?:a+)+b' })],
     },
-    quiet: { 'a separator between the rounds': rule({ pattern: '^(\\w+\\s)+.* from .*$' }) },
+    quiet: {
+      'fields with separators': rule({ pattern: 'v(\\S+)\\.(\\S+)\\.(\\S+)\\.(\\S+) up' }),
+      recursion: rule({ pattern: '(<(?:[^<>]++|(?1))*>)' }),
+      'a separator between the rounds': rule({ pattern: '^(\\w+\\s)+.* from .*$' }),
+    },
   },
   'merged-rules': {
     raises: { 'no blank line': [rule() + rule({ pattern: 'other' }), 'blank line'] },
@@ -199,6 +204,7 @@ const CASES = {
     },
     quiet: {
       'one operation at most': pair({ window: undefined }),
+      'one context for each input': rule({ action: 'create SEEN_$+{_inputsrc}' }),
       'a stated 0': [pair({ desc: 'user $1', window: 0 }), other('create SEEN_$1 0')],
       'deleted elsewhere': [rule({ action: 'delete SEEN_$1' }), other('create SEEN_$1')],
       'a lifetime set later': rule({ action: 'add LOG_$1 $0; set LOG_$1 60' }),

@@ -31,6 +31,7 @@ const PURE = lines`
   use JSON::PP; sub { my $d = eval { decode_json($_[0]) } or return; $d->{n} = @{ $d->{tags} }; delete $d->{tags}; $d }
   sub { eval { JSON::PP::decode_json($_[0]) } || 0 }
   sub { my $json = JSON::PP->new->canonical; $json->encode($_[0]) }
+  use constant WORD => qr/\w+/; sub { $_[0] =~ WORD }
   use constant LIMIT => 5; sub { $_[0] > LIMIT }
 `;
 
@@ -63,6 +64,7 @@ const IMPURE = lines`
   my %limit = (a => 1); sub { $limit{$_[0]} }
   my $n = 0; sub { List::Util::first(sub { $n++ }, 1) }
   use feature 'state'; sub { state $n = 0; $n++ }
+  use constant SHARED => {}; sub { SHARED->{$_[0]} }
   sub { print "x" }
   sub { warn "x" }
   sub { open my $f, '<', 'x' }

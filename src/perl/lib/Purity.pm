@@ -210,6 +210,7 @@ sub walk {
     if ($real eq 'sassign' || $real eq 'padsv_store') { check_assignment($op); return 1 }
     if ($real =~ $ANY_GLOBAL) { global(value($op)); return 1 }
     if ($real eq 'anoncode') { walk_function($pad[ $op->targ ]); return 1 }
+    impure if $real eq 'const' && value($op)->can('RV') && value($op)->FLAGS & B::SVf_ROK && !value($op)->RV->isa('B::REGEXP');
     check_pattern($op) if $op->isa('B::PMOP');
     impure if $real eq 'flip' && grep { $_->name eq 'range' && ($op->flags & B::OPf_WANT) != B::OPf_WANT_LIST } kids($op);
     impure if $real =~ $DEREF && is_computed_name($operands[0]);

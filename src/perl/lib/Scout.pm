@@ -13,83 +13,80 @@ my $warned;
 # A plan is counted lists: the added variables, then the patterns with their aliases and followers.
 sub read_plan {
     my ($fields) = @_;
-    my $list = sub { my ($read) = @_; [ map { $read->() } 1 .. shift @$fields ] };
-    my $pair = sub { [ splice @$fields, 0, 2 ] };
+    my $list     = sub { my ($read) = @_; [ map { $read->() } 1 .. shift @$fields ] };
+    my $pair     = sub { [ splice @$fields, 0, 2 ] };
     my $function = sub { $Secant::Worker::functions{ shift @$fields } };
-    my $follower = sub { [ $function->(), $list->($pair) ] };
-    my $added    = $list->($pair);
+    my $follower = sub {
+        my ($code, $parameters) = ($function->()->{code}, $list->($pair));
+
+        # No list stands for the usual one, which is the cached match alone.
+        return [ $code, "@{[ map { $_->[0] } @$parameters ]}" eq 'entry' ? undef : $parameters ];
+    };
+    my $added = $list->($pair);
     return ($added, $list->(sub { [ $function->(), $list->($pair), $list->($follower) ] }));
 }
 
-# One character for each follower: its truth, or that it is unknown.
-sub follow {
-    my ($followers, $entry) = @_;
-    my $size     = keys %$entry;
-    my $verdicts = '';
-    for my $follower (@$followers) {
-        my ($function, $parameters) = @$follower;
-        my @arguments = map { $_->[0] eq 'entry' ? $entry : $_->[0] eq 'text' ? "$_->[1]" : $entry->{ $_->[1] } // '' } @$parameters;
-        $warned = 0;
-        my $truth = eval { $function->{code}->(@arguments) ? 1 : 0 };
-        $verdicts .= $warned ? $UNKNOWN : $truth // $UNKNOWN;
-
-        # Reading a nested key creates its parent, which the next function must not see.
-        last if keys %$entry != $size;
-    }
-    return $verdicts;
+sub arguments {
+    my ($parameters, $entry) = @_;
+    return map { $_->[0] eq 'entry' ? $entry : '' . ($_->[0] eq 'text' ? $_->[1] : $entry->{ $_->[1] }) } @$parameters;
 }
 
-# Completes the match variables as the engine does.
-sub entry {
-    my ($variables, $added, $aliases) = @_;
-    @$variables{ keys %$added } = values %$added;
-    $variables->{ $_->[0] } = $variables->{ $_->[1] } for @$aliases;
-    return $variables;
+sub takes_entry { !$_[0][1] || grep { $_->[0] eq 'entry' } @{ $_[0][1] } }
+
+# The match variables as Secant reads them from the captures.
+sub variables {
+    my ($kind, $count, @fields) = split /\0/, $_[0], -1;
+    if (index($_[0], "\1") >= 0) { ord == 1 and $_ = Secant::Wire::text($_) for @fields }
+    return {@fields} if $kind eq 'h';
+    my %variables;
+    @variables{ 1 .. $count } = @fields;
+    return \%variables;
 }
 
-# The followers must see what the interpreter would get back from Secant: text, and any nested data as a copy.
-sub verdicts {
-    my ($pattern, $results, $captures, $added) = @_;
-    my (undef, $aliases, $followers) = @$pattern;
-    my $named = substr($captures, 0, 1) eq 'h';
-    if ($named && index($captures, "\1") < 0) {
-        $_ = "$_" for values %{ $results->[0] };
-        return follow($followers, entry($results->[0], $added, $aliases));
-    }
-    my (undef, $count, @fields) = split /\0/, $captures, -1;
-    if (index($captures, "\1") >= 0) { ord == 1 and $_ = Secant::Wire::text($_) for @fields }
-    my %texts = $named ? @fields : ();
-    @texts{ 1 .. $count } = @fields unless $named;
-    entry(\%texts, $added, $aliases);
-    return follow($followers, \%texts) unless $named;
-    return join '', map {
-        my $whole = grep { $_->[0] eq 'entry' } @{ $_->[1] };
-        follow([$_], $whole ? Secant::Values::revive({%texts}) : \%texts);
-    } @$followers;
-}
-
-# For each line and pattern: the captures, then the followers' verdicts.
+# For each line and pattern: the captures, then one character for each follower's truth.
+# This loop sets the speed of a run, and a call costs Perl as much as a few of its statements.
 sub answer {
     my ($request) = @_;
     my $source = shift @$request;
     my ($pairs, $patterns) = read_plan($request);
-    my %added = map { @$_ } @$pairs;
-    my @records;
+    my @names = (0, map { $_->[0] } @$pairs);
+    my @added = map { $_->[1] } @$pairs;
+    my ($reply, @results, $captures, $entry, $size, $nested) = ('');
     for my $line (@$request) {
-        $added{0} = $line;
         for my $pattern (@$patterns) {
-            my (@results, $captures);
             $warned = 0;
-            eval {
+            $captures = eval {
                 local $_;
-                @results  = $pattern->[0]{code}->("$line", my $copy = $source);
-                $captures = Secant::Values::captures(\@results, $pattern->[0]);
+                @results = $pattern->[0]{code}->("$line", "$source");
+                Secant::Values::captures(\@results, $pattern->[0]);
             };
-            push @records, $warned || !defined $captures ? ($UNKNOWN, '')
-                : ($captures, length $captures && @{ $pattern->[2] } ? verdicts($pattern, \@results, $captures, \%added) : '');
+            $captures = $UNKNOWN if $warned || !defined $captures;
+            $reply .= "\0$captures\0";
+            next if length $captures < 2 || !@{ $pattern->[2] };
+
+            # Followers must see what the interpreter would get back from Secant: text, and nested data as a copy.
+            if (ord $captures == ord 'h' && index($captures, "\1") < 0) {
+                $_ .= '' for values %{ $entry = $results[0] };
+                $nested = 0;
+            } else {
+                $entry  = variables($captures);
+                $nested = exists $entry->{"\0"};
+            }
+            @$entry{@names} = ($line, @added);
+            $entry->{ $_->[0] } = $entry->{ $_->[1] } for @{ $pattern->[1] };
+            $size = keys %$entry;
+            for my $follower (@{ $pattern->[2] }) {
+                my $seen = $nested && takes_entry($follower) ? Secant::Values::revive({%$entry}) : $entry;
+                my $truth = eval { local $_; $follower->[0]->($follower->[1] ? arguments($follower->[1], $seen) : $seen) ? 1 : 0 };
+                last if $warned;
+                $reply .= $truth // $UNKNOWN;
+
+                # Reading a nested key creates its parent, which the next function must not see.
+                last if keys %$entry != $size;
+            }
         }
     }
-    return join "\0", @records;
+    return substr $reply, 1;
 }
 
 sub serve {

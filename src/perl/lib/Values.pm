@@ -59,13 +59,18 @@ sub arguments {
     return @hashes;
 }
 
+# The usual hash is plain text, and one join gives its fields. The checks look at the result, since Perl does that faster
+# than it looks at each value: a reference shows as (0x..., and undef as an empty field.
+sub plain_hash {
+    no overloading;
+    my $joined = join "\0", 'h', scalar keys %{ $_[0] }, %{ $_[0] };
+    return if utf8::is_utf8($joined) || ($joined =~ tr/\0\1//) != 2 * keys(%{ $_[0] }) + 1;
+    return if (index($joined, '(0x') >= 0 || index("$joined\0", "\0\0") >= 0) && grep { ref || !defined } values %{ $_[0] };
+    return $joined;
+}
+
 sub hash {
     my ($hash, $function) = @_;
-    my $count = keys %$hash or return 0;
-    if (!$function->{typed} && !grep { ref || !defined } values %$hash) {
-        my $joined = join "\0", %$hash;
-        return "$count\0$joined" if !utf8::is_utf8($joined) && ($joined =~ tr/\0\1//) == 2 * $count - 1;
-    }
 
     # A key from a log must not pass for the extra entry.
     my @pairs = map { $_ eq $EXTRA ? () : ($_, $hash->{$_}) } keys %$hash;
@@ -77,8 +82,12 @@ sub hash {
 # What a PerlFunc pattern returned: no match, a hash or a list.
 sub captures {
     my ($results, $function) = @_;
-    return '' if @$results < 2 && !$results->[0];
-    return "h\0" . hash($results->[0], $function) if @$results == 1 && ref $results->[0] eq 'HASH';
+    if (@$results < 2) {
+        my $only = $results->[0] or return '';
+        return !$function->{typed} && plain_hash($only) || "h\0" . hash($only, $function) if ref $only eq 'HASH';
+    }
+    my $joined = join "\0", 'l', scalar @$results, @$results;
+    return $joined if !utf8::is_utf8($joined) && ($joined =~ tr/\0\1//) == @$results + 1 && !grep { !defined } @$results;
     return Secant::Wire::fields('l', scalar @$results, @$results);
 }
 

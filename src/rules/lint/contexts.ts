@@ -23,6 +23,7 @@ const NAMES = words('newalias cevent cspawn cspawnexec addinput');
 const READS = words('context [context] report reportexec copy pop shift exists getsize getaliases getltime getctime');
 const ENDS = words('delete obsolete unalias alias');
 const EMPTIES = words('create fill empty pop shift trim');
+const FEW_VALUES = /\$\+\{_(?:inputsrc|intcontext)\}/g;
 const BUILT_IN = /^(?:_THIS|SEC_INTERNAL_EVENT|_INTERNAL_EVENT|_FILE_EVENT_.*)$/s;
 
 function useOf(rule: Rule, field: Field, role: string, name: Template, action?: Action): Use {
@@ -129,7 +130,7 @@ export function* checkExpiry(subject: Subject): Iterable<Finding> {
     const { rule, field, written, role, runs } = use;
     if (!CREATES.has(role) || BUILT_IN.test(written) || reported.has(written)) continue;
     if (enders.some((other) => mayCoincide(other, use)) || inFaultyRule(subject, longestRun(use))) continue;
-    if (runs.length > 1) {
+    if (runs.length - 1 > (written.match(FEW_VALUES)?.length ?? 0)) {
       const message = `the context ${written} has no lifetime and is never deleted, so each new value adds one for ever`;
       const help = `give it a lifetime, as in create ${written} 3600; a lifetime of 0 accepts this`;
       yield { rule, field, code: 'never-expires', message, help };

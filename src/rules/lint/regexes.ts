@@ -1,9 +1,10 @@
 import type { Bytes } from '../../base/text.js';
 import { conditionsOf } from '../model.js';
 import { regExp } from '../pattern.js';
-import { backtrackingRisk } from '../regex/evidence.js';
+import { type BacktrackingRisk, backtrackingRisk } from '../regex/evidence.js';
 import { type Finding, fieldOf, type Subject } from './finding.js';
 
+const MOST_WILDCARDS = 4;
 const BETWEEN_SLASHES = /^(?:m|qr)?\/((?:[^/\\]|\\.)+)\/(?!.*(.).*\2)([gimsx]*)$/s;
 
 /** The pattern as it should be written, if it has Perl's slashes around it and is not likely to be a path. */
@@ -12,6 +13,12 @@ function withoutSlashes(text: Bytes): Bytes | undefined {
   if (body === undefined || !(flags.includes('i') || /^\^|\$$| |\\s/.test(body))) return undefined;
   const inline = flags.replace('g', '');
   return inline ? `(?${inline})${body}` : body;
+}
+
+/** Everyday patterns are polynomial in theory, and the cost of a recursion can only be guessed. */
+function isWorthTelling({ kind }: BacktrackingRisk, text: Bytes): boolean {
+  if (/\(\?(?:[-+]?\d|R|&|P>)/.test(text)) return false;
+  return kind === 'exponential' || (text.replace(/\\./g, '').match(/\.[*+](?!\+)/g)?.length ?? 0) > MOST_WILDCARDS;
 }
 
 export function* checkRegexes({ rules }: Subject): Iterable<Finding> {
@@ -28,7 +35,7 @@ export function* checkRegexes({ rules }: Subject): Iterable<Finding> {
       }
       const regex = pattern.matcher.regex ?? rule.closer?.closing;
       const risk = regex && backtrackingRisk(regex);
-      if (risk) {
+      if (risk && isWorthTelling(risk, pattern.text)) {
         const place = pattern.matcher.regex ? ` at character ${risk.offset + 1}` : '';
         const message = `the repetition${place} can take ${risk.kind === 'exponential' ? 'exponential' : 'a very long'} time on a line that almost matches`;
         const help = 'let each character match in one way only, as with \\S+ for .*; or make the group atomic: (?>...)';

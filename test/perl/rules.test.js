@@ -1,0 +1,65 @@
+import { describe, expect, test, vi } from 'vitest';
+import { Session } from '../../src/perl/session.js';
+import { Engine } from '../../src/processor/engine.js';
+import { loadRules } from '../../src/processor/language.js';
+import { lacks } from '../support/needs.js';
+import { makeFolder, runSecant } from '../support/secant.js';
+import { perlPerTest } from './support.js';
+
+const single = (fields) => `type=Single\n${fields.join('\n')}\ndesc=d\n`;
+const HASH = 'pattern=sub { my %f = $_[0] =~ /(\\w+)=(\\S+)/g; \\%f }';
+const LIST = 'pattern=sub { $_[0] =~ /n=(\\d+) kind=(\\w+)/ }';
+const parse = (pattern, varmap) =>
+  single(['ptype=PerlFunc', pattern, `varmap=${varmap}`, 'continue=TakeNext', 'action=none']);
+const report = (context) => single(['ptype=Cached', 'pattern=M', `context=${context}`, 'action=write - $+{n}']);
+
+const SHAPES = {
+  'a hash and :>': [parse(HASH, 'M'), report('M :> (sub { $_[0]{kind} eq "odd" && $_[0]{_inputsrc} eq "log" })')],
+  'a list, a varmap and :>': [parse(LIST, 'M; n=1; kind=2'), report('M :> (sub { $_[0]{kind} eq "odd" })')],
+  'a cached match and ->': [parse(HASH, 'M'), report('$+{kind} odd -> (sub { $_[0] eq $_[1] })')],
+  'a list and ->': [single(['ptype=PerlFunc', LIST, 'context=$2 -> (sub { $_[0] eq "odd" })', 'action=write - $1'])],
+  'nested data': [
+    parse('pattern=sub { my %f = $_[0] =~ /(\\w+)=(\\S+)/g; return { n => $f{n}, all => \\%f } }', 'M'),
+    report('M :> (sub { $_[0]{all}{kind} eq "odd" })'),
+  ],
+};
+
+describe.skipIf(lacks('embedded Perl', 'perl'))('Perl in rules', () => {
+  const open = perlPerTest();
+
+  test.each(Object.entries(SHAPES))('a batch with %s makes no round trips', (_, rules) => {
+    const written = [];
+    const loaded = loadRules([{ path: 'a.sec', text: rules.join('\n') }], { perl: open().perl });
+    const engine = new Engine(loaded, {
+      perform: ({ text }) => written.push(text),
+      log: (_, text) => written.push(text),
+    });
+    const lines = Array.from({ length: 600 }, (_, n) => `n=${n} kind=${n % 2 ? 'odd' : 'even'}`);
+    const source = { name: 'log' };
+    engine.start(0);
+    engine.preview(lines, source);
+    const trips = vi.spyOn(Session.prototype, 'ask');
+    for (const line of lines) engine.feed(line, source);
+    expect(trips).not.toHaveBeenCalled();
+    trips.mockRestore();
+    expect(written).toEqual(Array.from({ length: 300 }, (_, half) => String(2 * half + 1)));
+  });
+
+  const run = (action, input, ...args) => {
+    const cwd = makeFolder({ 'a.sec': single(['ptype=RegExp', 'pattern=(.+)', `action=${action}`]) });
+    return runSecant(['--conf=a.sec', '--input=-', '--notail', ...args], { cwd, input });
+  };
+
+  test('a missing interpreter stops the run before any line is read', async () => {
+    const { status, stdout, stderr } = await run('write - seen; eval %o (1)', 'a\n', '--perl-program=/nowhere/perl');
+    expect([status, stdout]).toEqual([1, '']);
+    expect(stderr).toMatch(/^secant: the rules hold Perl code, but "\/nowhere\/perl" cannot be started[^\n]*\n$/);
+  });
+
+  test('a crash is reported with its rule, and the run goes on', async () => {
+    const action = 'lcall %o $1 -> (sub { kill "KILL", $$ if $_[0] eq "b"; uc $_[0] }); write - $1 %o';
+    const { status, stdout, stderr } = await run(action, 'a\nb\nc\n');
+    expect([status, stdout]).toEqual([0, 'a A\nb A\nc C\n']);
+    expect(stderr).toMatch(/a\.sec.*Perl was killed by SIGKILL/);
+  });
+});
