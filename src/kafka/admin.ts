@@ -55,7 +55,7 @@ export class ClusterAdmin implements Admin {
   async #describe(name: string): Promise<TopicDescription | undefined> {
     const partitions = (await this.#counts([name])).get(name);
     if (partitions === undefined) return undefined;
-    const channel = this.#cluster.control.to(this.#cluster.anyBroker());
+    const channel = this.#cluster.lookup.to(this.#cluster.anyBroker());
     const { resources } = await channel.call('DescribeConfigs', { resources: [{ type: TOPIC_RESOURCE, name }] });
     const config: Record<string, string> = {};
     for (const { errorCode, errorMessage, configEntries } of resources) {

@@ -13,9 +13,12 @@ export interface ChannelOptions {
   readonly clientId: string;
   readonly connectTimeoutMs: number;
   readonly security: Security;
+  /** Called every few seconds while a request waits for its answer. */
+  onSilence(address: Address): void;
 }
 
 export const REQUEST_TIMEOUT_MS = 30_000;
+const SILENCE_MS = 2500;
 const CLOSED = 'the broker closed the connection';
 const SOCKET_WORDING: Readonly<Record<string, string>> = {
   ECONNREFUSED: 'connection refused',
@@ -164,9 +167,16 @@ export class Channel {
   #guard<Result>(timeoutMs: number, sends: boolean, work: () => Promise<Result>): Promise<Result> {
     if (this.#failure) return Promise.reject(this.#failure);
     return new Promise((resolve, reject) => {
-      // When this process was the slow one, the answer is already in the socket: give it a turn to be read.
       const expire = () => this.#waiting.has(fail) && this.#drop(`no answer within ${timeoutMs / 1000} s`);
-      const timer = setTimeout(() => setImmediate(expire), timeoutMs);
+      const watch = (leftMs: number): NodeJS.Timeout => {
+        // When this process was the slow one, the answer is already in the socket: give it a turn to be read.
+        if (leftMs <= SILENCE_MS) return setTimeout(() => setImmediate(expire), leftMs);
+        return setTimeout(() => {
+          timer = watch(leftMs - SILENCE_MS);
+          this.#options.onSilence(this.#address);
+        }, SILENCE_MS);
+      };
+      let timer = watch(timeoutMs);
       const end = () => {
         clearTimeout(timer);
         this.#waiting.delete(fail);

@@ -16,19 +16,24 @@ import { nameOf } from './wire.js';
 type Metadata = Answers['Metadata'];
 export type Coordinated = { readonly kind: 'group' | 'transaction'; readonly id: string };
 
+const REFRESH_INTERVAL_MS = 15_000;
 const QUIET_TROUBLE_MS = 3000;
 const WARNING_INTERVAL_MS = 15_000;
 
 /** Knows which broker serves what, and retries calls while that changes. */
 export class Cluster {
-  /** Short requests: metadata, offsets and the steps of transactions. */
+  /** Offsets and the steps of transactions: short requests, unless a replica is slow. */
   readonly control: Lane;
+  /** Metadata and coordinators. Queued behind a slow commit, a lookup could cost a member its session. */
+  readonly lookup: Lane;
   readonly #channelOptions: ChannelOptions;
   readonly #seeds: readonly Address[];
   readonly #lanes = new Set<Lane>();
   readonly #leaders = new Map<string, Address>();
-  readonly #lookups = new Map<string, Promise<Metadata>>();
+  readonly #leaderLookups = new Map<string, Promise<Metadata>>();
   readonly #coordinators = new Map<string, Address>();
+  readonly #suspects = new Set<Address>();
+  readonly #refresher: NodeJS.Timeout;
   #brokers: readonly Address[] = [];
   #turn = 0;
   #warnedAt = 0;
@@ -44,8 +49,11 @@ export class Cluster {
       clientId: settings.kafkaClientId,
       connectTimeoutMs: settings.kafkaConnectTimeout * 1000,
       security: securityOf(settings),
+      onSilence: (address) => void this.#inquireAfter(address),
     };
     this.control = this.lane();
+    this.lookup = this.lane();
+    this.#refresher = setInterval(() => void this.#refresh(), REFRESH_INTERVAL_MS).unref();
   }
 
   lane(): Lane {
@@ -57,6 +65,7 @@ export class Cluster {
   }
 
   close(): void {
+    clearInterval(this.#refresher);
     for (const lane of [...this.#lanes]) lane.close();
   }
 
@@ -66,7 +75,7 @@ export class Cluster {
     if (this.#brokers.length === 0) return;
     await this.#reachOne(this.#brokers, 'Kafka answered, but its advertised.listeners name an unreachable address:');
     const unused = this.#seeds.filter((seed) => !this.#brokers.includes(seed));
-    for (const seed of unused) this.control.hangUp(seed, new LinkFault(`${seed}: no longer needed`));
+    for (const seed of unused) this.lookup.hangUp(seed, new LinkFault(`${seed}: no longer needed`));
   }
 
   async #reachOne(addresses: readonly Address[], complaint: string): Promise<void> {
@@ -87,9 +96,32 @@ export class Cluster {
     }
   }
 
+  /**
+   * A machine that dies closes no connection. Once another broker says that it has left the cluster, its requests
+   * fail, and go to its successors, long before their timeout.
+   */
+  async #inquireAfter(silent: Address): Promise<void> {
+    const witnesses = this.#brokers.filter((address) => address !== silent && !this.#suspects.has(address));
+    if (witnesses.length === 0 || this.#suspects.has(silent)) return;
+    this.#suspects.add(silent);
+    const witness = witnesses[this.#turn++ % witnesses.length] as Address;
+    const metadata = await this.#askMetadata(witness, []).catch(() => undefined);
+    this.#suspects.delete(silent);
+    if (!metadata || metadata.brokers.some((broker) => addressOf(broker) === silent)) return;
+    for (const lane of this.#lanes) lane.hangUp(silent, new LinkFault(`${silent}: the broker has left the cluster`));
+  }
+
+  /** A leader that is cut off from its cluster goes on answering fetches, with no new records and no error. */
+  async #refresh(): Promise<void> {
+    const topics = new Set([...this.#leaders.keys()].map((name) => name.slice(0, name.lastIndexOf('/'))));
+    if (this.#brokers.length < 2 || topics.size === 0) return;
+    const witness = this.#brokers[this.#turn++ % this.#brokers.length] as Address;
+    await this.#askMetadata(witness, [...topics]).catch(() => {});
+  }
+
   /** Prefers a broker that is connected, and otherwise takes them in turn. */
   anyBroker(): Address {
-    const open = this.#brokers.find((address) => this.control.isOpenTo(address));
+    const open = this.#brokers.find((address) => this.lookup.isOpenTo(address));
     const all = [...new Set([...this.#brokers, ...this.#seeds])];
     return open ?? (all[this.#turn++ % all.length] as Address);
   }
@@ -102,10 +134,10 @@ export class Cluster {
   async #askMetadata(address: Address, topics: readonly string[] | undefined): Promise<Metadata> {
     // kafkajs sends an empty list as "all topics", which is slow on a large cluster: name one in its place.
     const names = topics?.length === 0 ? ['__consumer_offsets'] : (topics ?? []);
-    const metadata = await this.control.to(address).call('Metadata', { topics: names, allowAutoTopicCreation: false });
+    const metadata = await this.lookup.to(address).call('Metadata', { topics: names, allowAutoTopicCreation: false });
     const brokers = new Map(metadata.brokers.map((broker) => [broker.nodeId, addressOf(broker)]));
     if (brokers.size > 0) this.#brokers = [...brokers.values()];
-    for (const { topic, partitionMetadata } of topics ? metadata.topicMetadata : []) {
+    for (const { topic, partitionMetadata } of topics?.length ? metadata.topicMetadata : []) {
       for (const { partitionId: partition, leader } of partitionMetadata) {
         const leaderAddress = brokers.get(leader);
         if (leaderAddress) this.#leaders.set(nameOf({ topic, partition }), leaderAddress);
@@ -122,12 +154,12 @@ export class Cluster {
   async leader(at: TopicPartition): Promise<Address> {
     const known = this.knownLeader(at);
     if (known) return known;
-    let lookup = this.#lookups.get(at.topic);
-    if (!lookup) {
-      lookup = this.metadata([at.topic]).finally(() => this.#lookups.delete(at.topic));
-      this.#lookups.set(at.topic, lookup);
+    let asking = this.#leaderLookups.get(at.topic);
+    if (!asking) {
+      asking = this.metadata([at.topic]).finally(() => this.#leaderLookups.delete(at.topic));
+      this.#leaderLookups.set(at.topic, asking);
     }
-    const [topic] = (await lookup).topicMetadata;
+    const [topic] = (await asking).topicMetadata;
     check(topic?.topicErrorCode ?? Code.unknownTopic, at.topic);
     const found = this.knownLeader(at);
     if (found) return found;
@@ -146,7 +178,7 @@ export class Cluster {
       let address = this.#coordinators.get(key);
       if (!address) {
         const fields = { groupId: id, coordinatorType: kind === 'group' ? 0 : 1 };
-        const answer = await this.control.to(this.anyBroker()).call('GroupCoordinator', fields);
+        const answer = await this.lookup.to(this.anyBroker()).call('GroupCoordinator', fields);
         check(answer.errorCode);
         address = addressOf(answer.coordinator);
         this.#coordinators.set(key, address);

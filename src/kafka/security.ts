@@ -24,7 +24,10 @@ function refuse(message: string): never {
 
 function readSetting(flag: string, path: string): string {
   try {
-    return readFileSync(path, 'utf8');
+    const bytes = readFileSync(path);
+    // PowerShell's > writes UTF-16. Decoding drops a byte order mark.
+    const wide = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
+    return new TextDecoder(wide ?? 'utf-8').decode(bytes);
   } catch (error) {
     return refuse(`${flag}: cannot read ${path} (${(error as NodeJS.ErrnoException).code})`);
   }
@@ -75,8 +78,8 @@ function readCertificates(flag: string, path: string): string {
 function secretOf(flag: string, text: string | undefined, path: string | undefined): (() => string) | undefined {
   if (text && path) refuse(`give ${flag} or ${flag}-file, not both`);
   if (!path) return text ? () => text : undefined;
-  // Editors add a byte order mark and a line end, which are no part of the secret.
-  const read = () => readSetting(`${flag}-file`, path).replace(/^\ufeff|[\r\n]+$/g, '');
+  // Editors add a line end, which is no part of the secret.
+  const read = () => readSetting(`${flag}-file`, path).replace(/[\r\n]+$/, '');
   return rereading(() => read() || refuse(`${flag}-file: ${path} is empty`));
 }
 

@@ -171,7 +171,7 @@ describe.skipIf(lacksKafka('writing to Kafka'))('writing', () => {
       const { client, commit } = await setUp(proxy.brokers);
       const producers = await Promise.all(Array.from({ length: 16 }, () => client.fence(uniqueName('task'))));
       await Promise.all(producers.map((producer, n) => commit(['x'], n, producer)));
-      expect(proxy.connections()).toBe(2);
+      expect(proxy.connections()).toBe(3);
     });
 
     test('names a timeout that the broker does not allow', async () => {
