@@ -132,12 +132,12 @@ export class Cluster {
   }
 
   async #askMetadata(address: Address, topics: readonly string[] | undefined): Promise<Metadata> {
-    // kafkajs sends an empty list as "all topics", which is slow on a large cluster: name one in its place.
-    const names = topics?.length === 0 ? ['__consumer_offsets'] : (topics ?? []);
-    const metadata = await this.lookup.to(address).call('Metadata', { topics: names, allowAutoTopicCreation: false });
+    const fields =
+      topics?.length === 0 ? { brokersOnly: true } : { topics: topics ?? [], allowAutoTopicCreation: false };
+    const metadata = await this.lookup.to(address).call('Metadata', fields);
     const brokers = new Map(metadata.brokers.map((broker) => [broker.nodeId, addressOf(broker)]));
     if (brokers.size > 0) this.#brokers = [...brokers.values()];
-    for (const { topic, partitionMetadata } of topics?.length ? metadata.topicMetadata : []) {
+    for (const { topic, partitionMetadata } of topics ? metadata.topicMetadata : []) {
       for (const { partitionId: partition, leader } of partitionMetadata) {
         const leaderAddress = brokers.get(leader);
         if (leaderAddress) this.#leaders.set(nameOf({ topic, partition }), leaderAddress);
