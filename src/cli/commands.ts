@@ -7,6 +7,7 @@ export const commands: Readonly<Record<string, () => Promise<{ command: Command 
   // One line for each: name: () => import('./commands/name.js'),
   stream: () => import('./commands/stream.js'),
   check: () => import('./commands/check.js'),
+  explain: () => import('./commands/explain.js'),
 };
 
 export async function loadCommands(): Promise<Map<string, Command>> {

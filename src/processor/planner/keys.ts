@@ -20,6 +20,8 @@ export interface Obstacle {
   readonly rule: Rule;
   readonly why: Bytes;
   readonly cure: Bytes;
+  /** The rule would have a key on its own. */
+  readonly onlyTogether?: boolean;
 }
 
 export type Keying =
@@ -139,12 +141,18 @@ class SharedValue {
     for (const name of bareFirst) {
       const isContext = this.group.some(({ contexts }) => contexts.includes(name));
       const what = `${isContext ? 'the context' : 'the operation'} '${spellName(name)}'`;
-      const why = name.holes.some(({ slot }) => slot !== undefined)
+      const onlyTogether = name.holes.some(({ slot }) => slot !== undefined);
+      const why = onlyTogether
         ? `${what} holds no value that all the state it shares${others(name.rule)} has in common`
         : `it shares state${others(name.rule)}, and ${what} holds no match variable`;
       yield [
         (value) => this.valuesOf(name).includes(value),
-        () => ({ rule: name.rule, why, cure: `put one match variable in every context name and desc, or ${DECLARE}` }),
+        () => ({
+          rule: name.rule,
+          why,
+          onlyTogether,
+          cure: `put one match variable in every context name and desc, or ${DECLARE}`,
+        }),
       ];
     }
     for (const { rule, certainty } of this.group) {
@@ -249,12 +257,25 @@ export function findKey(group: readonly Facts[], links: readonly Link[]): Keying
   const given = declared(group, links);
   if (given) return given;
   const wholes = links.flatMap((link) =>
-    link.kind === 'whole' ? [{ rule: link.from, why: link.why(partner(link)), cure: link.cure }] : [],
+    link.kind === 'whole'
+      ? [
+          {
+            rule: link.from,
+            why: link.why(link.to === link.from ? 'its own later events' : link.to.id),
+            cure: link.cure,
+          },
+        ]
+      : [],
   );
   if (wholes.length > 0) return { obstacles: wholes };
   const [only] = group;
   const alone = only && group.length === 1 && links.length === 0 ? byOperation(only) : undefined;
   const keying = alone ?? new SharedValue(group, links).find();
   if ('keys' in keying) return keying;
-  return { obstacles: [...keying.obstacles, ...links.filter(({ kind }) => kind === 'gate').map(gateObstacle)] };
+  // A gate between rules that share nothing else is the better thing to blame.
+  const sharing = new Sets<Rule>();
+  for (const { kind, from, to } of links) if (kind === 'name') sharing.join(from, to);
+  const gates = links.filter(({ kind, from, to }) => kind === 'gate' && sharing.find(from) !== sharing.find(to));
+  const own = keying.obstacles.filter(({ onlyTogether }) => gates.length === 0 || !onlyTogether);
+  return { obstacles: [...own, ...gates.map(gateObstacle)] };
 }

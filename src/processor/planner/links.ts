@@ -211,7 +211,7 @@ function feeding(from: Rule, to: Rule, shape: Shape): Link[] {
       kind: 'whole',
       from,
       to,
-      why: (other) => `a line that it makes, '${line}', can match ${other}`,
+      why: (other) => `a line that it makes, '${line}', can match ${from === to ? 'its own pattern' : other}`,
       cure,
       declarable: true,
     },

@@ -58,9 +58,10 @@ function groupsOf(stateful: readonly Facts[], links: readonly Link[]): Group[] {
 
 function whyPinned(rule: Rule, obstacles: readonly Obstacle[], links: readonly Link[]): Bytes {
   const own = obstacles.find((obstacle) => obstacle.rule === rule);
-  if (own) return `${own.why}. To free it: ${own.cure}`;
   const link = links.find(({ from, to }) => from !== to && (from === rule || to === rule));
   const other = link && (link.from === rule ? link.to : link.from);
+  const namesNone = other && !links.some(({ from, to }) => own?.why.includes(from.id) || own?.why.includes(to.id));
+  if (own) return `${own.why}${namesNone ? `, and is tied to ${other.id}` : ''}. To free it: ${own.cure}`;
   const tie =
     link?.kind === 'gate' && link.to === rule
       ? `the state of ${other?.id} decides whether it sees a line`

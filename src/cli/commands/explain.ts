@@ -1,0 +1,71 @@
+import { SecantError } from '../../base/errors.js';
+import { Level } from '../../base/log.js';
+import type { SettingGroup } from '../../base/settings.js';
+import { createPerl } from '../../perl/host.js';
+import { perlSettings } from '../../perl/settings.js';
+import { loadRules } from '../../processor/language.js';
+import { makePlan, type Plan } from '../../processor/planner/plan.js';
+import { streamRefusals } from '../../processor/planner/refusals.js';
+import { engineSettings } from '../../processor/settings.js';
+import { formatDiagnostic } from '../../rules/diagnostic.js';
+import type { RuleSet } from '../../rules/model.js';
+import { readRuleSources } from '../../runtime/rule-files.js';
+import { createLog } from '../../telemetry/logger.js';
+import type { Command } from '../command.js';
+
+const { bufsize, cleantime, rawSubstitution, maxNesting } = engineSettings;
+const settings = {
+  json: { type: 'flag', default: false, help: 'print the plan as JSON' },
+  conf: { type: 'list', value: 'GLOB', help: 'rule files, as an alternative to naming them last' },
+  placement: { type: 'choice', choices: ['auto', 'single'], default: 'auto', help: 'single keeps all state together' },
+  encoding: { type: 'text', value: 'NAME', help: 'the code page of rule files that are not Unicode' },
+  bufsize,
+  cleantime,
+  rawSubstitution,
+  maxNesting,
+  ...perlSettings,
+} as const satisfies SettingGroup;
+
+function describe({ rules }: RuleSet, plan: Plan): string {
+  const entries = plan.rules.map(({ id, placement, key, reason }, index) => {
+    const [why, cure] = reason.split('. To free it: ');
+    const place = `${rules[index]?.file}:${rules[index]?.line}`;
+    const lines = [
+      `${id}  (${rules[index]?.type}, ${place})`,
+      `  ${placement}${key === null ? '' : ` by '${key}'`}: ${why}`,
+    ];
+    return [...lines, ...(cure ? [`  to free it: ${cure}`] : [])].join('\n');
+  });
+  const tally = ['stateless', 'keyed', 'pinned'].map(
+    (placement) => `${plan.rules.filter((rule) => rule.placement === placement).length} ${placement}`,
+  );
+  return [...entries, '', tally.join(', ')].join('\n');
+}
+
+export const command: Command<typeof settings> = {
+  summary: 'Show where each rule keeps its state on Kafka, and what would free a pinned one.',
+  settings,
+  operands: 'FILE...',
+  async run(given, operands) {
+    const globs = [...given.conf, ...operands];
+    if (globs.length === 0) throw new SecantError('usage', 'name the rule files: secant explain FILE...');
+    const log = createLog({ log: undefined, syslog: undefined, debug: Level.warning, logFormat: 'text' });
+    const perl = createPerl({ log, settings: given });
+    try {
+      const ruleSet = loadRules(readRuleSources(globs, { encoding: given.encoding, log }), { settings: given, perl });
+      const faults = ruleSet.diagnostics.filter(({ severity }) => severity === 'error');
+      const refusals = streamRefusals(ruleSet, { allowExec: true }).map((refusal) => ({
+        ...refusal,
+        severity: 'warning' as const,
+      }));
+      for (const diagnostic of [...faults, ...refusals]) process.stderr.write(`${formatDiagnostic(diagnostic)}\n`);
+      const plan = makePlan(ruleSet, { partitions: 1, single: given.placement === 'single', settings: given });
+      process.stdout.write(
+        `${given.json ? JSON.stringify({ rules: plan.rules }, null, 2) : describe(ruleSet, plan)}\n`,
+      );
+      return faults.length > 0 ? 1 : 0;
+    } finally {
+      perl.close();
+    }
+  },
+};
