@@ -73,14 +73,18 @@ export class Clock {
     core.host.trace?.({ kind: 'timers', time: now });
     for (const context of core.contexts.timers.take(now)) {
       core.timerOrigin = context.stored?.origin;
-      if (context.due <= now) core.contexts.expire(context);
+      if (context.due <= now) core.sampler.run(context.stored?.owner.counters, () => core.contexts.expire(context));
     }
     core.timerOrigin = undefined;
     core.synthetic.queueDue(now);
-    if (withCalendars) for (const timer of this.calendars.values()) if (timer.owned) timer.tick(now);
+    for (const [id, timer] of this.calendars) {
+      if (withCalendars && timer.owned) core.sampler.run(core.rules.get(id)?.counters, () => timer.tick(now));
+    }
     for (const operation of core.windows.take(now)) {
       core.timerOrigin = operation.origin;
-      if (operation.alive && operation.due <= now) operation.table.owner.type?.expire(operation, now);
+      if (!operation.alive || operation.due > now) continue;
+      const { counters, type } = operation.table.owner;
+      core.sampler.run(counters, () => type?.expire(operation, now));
     }
     core.timerOrigin = undefined;
     this.runSyntheticEvents();

@@ -10,6 +10,7 @@ import type { EngineHost } from './host.js';
 import type { LiveRule } from './live-rule.js';
 import type { Operation } from './operations.js';
 import { Scripts } from './rule-types/single-with-script.js';
+import { Sampler } from './sampler.js';
 import type { EngineSettings } from './settings.js';
 import { Definitions } from './state/definitions.js';
 import { Journal } from './state/journal.js';
@@ -37,6 +38,7 @@ export class Core {
   assumedLocal: ReadonlySet<string> = new Set();
 
   readonly journal: Journal;
+  readonly sampler: Sampler;
   readonly event: CurrentEvent;
   readonly variables: Variables;
   readonly definitions: Definitions;
@@ -55,6 +57,7 @@ export class Core {
     durable: boolean,
   ) {
     this.journal = new Journal(durable);
+    this.sampler = new Sampler(host);
     this.event = new CurrentEvent(this.journal, settings.jointbuf, () => counters.limit('buffers'));
     this.variables = new Variables(this.journal);
     this.definitions = new Definitions(this.journal);

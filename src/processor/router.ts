@@ -74,7 +74,7 @@ export class Router {
     if (!stop) return false;
     core.synthetic.enter(baggage?.generation ?? 0, ROOT, order);
     unpack(core, line, baggage);
-    if (junction && kind === 'hit') this.hit(junction, trigger, values);
+    if (junction && kind === 'hit') core.sampler.run(stop.live.counters, () => this.hit(junction, trigger, values));
     else this.resume(stop, handoff, junction ? trigger : 0);
     core.event.finish();
     return true;
@@ -92,15 +92,14 @@ export class Router {
     const junction = this.junctions.get(stop);
     walker.frames = [...(baggage?.frames ?? [])];
     walker.prepare();
-    let outcome: number;
-    if (!junction) outcome = walker.attempt(stop.live);
-    else if (trigger < stop.live.triggers.length) outcome = this.route(junction, trigger);
-    else {
+    const outcome = walker.charge(stop.live, () => {
+      if (!junction) return walker.attempt(stop.live);
+      if (trigger < stop.live.triggers.length) return this.route(junction, trigger);
       // The other owners of a closing line have their own handoffs, or are named in this one.
       const owners = baggage?.owners ?? this.closingOwners(junction);
       const onlyHere = !baggage?.owners && owners.includes(this.self);
-      outcome = this.close(junction, onlyHere ? [this.self] : owners, baggage?.taken ?? false);
-    }
+      return this.close(junction, onlyHere ? [this.self] : owners, baggage?.taken ?? false);
+    });
     if (kind === 'resume' && !walker.walkOn(stop, outcome) && baggage?.whole) walker.unwind(stop);
     walker.frames = [];
   }

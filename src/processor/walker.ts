@@ -26,10 +26,6 @@ export interface Span {
   readonly takesAllInput: boolean;
 }
 
-/** The first events are all timed; after them, about one in this many. */
-const SAMPLE_PERIOD = 128;
-const FULLY_TIMED = 256;
-
 /** Takes the current event through the rules, in SEC's order. */
 export class Walker {
   readonly stops: Stop[] = [];
@@ -40,9 +36,6 @@ export class Walker {
   private readonly byId = new Map<string, Stop>();
   /** How many events this one stands for if it is timed, else 0. */
   private weight = 0;
-  private untilSample = 1;
-  private samples = 0;
-  private nestedTime = 0;
 
   constructor(private readonly core: Core) {
     this.candidates = candidatesFor(core.ruleSet, core.settings);
@@ -63,14 +56,15 @@ export class Walker {
 
   /** Looks at the current event. It must come before any walking. */
   prepare(): void {
-    const { event, host } = this.core;
+    const { event, sampler } = this.core;
     event.rewritten = false;
     this.candidates.scan(event.line);
-    this.weight = 0;
-    if (!host.stopwatch || --this.untilSample > 0) return;
-    this.weight = this.samples++ < FULLY_TIMED ? 1 : SAMPLE_PERIOD;
-    // The gap varies, so that a log with a rhythm does not always show the same rule.
-    this.untilSample = this.weight === 1 ? 1 : SAMPLE_PERIOD - 30 + ((this.samples * 37) % 61);
+    this.weight = sampler.draw();
+  }
+
+  /** Does a rule's work on the current event, and times it if the event is in the sample. */
+  charge(live: LiveRule, work: () => number): number {
+    return this.weight > 0 ? this.core.sampler.charge(live.counters, this.weight, work) : work();
   }
 
   /** Walks each file that takes all input, from the rule at `from` on. */
@@ -167,15 +161,7 @@ export class Walker {
     return false;
   }
 
-  private timed(stop: Stop): number {
-    const { host } = this.core;
-    const { weight, nestedTime: outer } = this;
-    this.nestedTime = 0;
-    const began = host.stopwatch?.() ?? 0;
-    const outcome = stop.route ? stop.route() : this.attempt(stop.live);
-    const spent = (host.stopwatch?.() ?? 0) - began;
-    stop.live.counters.cpuSeconds += (Math.max(0, spent - this.nestedTime) * weight) / 1000;
-    this.nestedTime = outer + spent;
-    return outcome;
+  private timed({ live, route }: Stop): number {
+    return this.charge(live, route ?? (() => this.attempt(live)));
   }
 }

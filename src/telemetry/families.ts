@@ -16,6 +16,7 @@ export type Family = { readonly name: string; readonly help: string; readonly la
 
 const LIMITS: readonly Limit[] = [
   'line',
+  'text',
   'chain',
   'loop',
   'nesting',
@@ -24,6 +25,7 @@ const LIMITS: readonly Limit[] = [
   'contexts',
   'stored',
   'delayed',
+  'buffers',
 ];
 const PARTITION_STATES: readonly PartitionView['state'][] = ['restoring', 'running', 'paused', 'waiting'];
 

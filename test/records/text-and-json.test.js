@@ -1,4 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { loadRules } from '../../src/processor/language.js';
+import { readsFields } from '../../src/source/records/index.js';
 import { openDecoder } from './decoding.js';
 
 const SECOND = Date.parse('2024-12-10T07:28:03Z') / 1000;
@@ -88,4 +90,12 @@ describe('JSON', () => {
     expect(kind).toBe('undecodable');
     expect(reason).not.toContain('secret');
   });
+});
+
+test('fields are wanted only by rules that have a named variable', () => {
+  const reads = (desc) =>
+    readsFields(
+      loadRules([{ path: 'a.sec', text: `type=Single\nptype=RegExp\npattern=(.)\ndesc=${desc}\naction=none` }]),
+    );
+  expect(['$0 $1 $+{_inputsrc}', '$+{host!name}'].map(reads)).toEqual([false, true]);
 });

@@ -101,8 +101,10 @@ stream:
   partitions: null
   # Lets SingleWithScript rules and spawn actions run programs.
   allowExec: false
-  # Any other flag of `secant stream`, as in `evidence: 5` or `actionFormat: avro`.
-  settings: {}
+  # Any other flag of `secant stream`, as in `actionFormat: avro`.
+  settings:
+    # Lines that led to an alert, for its record and the status page. Each open operation keeps as many; 0 keeps none.
+    evidence: 3
   resources:
     requests: { cpu: 250m, memory: 1Gi }
     limits: { memory: 1Gi }

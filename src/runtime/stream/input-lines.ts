@@ -4,7 +4,7 @@ import type { Source } from '../../processor/engine.js';
 import type { MatchStage } from '../../processor/stages/match.js';
 import { type DeadLetterKind, originOf, type StageHost } from '../../processor/stages/stage.js';
 import type { NamedValues } from '../../rules/perl.js';
-import type { Waiting } from '../../source/records/index.js';
+import { readsFields, type Waiting } from '../../source/records/index.js';
 import { createTimestampReader, type TimestampReader } from '../../source/timestamps/index.js';
 import type { Application } from './application.js';
 
@@ -67,6 +67,7 @@ export class InputLines {
     const byKey = settings.buffers === 'key';
     const read = this.app.read.get(this.topic) ?? { events: 0, bytes: 0 };
     this.app.read.set(this.topic, read);
+    const wantsFields = !decoder.plain && readsFields(stage.engine.rules);
     let stoppedAt: number | undefined;
     while (records.next()) {
       const { offset } = records;
@@ -87,7 +88,7 @@ export class InputLines {
         if (typeof decoded === 'string') text = decoded;
         else if (decoded.kind === 'event') {
           text = decoded.line;
-          fields = decoded.fields;
+          if (wantsFields) fields = decoded.fields;
           if (this.#readTime) second = decoded.time;
         } else if (decoded.kind === 'wait') {
           this.waiting = decoded;

@@ -1,4 +1,5 @@
 import { SecantError } from '../../base/errors.js';
+import type { RuleSet } from '../../rules/model.js';
 import type { DecoderContext, DecoderType, RecordDecoder } from './decoder.js';
 import { jsonDecoder } from './json.js';
 import { textDecoder } from './text.js';
@@ -12,6 +13,18 @@ const BUILT_IN: readonly DecoderType[] = [
   jsonDecoder,
   { name: 'avro', create: async (context) => (await import('./avro.js')).createAvroDecoder(context) },
 ];
+
+const SEC_VARIABLE = /^(?:\d+|_inputsrc|_intcontext)$/;
+const fieldReaders = new WeakMap<RuleSet, boolean>();
+
+/** Whether any rule has a variable that a field could fill. If none has, fields need be neither made nor sent. */
+export function readsFields(ruleSet: RuleSet): boolean {
+  const reads =
+    fieldReaders.get(ruleSet) ??
+    ruleSet.rules.some(({ slots }) => slots.some(({ name, entry }) => entry === undefined && !SEC_VARIABLE.test(name)));
+  fieldReaders.set(ruleSet, reads);
+  return reads;
+}
 
 /** The decoder that `--format` names. One serves all partitions. A plugin's type may replace a built-in one. */
 export async function createDecoder(
