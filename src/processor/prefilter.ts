@@ -1,4 +1,5 @@
 import type { Bytes } from '../base/text.js';
+import { GRAM, GramCensus, gramAt, probeOffsets, rarestWindow, slotOf } from './prefilter-grams.js';
 
 export interface PrefilterEntry {
   readonly id: number;
@@ -7,33 +8,10 @@ export interface PrefilterEntry {
   readonly ignoreCase: boolean;
 }
 
-const GRAM = 4;
-const LONGEST_STRIDE = 24;
-/** Setting this bit in each byte makes the letters of both cases equal. It merges other bytes too, which is harmless. */
-const FOLD = 0x20202020;
-const MOST_PROBES = 8;
-/** Rough costs in nanoseconds on a line of 120 bytes: all samples at a stride of one, and one `includes`. */
-const SAMPLING_COST = 900;
-const SEARCH_COST = 40;
-
 interface Literal {
   readonly text: Bytes;
   readonly ids: number[];
   ignoreCase: boolean;
-}
-
-function gramAt(text: Bytes, at: number): number {
-  return (
-    text.charCodeAt(at) |
-    (text.charCodeAt(at + 1) << 8) |
-    (text.charCodeAt(at + 2) << 16) |
-    (text.charCodeAt(at + 3) << 24) |
-    FOLD
-  );
-}
-
-function slotOf(gram: number, shift: number): number {
-  return Math.imul(gram, 0x9e3779b1) >>> shift;
 }
 
 /**
@@ -59,7 +37,8 @@ export class Prefilter {
   constructor(entries: readonly PrefilterEntry[]) {
     this.found = new Int32Array(new Set(entries.map(({ id }) => id)).size);
     const literals = distinctLiterals(entries);
-    this.stride = cheapestStride(literals);
+    const census = new GramCensus(literals.map(({ text }) => text));
+    this.stride = census.cheapestStride();
     const isLong = ({ text }: Literal): boolean => text.length >= this.stride + GRAM - 1;
     const long = literals.filter(isLong);
     this.short = literals.filter((literal) => !isLong(literal) && !literal.ignoreCase);
@@ -71,11 +50,11 @@ export class Prefilter {
     this.shift = 32 - bits;
     const checks: number[] = [];
     const records: Array<readonly [number, number, number]> = [];
-    const sharers = countGrams(long);
     for (const { text, ids } of long) {
-      const first = rarestWindow(text, this.stride, sharers);
+      const sharers = census.sharersOf(text);
+      const { first } = rarestWindow(sharers, this.stride);
       for (let at = first; at < first + this.stride; at++) records.push([gramAt(text, at), at, checks.length]);
-      const probes = probesOf(text);
+      const probes = probeOffsets(sharers).map((offset) => (offset << 8) | text.charCodeAt(offset) | 0x20);
       checks.push(text.length, probes.length, ...probes);
       for (const id of ids) checks.push(id);
       checks.push(-1);
@@ -157,47 +136,4 @@ function distinctLiterals(entries: readonly PrefilterEntry[]): Literal[] {
     }
   }
   return [...literals.values()];
-}
-
-/** A longer stride takes fewer samples, and leaves more literals to be searched for one by one. */
-function cheapestStride(literals: readonly Literal[]): number {
-  let best = 1;
-  let lowest = Infinity;
-  for (let stride = 1; stride <= LONGEST_STRIDE; stride++) {
-    const short = literals.filter(({ text }) => text.length < stride + GRAM - 1).length;
-    const cost = SAMPLING_COST / stride + SEARCH_COST * short;
-    if (cost < lowest) [best, lowest] = [stride, cost];
-  }
-  return best;
-}
-
-function countGrams(literals: readonly Literal[]): Map<number, number> {
-  const counts = new Map<number, number>();
-  for (const { text } of literals) {
-    for (let at = 0; at + GRAM <= text.length; at++)
-      counts.set(gramAt(text, at), (counts.get(gramAt(text, at)) ?? 0) + 1);
-  }
-  return counts;
-}
-
-/** The start of the `stride` grams in a row that the fewest other literals share. */
-function rarestWindow(text: Bytes, stride: number, sharers: ReadonlyMap<number, number>): number {
-  let best = 0;
-  let lowest = Infinity;
-  let sum = 0;
-  for (let at = 0; at + GRAM <= text.length; at++) {
-    sum += sharers.get(gramAt(text, at)) as number;
-    if (at >= stride) sum -= sharers.get(gramAt(text, at - stride)) as number;
-    if (at >= stride - 1 && sum < lowest) [best, lowest] = [at - stride + 1, sum];
-  }
-  return best;
-}
-
-/** Bytes spread over the literal, from its end. */
-function probesOf(text: Bytes): number[] {
-  const count = Math.min(MOST_PROBES, text.length);
-  return Array.from({ length: count }, (_, i) => {
-    const offset = Math.round(((text.length - 1) * (count - 1 - i)) / (count - 1));
-    return (offset << 8) | text.charCodeAt(offset) | 0x20;
-  });
 }

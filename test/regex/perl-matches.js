@@ -2,14 +2,18 @@ import { execFileSync } from 'node:child_process';
 
 const PROGRAM = String.raw`
   no warnings;
+  use Time::HiRes 'alarm';
+  $SIG{ALRM} = sub { die 'too slow' };
   while (<STDIN>) {
     chomp;
     my ($pattern, @lines) = map { pack 'H*', $_ } split /,/, $_, -1;
     my $regex = eval { qr/$pattern/ } or print("rejected\n"), next;
     print join(',', map {
       my $line = $_;
+      alarm 0.2;
       eval { $line =~ $regex ? join ' ', 'm', map { defined $$_ ? unpack 'H*', $$_ : '-' } 1 .. $#+ : 'no' } // 'died';
     } @lines), "\n";
+    alarm 0;
   }`;
 
 const toHex = (bytes) => Buffer.from(bytes, 'latin1').toString('hex');

@@ -79,3 +79,15 @@ const TOKENS = [
 export function randomSyntax(random) {
   return random.several(1, 7, () => random.pick(TOKENS)).join('');
 }
+
+/** Groups in repeats in alternatives, where Perl's rules for captures show. For lines of `a`, `b` and `c`. */
+export function randomNesting(random, depth = 0) {
+  const { pick, chance, several } = random;
+  const atom = () =>
+    depth < 2 && chance(0.5)
+      ? `(${pick(['', '', '?:'])}${randomNesting(random, depth + 1)})`
+      : pick(['a', 'b', 'c', '.', '[ab]', 'ab']);
+  const sequence = () =>
+    several(1, 3, () => atom() + pick(['', '', '', '', '?', '?', '*', '+', '{2}', '*?', '??'])).join('');
+  return several(1, chance(0.3) ? 2 : 1, sequence).join('|') + (depth === 0 ? pick(['', '$']) : '');
+}

@@ -127,8 +127,8 @@ function openEnds(spine: readonly Node[], place: number): number {
     if (!node) return true;
     if (node.kind === 'anchor') return false;
     if (node.kind === 'boundary') return node.negated || !bytes.within(node.word);
-    if (node.kind === 'text' && !bytesOf(node).within(bytes)) return false;
-    if (node.kind === 'text' && node.text.length > 1) return false;
+    // A value could hold such text too, but seldom does.
+    if (node.kind === 'text' && /\W|../.test(node.text)) return false;
     return widthOf(node).min === 0 || bytesOf(node).overlaps(bytes);
   };
   return Number(isOpen(-1)) + Number(isOpen(1));

@@ -122,8 +122,16 @@ export function mayOverlap(a: Matchable, b: Matchable): boolean {
   if (within(wordsA, wordsB) || within(wordsB, wordsA)) return true;
   if (!wordsA.flat().some((word) => wordsB.some((words) => words.includes(word)))) return false;
   const reaches = (from: Matchable, to: Matchable): boolean =>
-    samplesOf(from).some((line) => matches(to, line)) || shapesOf(from).some((shape) => canMatchShape(to, shape));
+    runsInto(from, to) ||
+    samplesOf(from).some((line) => matches(to, line)) ||
+    shapesOf(from).some((shape) => canMatchShape(to, shape));
   return reaches(a, b) || reaches(b, a);
+}
+
+/** Whether one pattern ends with the word that the other starts with, as `user \S+ from` and `from \S+ port` do. */
+function runsInto(left: Matchable, right: Matchable): boolean {
+  const ends = shapesOf(left).flatMap((shape) => (shape.at(-1) === null ? wordsIn(shape).slice(-1) : []));
+  return shapesOf(right).some((shape) => shape[0] === null && ends.includes(wordsIn(shape)[0] ?? ''));
 }
 
 /** Whether some line could keep a plain backtracking search busy, as it would keep Perl. */

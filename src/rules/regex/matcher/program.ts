@@ -1,11 +1,11 @@
 import { ByteSet } from '../byte-set.js';
+import { fixedLoop } from '../fixed-loop.js';
 import { firstBytesOf, widthOf } from '../measure.js';
 import { leadingRun } from '../native/shortcuts.js';
 import {
   type Call,
   type Conditional,
   contains,
-  hasGroup,
   type Look,
   type Node,
   type Pattern,
@@ -102,7 +102,7 @@ export function compileProgram(pattern: Pattern): Program {
 /** Compiles from the end to the start, so that each step is made with the one after it at hand. */
 class Compiler {
   count = 0;
-  private memorable: boolean;
+  private memorable = false;
   private readonly match = this.step(Op.Match);
   private readonly calls: Array<readonly [Step, Call]> = [];
   private readonly open: number[] = [];
@@ -124,7 +124,7 @@ class Compiler {
   private step(op: Op, next?: Step, fields?: Partial<Step>): Step {
     const step = new Step(op, this.count++);
     if (next) step.next = next;
-    step.memorable = this.memorable === true;
+    step.memorable = this.memorable;
     return Object.assign(step, fields);
   }
 
@@ -196,15 +196,13 @@ class Compiler {
     const set = singleByte(node.body);
     if (set) return this.step(Op.Run, next, { table: set.table(), min, max, lazy, nextByte });
 
-    // Perl sets the group of `(ab)*` once, on leaving the loop, and unsets it after no rounds.
-    const bare = node.body.kind === 'group' ? node.body.body : node.body;
-    const width = widthOf(bare);
-    const isFixed = width.min > 0 && width.min === width.max && !hasGroup(bare);
     const loop = this.step(Op.Loop, next, { min, max, lazy });
-    if (isFixed) {
-      Object.assign(loop, { width: width.min, group: node.body.kind === 'group' ? node.body.number : 0, nextByte });
-      const chooses = contains(bare, (inner) => inner.kind === 'choice');
-      loop.inner = this.compile(chooses ? { kind: 'atomic', body: bare } : bare, loop);
+    const fixed = fixedLoop(node);
+    if (fixed) {
+      const { width, group, round } = fixed;
+      Object.assign(loop, { width, group, nextByte });
+      const chooses = contains(round, (inner) => inner.kind === 'choice' || inner.kind === 'group');
+      loop.inner = this.compile(chooses ? { kind: 'atomic', body: round } : round, loop);
     } else {
       loop.floor = this.floorOf(node);
       loop.inner = this.compile(node.body, loop);

@@ -37,7 +37,15 @@ const MATCHED: Follow = { first: ByteSet.all, certain: true, toll: 1 };
 const NEWLINE = ByteSet.of('\n');
 
 export function lineOfLength(length: number): Line {
-  return { length, occurrences: () => length };
+  return { length, occurrences: (literal) => Math.ceil(length / periodOf(literal)) };
+}
+
+/** The least distance between two occurrences, as far as the first 32 bytes tell. */
+function periodOf({ text }: Text): number {
+  const start = text.slice(0, 32).toLowerCase();
+  let period = 1;
+  while (!start.startsWith(start.slice(period))) period++;
+  return period;
 }
 
 export function actualLine(text: Bytes): Line {

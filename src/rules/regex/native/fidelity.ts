@@ -1,3 +1,4 @@
+import { fixedLoop } from '../fixed-loop.js';
 import { widthOf } from '../measure.js';
 import { childrenOf, contains, hasGroup, type Node, type Pattern, visit } from '../tree.js';
 
@@ -49,6 +50,8 @@ function capturesDiffer({ root, groups }: Pattern): boolean {
     if (node.kind === 'look' && (node.negated || node.behind)) return hasGroup(node.body);
     if (node.kind === 'look' || node.kind === 'atomic') return hasOptionalGroup(node.body);
     if (node.kind !== 'repeat') return false;
+    const fixed = fixedLoop(node);
+    if (fixed && node.min !== node.max && hasGroup(fixed.round)) return true;
     if (node.max > 1) return hasOptionalGroup(node.body);
     // A failed alternative clears only the groups above the highest one closed so far, even on an abandoned path.
     const choosesGroups = contains(node.body, (inner) => inner.kind === 'choice' && hasGroup(inner));

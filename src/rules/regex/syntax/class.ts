@@ -14,9 +14,6 @@ const HYPHEN = ByteSet.of('-');
 export function readClass(cursor: Cursor): Node {
   const start = cursor.at - 1;
   const skipBlanks = (): unknown => cursor.flags.extended === 2 && cursor.read(BLANKS);
-  cursor.at--;
-  refuseReserved(cursor);
-  cursor.at++;
   skipBlanks();
   const negated = cursor.eat('^');
   let set = ByteSet.none;
@@ -53,15 +50,11 @@ export function readClass(cursor: Cursor): Node {
   return { kind: 'choice', items: [{ kind: 'text', text: 'ss', ignoreCase: true }, node] };
 }
 
-function refuseReserved(cursor: Cursor): void {
-  const reserved = cursor.look(RESERVED);
-  if (reserved) cursor.fail(`Perl reserves the syntax ${reserved[0]}`);
-}
-
 function readMember(cursor: Cursor): number | ByteSet {
   const offset = cursor.at;
   if (cursor.peek() === '[') {
-    refuseReserved(cursor);
+    const reserved = cursor.look(RESERVED);
+    if (reserved) cursor.fail(`Perl reserves the syntax ${reserved[0]}`);
     const posix = cursor.read(POSIX_CLASS);
     if (posix) {
       const set = posixSet(posix[2] as string, cursor.flags.charset === 'u', cursor.flags.ignoreCase);

@@ -159,9 +159,7 @@ class Parser implements GroupParser {
       case '?':
         return cursor.fail(`${character} has nothing to repeat`, start);
       case '{':
-        if (/^\\[A-Za-z]$/.test(cursor.source.slice(Math.max(0, start - 2), start))) {
-          cursor.fail('a literal { must be written \\{ here', start);
-        }
+        if (followsLetterEscape(cursor, start)) cursor.fail('a literal { must be written \\{ here', start);
         return character;
       case '\\': {
         const node = readEscape(cursor, this.captures);
@@ -223,4 +221,10 @@ function choiceOf(branches: Node[]): Node {
 /** Perl finds `(?:a*){0}` too long for a lookbehind, although it takes nothing. */
 function isEndless(node: Node): boolean {
   return node.kind === 'repeat' && node.max === 0 && widthOf(node.body).max === Infinity;
+}
+
+/** Perl keeps `\d{` and its kin for future use. Unless case is ignored, it refuses `\\d{` as well. */
+function followsLetterEscape({ source, flags }: Cursor, brace: number): boolean {
+  const before = source.slice(Math.max(0, brace - 3), brace);
+  return /\\[A-Za-z]$/.test(before) && !(flags.ignoreCase && before.startsWith('\\\\'));
 }
