@@ -2,14 +2,13 @@ import type { Bytes } from '../base/text.js';
 
 export const GRAM = 4;
 /** Setting this bit in each byte makes the letters of both cases equal. It merges other bytes too, which is harmless. */
-const FOLD = 0x20202020;
+export const FOLD = 0x20202020;
 const LONGEST_STRIDE = 24;
-const MOST_PROBES = 8;
-/** Relative costs on a line of 120 bytes: all samples at a stride of one, one `includes`, and one false candidate. */
-const SAMPLING_COST = 900;
-const SEARCH_COST = 40;
+/** Relative costs on a line of 120 bytes: all samples at a stride of one, one search for a literal, and one false candidate. */
+const SAMPLING_COST = 300;
+const SEARCH_COST = 60;
 const CANDIDATE_COST = 5;
-const LITERALS_SAMPLED = 16;
+const LITERALS_SAMPLED = 8;
 
 export function gramAt(text: Bytes, at: number): number {
   return (
@@ -49,9 +48,11 @@ export class GramCensus {
     const sample = texts.filter((_, i) => i % every === 0).map((text) => this.sharersOf(text));
     let best = 1;
     let lowest = Infinity;
-    for (let stride = 1; stride <= LONGEST_STRIDE; stride++) {
-      let cost = SAMPLING_COST / stride;
-      for (const text of texts) if (text.length < stride + GRAM - 1) cost += SEARCH_COST;
+    const lengths = new Int32Array(texts.map((text) => text.length)).sort();
+    let short = 0;
+    for (let stride = 1; stride <= LONGEST_STRIDE && SEARCH_COST * short < lowest; stride++) {
+      while (short < lengths.length && (lengths[short] as number) < stride + GRAM - 1) short++;
+      let cost = SAMPLING_COST / stride + SEARCH_COST * short;
       for (const sharers of sample)
         cost += (CANDIDATE_COST * rarestWindow(sharers, stride).sum) / stride / sample.length;
       if (cost < lowest) [best, lowest] = [stride, cost];
@@ -76,17 +77,4 @@ export function rarestWindow(sharers: readonly number[], stride: number): { firs
     }
   }
   return best;
-}
-
-/** The offsets of a few bytes that tell a literal from the others: those of its rarest gram, and some spread evenly. */
-export function probeOffsets(sharers: readonly number[]): number[] {
-  const { first } = rarestWindow(sharers, 1);
-  const last = sharers.length + GRAM - 2;
-  const offsets = [first + 3, first, first + 2, first + 1];
-  const spread = MOST_PROBES - GRAM;
-  for (let i = spread - 1; i >= 0; i--) {
-    const offset = Math.round((last * i) / (spread - 1));
-    if (!offsets.includes(offset)) offsets.push(offset);
-  }
-  return offsets;
 }

@@ -1,7 +1,8 @@
 import type { Bytes } from '../base/text.js';
-import { GRAM, GramCensus, gramAt, probeOffsets, rarestWindow, slotOf } from './prefilter-grams.js';
+import { FOLD, GRAM, GramCensus, gramAt, rarestWindow, slotOf } from './prefilter-grams.js';
 
 export interface PrefilterEntry {
+  /** Not negative. Several entries may have the same. */
   readonly id: number;
   /** A line that has none of these is of no interest to this id. */
   readonly literals: readonly Bytes[];
@@ -14,9 +15,17 @@ interface Literal {
   ignoreCase: boolean;
 }
 
+/** The rest of a longer literal adds nothing. */
+const LONGEST_LITERAL = 64;
+/** A line is copied here, since V8 reads four bytes of a buffer faster than one character of a sliced string. */
+const window = Buffer.allocUnsafeSlow(16384);
+const words = new DataView(window.buffer, window.byteOffset, window.length);
+/** A record is a gram, its offset in the literal, where the literal is in `checks`, and the next record of the slot. */
+const RECORD = 4;
+
 /**
- * Finds the ids whose literals may be in a line, without reading most of it. A literal of `stride + 3` bytes or more
- * has `stride` four-byte grams in a row, so one of them falls on a multiple of the stride wherever the literal stands.
+ * Finds the ids whose literals may be in a line, without looking at most of it. A literal of `stride + 3` bytes or
+ * more has `stride` four-byte grams in a row, so one of them is sampled wherever the literal stands.
  */
 export class Prefilter {
   /** The result of the last scan: ascending and unique ids. */
@@ -24,15 +33,13 @@ export class Prefilter {
   private count = 0;
   private readonly stride: number;
   private readonly shift: number;
-  /** For each slot, where its records start; the next slot's start ends them. */
+  /** For each slot, its first record, or 0. */
   private readonly slots: Int32Array;
-  /** Three numbers each: a gram, its offset in the literal, and where the literal's entry in `checks` starts. */
   private readonly records: Int32Array;
-  /** For each literal: its length, the number of probes, the probes (offset << 8 | byte), its ids, and -1. */
+  /** For each literal: its length, its grams at each fourth byte and at its end, its ids, and -1. */
   private readonly checks: Int32Array;
-  /** Literals that are too short for the stride, and are searched for one by one. */
-  private readonly short: readonly Literal[];
-  private readonly shortCaseless: readonly { readonly regexp: RegExp; readonly ids: readonly number[] }[];
+  /** Literals that are too short for the stride are searched for one by one. */
+  private readonly short: readonly { readonly regexp: RegExp; readonly ids: readonly number[] }[];
 
   constructor(entries: readonly PrefilterEntry[]) {
     this.found = new Int32Array(new Set(entries.map(({ id }) => id)).size);
@@ -41,63 +48,66 @@ export class Prefilter {
     this.stride = census.cheapestStride();
     const isLong = ({ text }: Literal): boolean => text.length >= this.stride + GRAM - 1;
     const long = literals.filter(isLong);
-    this.short = literals.filter((literal) => !isLong(literal) && !literal.ignoreCase);
-    this.shortCaseless = literals
-      .filter((literal) => !isLong(literal) && literal.ignoreCase)
-      .map(({ text, ids }) => ({ regexp: new RegExp(text.replace(/[\\^$.|?*+()[\]{}]/g, '\\$&'), 'i'), ids }));
+    this.short = literals
+      .filter((literal) => !isLong(literal))
+      .map(({ text, ids, ignoreCase }) => ({
+        regexp: new RegExp(text.replace(/[\\^$.|?*+()[\]{}]/g, '\\$&'), ignoreCase ? 'i' : ''),
+        ids,
+      }));
 
-    const bits = Math.min(20, Math.max(8, Math.ceil(Math.log2(long.length * this.stride * 4 + 1))));
+    const grams = long.length * this.stride;
+    const bits = Math.min(20, Math.max(10, Math.ceil(Math.log2(8 * grams + 1))));
     this.shift = 32 - bits;
+    this.slots = new Int32Array(1 << bits);
+    this.records = new Int32Array(RECORD * (grams + 1));
     const checks: number[] = [];
-    const records: Array<readonly [number, number, number]> = [];
-    for (const { text, ids } of long) {
-      const sharers = census.sharersOf(text);
-      const { first } = rarestWindow(sharers, this.stride);
-      for (let at = first; at < first + this.stride; at++) records.push([gramAt(text, at), at, checks.length]);
-      const probes = probeOffsets(sharers).map((offset) => (offset << 8) | text.charCodeAt(offset) | 0x20);
-      checks.push(text.length, probes.length, ...probes);
+    long.forEach(({ text, ids }, i) => {
+      const { first } = rarestWindow(census.sharersOf(text), this.stride);
+      this.file(text, first, RECORD * (1 + i * this.stride), checks.length);
+      checks.push(text.length);
+      for (let at = 0; at < text.length; at += GRAM) checks.push(gramAt(text, Math.min(at, text.length - GRAM)));
       for (const id of ids) checks.push(id);
       checks.push(-1);
-    }
-    this.checks = Int32Array.from(checks);
-    this.slots = new Int32Array((1 << bits) + 1);
-    this.records = new Int32Array(3 * records.length);
-    this.fillSlots(records);
+    });
+    this.checks = new Int32Array(checks);
   }
 
   /** Returns how many ids are in `found`. It may report an id whose literals are absent, but never misses one. */
   scan(line: Bytes): number {
-    const { slots, records, stride, shift, short, shortCaseless } = this;
+    const { short } = this;
     this.count = 0;
-    const last = records.length === 0 ? -1 : line.length - GRAM;
-    for (let at = stride - 1; at <= last; at += stride) {
-      const gram = gramAt(line, at);
-      const slot = slotOf(gram, shift);
-      const end = slots[slot + 1] as number;
-      for (let i = slots[slot] as number; i < end; i += 3) {
-        if (records[i] === gram) this.check(line, at - (records[i + 1] as number), records[i + 2] as number);
+    if (this.checks.length > 0) {
+      this.sample(window.write(line, 'latin1'));
+      // Windows overlap by the longest literal.
+      for (let end = window.length; end < line.length; end += window.length - LONGEST_LITERAL) {
+        this.sample(window.write(line.slice(end - LONGEST_LITERAL), 'latin1'));
       }
     }
     for (let i = 0; i < short.length; i++) {
-      const { text, ids } = short[i] as Literal;
-      if (line.includes(text)) for (const id of ids) this.add(id);
-    }
-    for (let i = 0; i < shortCaseless.length; i++) {
-      const { regexp, ids } = shortCaseless[i] as (typeof shortCaseless)[number];
+      const { regexp, ids } = short[i] as (typeof short)[number];
       if (regexp.test(line)) for (const id of ids) this.add(id);
     }
     return this.count;
   }
 
-  /** Compares a few bytes only. The rule's own pattern has the last word. */
-  private check(line: Bytes, start: number, entry: number): void {
-    const { checks } = this;
-    if (start < 0 || start + (checks[entry] as number) > line.length) return;
-    let i = entry + 2;
-    for (const end = i + (checks[entry + 1] as number); i < end; i++) {
-      const probe = checks[i] as number;
-      if ((line.charCodeAt(start + (probe >> 8)) | 0x20) !== (probe & 0xff)) return;
+  private sample(length: number): void {
+    const { slots, records, stride, shift } = this;
+    for (let at = stride - 1; at <= length - GRAM; at += stride) {
+      const gram = words.getInt32(at, true) | FOLD;
+      for (let i = slots[slotOf(gram, shift)] as number; i !== 0; i = records[i + 3] as number) {
+        if (records[i] === gram) this.check(at - (records[i + 1] as number), length, records[i + 2] as number);
+      }
     }
+  }
+
+  /** Ignores case for all literals. The rule's own pattern has the last word. */
+  private check(start: number, length: number, literal: number): void {
+    const { checks } = this;
+    const last = start + (checks[literal] as number) - GRAM;
+    if (start < 0 || last > length - GRAM) return;
+    let i = literal + 1;
+    for (let at = start; at < last; at += GRAM) if ((words.getInt32(at, true) | FOLD) !== checks[i++]) return;
+    if ((words.getInt32(last, true) | FOLD) !== checks[i++]) return;
     for (; checks[i] !== -1; i++) this.add(checks[i] as number);
   }
 
@@ -111,15 +121,17 @@ export class Prefilter {
     this.count++;
   }
 
-  /** A counting sort of the records by slot. */
-  private fillSlots(records: ReadonlyArray<readonly [number, number, number]>): void {
-    const { slots, shift } = this;
-    for (const [gram] of records) slots[slotOf(gram, shift)] = (slots[slotOf(gram, shift)] as number) + 3;
-    for (let slot = 1; slot < slots.length; slot++) slots[slot] = (slots[slot] as number) + (slots[slot - 1] as number);
-    for (const record of records) {
-      const slot = slotOf(record[0], shift);
-      slots[slot] = (slots[slot] as number) - 3;
-      this.records.set(record, slots[slot]);
+  /** Files `stride` grams of a literal, from offset `first` on, in the records from `record` on. */
+  private file(text: Bytes, first: number, record: number, literal: number): void {
+    const { slots, records } = this;
+    for (let at = first, i = record; at < first + this.stride; at++, i += RECORD) {
+      const gram = gramAt(text, at);
+      const slot = slotOf(gram, this.shift);
+      records[i] = gram;
+      records[i + 1] = at;
+      records[i + 2] = literal;
+      records[i + 3] = slots[slot] as number;
+      slots[slot] = i;
     }
   }
 }
@@ -128,7 +140,7 @@ function distinctLiterals(entries: readonly PrefilterEntry[]): Literal[] {
   const literals = new Map<Bytes, Literal>();
   for (const { id, literals: texts, ignoreCase } of entries) {
     for (const whole of texts) {
-      const text = whole.slice(0, 256);
+      const text = whole.slice(0, LONGEST_LITERAL);
       const literal = literals.get(text) ?? { text, ids: [], ignoreCase };
       literal.ids.push(id);
       literal.ignoreCase ||= ignoreCase;
