@@ -64,10 +64,6 @@ export class PartitionedEngine {
     return Math.floor(this.#match.time / 1000);
   }
 
-  get placements(): Program['plan']['rules'] {
-    return this.#program.plan.rules;
-  }
-
   start(time: number): void {
     this.#moveTo(time);
   }

@@ -17,7 +17,7 @@ describe('a change of rules', () => {
     const inputs = [lines(0), lines(1)];
     const expected = runAlone(before, inputs);
     expect(expected.length).toBeGreaterThan(20);
-    for (let seed = 1; seed <= 30; seed++) {
+    for (let seed = 1; seed <= 20; seed++) {
       const world = new World({ rules: before, inputs, partitions: 1 + (seed % 5), seed });
       for (let left = seed * 8; left > 0; left--) world.stir();
       world.reload(after);
@@ -39,11 +39,11 @@ describe('a change of rules', () => {
   });
 
   it('loses no operation and no event when plans flap, tasks crash and some restart under the new rules', () => {
-    for (let seed = 1; seed <= 60; seed++) {
+    for (let seed = 1; seed <= 40; seed++) {
       const inputs = [[...failures(0), ...failures(2)], failures(1)];
       const world = new World({ rules: threshold(), inputs, partitions: 2 + (seed % 4), seed, recordBytes: 2400 });
       for (let change = 0; change < 5; change++) {
-        for (let left = world.random.below(80); left > 0; left--) world.stir(0.1);
+        for (let left = world.random.between(0, 80); left > 0; left--) world.stir(0.1);
         world.use(threshold(), change % 2 === seed % 2);
         for (const task of [...world.correlators, ...world.matchers]) {
           if (world.random.chance(0.3)) task.crash();

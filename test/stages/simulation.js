@@ -10,19 +10,9 @@ import { MatchStage } from '../../src/processor/stages/match.js';
 import { encodeRecord } from '../../src/processor/stages/shuffle-format.js';
 import { inputName, programOf } from '../../src/processor/stages/stage.js';
 import { StateCodec } from '../../src/processor/stages/state-format.js';
+import { createRandom } from '../support/random.js';
 
 export const START = Date.UTC(2024, 11, 10, 7);
-
-export function seeded(seed) {
-  let state = seed >>> 0;
-  const next = () => {
-    state = (state + 0x6d2b79f5) >>> 0;
-    let mixed = Math.imul(state ^ (state >>> 15), state | 1);
-    mixed ^= mixed + Math.imul(mixed ^ (mixed >>> 7), mixed | 61);
-    return ((mixed ^ (mixed >>> 14)) >>> 0) / 2 ** 32;
-  };
-  return { chance: (odds) => next() < odds, below: (count) => Math.floor(next() * count) };
-}
 
 /** `rules` is the text of one file, or `{ path: text }`. */
 function load(rules, settings) {
@@ -183,7 +173,7 @@ export class World {
   constructor({ rules, inputs, partitions, seed = 1, settings = {}, single = false, ...limits }) {
     const defaults = { recordBytes: 1 << 20, waitingBytes: 1 << 20, durable: true, softRestarts: true };
     this.options = { settings, counters: this.counters, ...defaults, ...limits };
-    this.random = seeded(seed);
+    this.random = createRandom(seed);
     this.shuffle = Array.from({ length: partitions }, () => []);
     this.use(rules, single);
     this.inputNames = inputs.map((_, index) => inputName('logs', index));
@@ -229,10 +219,10 @@ export class World {
   stir(crashes = 0.05) {
     const { random } = this;
     const tasks = random.chance(0.4) ? this.matchers : this.correlators;
-    const task = tasks[random.below(tasks.length)];
+    const task = random.pick(tasks);
     if (random.chance(crashes)) task.crash();
     else if (random.chance(0.35)) task.commit();
-    else task.step(1 + random.below(random.chance(0.1) ? 40 : 5));
+    else task.step(random.between(1, random.chance(0.1) ? 40 : 5));
     if (task.done && this.endsInputs && random.chance(0.2)) task.mark();
   }
 
@@ -269,7 +259,7 @@ export class World {
   run(crashes) {
     this.endsInputs = true;
     while (!this.matchers.every((task) => task.done)) this.stir(crashes);
-    for (let left = this.random.below(100); left > 0; left--) this.stir(crashes);
+    for (let left = this.random.between(0, 100); left > 0; left--) this.stir(crashes);
     return this.finish();
   }
 }

@@ -30,5 +30,10 @@ export async function createEngine(
   settings: RunSettings,
   counters: Counters,
 ): Promise<LocalEngine> {
+  const { partitions, placement } = settings;
+  if (partitions !== undefined) {
+    const { PartitionedEngine } = await import('../partitioned.js');
+    return new PartitionedEngine(rules, host, { settings, counters, partitions, single: placement === 'single' });
+  }
   return new Engine(rules, host, { settings, counters, durable: settings.stateDir !== undefined });
 }

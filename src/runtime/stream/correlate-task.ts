@@ -87,11 +87,12 @@ export class CorrelateTask extends Task {
     return { ...view, stateBytes, ...(stage.clock > 0 && { watermark: stage.clock / 1000 }) };
   }
 
-  protected async restore({ output, signal }: Life): Promise<number> {
+  protected async restore(life: Life): Promise<number> {
+    const { output, signal } = life;
     const { app } = this.holder;
     const { kafka, topics, settings } = app;
     const codec = new StateCodec('c/', kafka.recordLimit(topics.state.name));
-    await loadState(app, this.name.partition, codec, signal);
+    await loadState(app, this.name.partition, codec, life);
     const [{ start }] = (await kafka.admin.offsets([this.name])) as [OffsetRange];
     signal.throwIfAborted();
 

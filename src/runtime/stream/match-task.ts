@@ -79,7 +79,8 @@ export class MatchTask extends Task {
     return { ...this.name, state: this.state, lag: this.lag, ...(time ? { watermark: time / 1000 } : {}) };
   }
 
-  protected async restore({ output, signal }: Life): Promise<number> {
+  protected async restore(life: Life): Promise<number> {
+    const { output } = life;
     const { app } = this.holder;
     const { kafka, topics } = app;
     const [committed] = await kafka.admin.committed(app.id, [this.name]);
@@ -87,7 +88,7 @@ export class MatchTask extends Task {
     const [, time = '0', buffers] = METADATA.exec(committed?.metadata ?? '') ?? [];
     const codec = new StateCodec(`m/${this.input}/`, kafka.recordLimit(topics.state.name));
     this.#hasBuffers = buffers !== undefined;
-    if (this.#hasBuffers) await loadState(app, this.#statePartition, codec, signal);
+    if (this.#hasBuffers) await loadState(app, this.#statePartition, codec, life);
 
     const { program } = this.holder;
     const recordBytes = kafka.recordLimit(topics.shuffle.name);

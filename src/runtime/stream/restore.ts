@@ -3,6 +3,7 @@ import { Level } from '../../base/log.js';
 import type { OffsetRange } from '../../kafka/index.js';
 import type { StateCodec } from '../../processor/stages/state-format.js';
 import type { Application } from './application.js';
+import type { Life } from './task.js';
 
 /**
  * Reads a state partition into a codec. The task must have fenced first: all that its last owner committed then lies
@@ -12,11 +13,14 @@ export async function loadState(
   { kafka, topics, log }: Application,
   partition: number,
   codec: StateCodec,
-  signal: AbortSignal,
+  { producer, signal }: Life,
 ): Promise<void> {
   const at = { topic: topics.state.name, partition };
+  // A deposed leader that does not know it yet would answer with an old high watermark. It cannot take a write.
+  const proof = kafka.outbox();
+  proof.add(at.topic, partition, { key: 'restore', value: null });
+  await producer.commit(proof);
   const [{ start, end }] = (await kafka.admin.offsets([at])) as [OffsetRange];
-  if (start >= end) return;
   const reader = kafka.reader({ maxWaitMs: 100, partitionBytes: 4 << 20 });
   try {
     reader.seek(at, start);
