@@ -1,14 +1,36 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
+import kafkajs from 'kafkajs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { createTopic, lacksKafka, produce, uniqueName } from '../support/kafka.js';
+import { createTopic, lacksKafka, produce, uniqueName, withAdmin } from '../support/kafka.js';
 import { connectClient, drain, outboxOf, readToEnd } from '../support/kafka-client.js';
 import { KEY_PASSWORD, PASSWORD, startSecureKafka, tokenFor } from '../support/kafka-secure.js';
 import { lacks } from '../support/needs.js';
+import { runSecant } from '../support/secant.js';
 
 const LOGIN_SECONDS = 6;
 const WRONG = 'wrong-battery-3';
+
+/** The table in the manual, with each command as a user of that name. */
+function documentedAcls(input, app) {
+  const { AclResourceTypes, ResourcePatternTypes, AclOperationTypes, AclPermissionTypes } = kafkajs;
+  const constant = (words) => words.replace(/ |(?<=[a-z])(?=[A-Z][a-z])/g, '_').toUpperCase();
+  const manual = readFileSync(new URL('../../docs/kafka-security.md', import.meta.url), 'utf8');
+  const rows = manual.matchAll(/^\| `(stream|deliver)` \| (.+) \| `(.+)` \| (.+) \| (.+) \|$/gm);
+  return [...rows].flatMap(([, user, resource, name, pattern, operations]) =>
+    operations.split(', ').map((operation) => ({
+      principal: `User:${user}`,
+      host: '*',
+      resourceType: AclResourceTypes[constant(resource)],
+      resourceName: name.replace('INPUT', input).replace('APP', app),
+      resourcePatternType: ResourcePatternTypes[constant(pattern)],
+      operation: AclOperationTypes[constant(operation)],
+      permissionType: AclPermissionTypes.ALLOW,
+    })),
+  );
+}
 
 describe.skipIf(lacksKafka('TLS and SASL', { own: true }) || lacks('TLS and SASL', 'openssl'))(
   'a secured broker',
@@ -133,6 +155,51 @@ describe.skipIf(lacksKafka('TLS and SASL', { own: true }) || lacks('TLS and SASL
       ['a key in place of the authority', 'mutual', () => ({ kafkaTlsCa: kafka.path('ca.key') }), 'no PEM certificate'],
     ])('explains %s', async (_mistake, listener, settings, explanation) => {
       expect(await refusal(kafka[listener], settings())).toMatch(explanation);
+    });
+
+    test('reads certificates and secrets that Windows saved as UTF-16', async () => {
+      const wide = (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le');
+      const kafkaTlsCa = kafka.write('wide.pem', wide(readFileSync(kafka.path('ca.pem'), 'utf8')).swap16());
+      const kafkaPasswordFile = kafka.write('wide-password', wide(`${PASSWORD}\n`));
+      await expectToRead(kafka.sasl, login('plain', { kafkaTlsCa, kafkaPassword: '', kafkaPasswordFile }));
+    });
+
+    const command = (name, sasl, user, password, ...more) => {
+      const rules = kafka.write(
+        'rules.sec',
+        'type=SingleWithSuppress\nptype=SubStr\npattern=line\ndesc=d\naction=write - seen\nwindow=9\n',
+      );
+      const args = [name, `--conf=${rules}`, `--brokers=${kafka.sasl}`, '--app-id=guarded', '--until-end', ...more];
+      args.push(`--kafka-tls-ca=${kafka.path('ca.pem')}`, `--kafka-sasl=${sasl}`, `--kafka-username=${user}`);
+      return runSecant(args, { env: { SECANT_KAFKA_PASSWORD: password, KAFKAJS_LOG_LEVEL: 'debug' } });
+    };
+
+    test('ends secant stream with one line, and no secret, when the password is wrong', async () => {
+      const { status, stdout, stderr } = await command('stream', 'scram-sha-512', 'admin', WRONG, `--topic=${topic}`);
+      expect({ failed: status > 0, stdout }).toEqual({ failed: true, stdout: '' });
+      expect(stderr).toMatch(/^.*refused the SCRAM-SHA-512 login of admin.*\n$/);
+      expect(stderr).not.toContain(WRONG);
+    });
+
+    test('lets stream and deliver work with just the ACLs that the manual lists', async () => {
+      await withAdmin(kafka.plain, (admin) => admin.createAcls({ acl: documentedAcls(topic, 'guarded') }));
+      const stream = await command(
+        'stream',
+        'plain',
+        'stream',
+        PASSWORD,
+        `--topic=${topic}`,
+        '--from-beginning',
+        '--debug=6',
+      );
+      const deliver = await command('deliver', 'plain', 'deliver', PASSWORD, '--debug=6');
+      expect([stream, deliver]).toMatchObject([
+        { status: 0, stdout: '' },
+        { status: 0, stdout: 'seen\n' },
+      ]);
+      expect(stream.stderr + deliver.stderr).not.toMatch(new RegExp(`not authorized|${PASSWORD}`));
+      const shuffle = await withAdmin(kafka.plain, (admin) => admin.fetchTopicOffsets('guarded.shuffle'));
+      expect(shuffle.some(({ low }) => low > 0)).toBe(true);
     });
 
     test('names the resource whose ACL is missing', async () => {

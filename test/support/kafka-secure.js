@@ -6,6 +6,7 @@ import { startKafka } from '../../scripts/kafka.js';
 
 export const PASSWORD = 'correct-horse-9';
 export const KEY_PASSWORD = 'staple-7';
+const USERS = ['admin', 'limited', 'stream', 'deliver'];
 
 /** A token that the broker's default validator, which checks no signature, accepts until it expires. */
 export function tokenFor(user, seconds = 3600) {
@@ -29,7 +30,8 @@ function makeCertificates(folder) {
 
 /**
  * A broker with ACLs on, and three listeners: a plain one on which anything is allowed, mutual TLS, and SASL over
- * TLS. `admin` may do anything; `limited` (PLAIN only) has no ACL at first. Logins last `loginSeconds`.
+ * TLS. `admin` may do anything; the other users (PLAIN only) have no ACL at first.
+ * Logins last `loginSeconds`.
  */
 export async function startSecureKafka({ loginSeconds }) {
   const folder = mkdtempSync(join(tmpdir(), 'secant-tls-'));
@@ -51,7 +53,7 @@ export async function startSecureKafka({ loginSeconds }) {
       'listener.name.ssl.ssl.client.auth': 'required',
       'sasl.enabled.mechanisms': 'PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER',
       'connections.max.reauth.ms': loginSeconds * 1000,
-      ...jaas('plain', 'plain.PlainLoginModule', `user_admin="${PASSWORD}" user_limited="${PASSWORD}"`),
+      ...jaas('plain', 'plain.PlainLoginModule', USERS.map((user) => `user_${user}="${PASSWORD}"`).join(' ')),
       ...jaas('scram-sha-256', 'scram.ScramLoginModule'),
       ...jaas('scram-sha-512', 'scram.ScramLoginModule'),
       ...jaas('oauthbearer', 'oauthbearer.OAuthBearerLoginModule', 'unsecuredLoginStringClaim_sub="broker"'),
