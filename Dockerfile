@@ -20,5 +20,5 @@ ENV NODE_ENV=production
 USER 1000:1000
 WORKDIR /tmp
 EXPOSE 9464
-ENTRYPOINT ["tini", "--", "node", "/app/bin/secant.js"]
+ENTRYPOINT ["tini", "-s", "--", "node", "/app/bin/secant.js"]
 CMD ["--help"]

@@ -70,9 +70,6 @@ export function createTracing({ appId }: TracingOptions, exporting: Export | und
     action({ id, rule, action, topic, cause, evidence = [] }) {
       const own = { 'secant.app': appId, 'secant.rule': rule, 'secant.action': action, 'secant.action.id': id };
       const links = linksTo(evidence);
-      if (topic === undefined) {
-        return opened(tracer.startSpan(`action ${action}`, { attributes: own, links }, contextOf(cause)));
-      }
       // A Calendar rule, or an internal event, has no input record to stand under.
       const processing =
         cause?.topic === undefined

@@ -12,8 +12,8 @@ export interface TracedAction {
   readonly id: string;
   readonly rule: string;
   readonly action: string;
-  /** Where its record goes; none in a file run. */
-  readonly topic?: string;
+  /** Where its record goes. */
+  readonly topic: string;
   /** The event being handled, or the one that set the timer. */
   readonly cause?: TracedEvent;
   /** The earlier events that led here. */

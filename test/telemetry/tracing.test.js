@@ -82,6 +82,6 @@ test('an SDK that was registered first gets the spans', async () => {
   const exporter = new InMemorySpanExporter();
   trace.setGlobalTracerProvider(new BasicTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }));
   onTestFinished(() => trace.disable());
-  (await start({})).action({ ...ACTION, topic: undefined }).end();
-  expect(exporter.getFinishedSpans().map(({ name }) => name)).toEqual(['action write']);
+  (await start({})).delivery({ ...ACTION, output: 'pager', record: {} }).end();
+  expect(exporter.getFinishedSpans().map(({ name }) => name)).toEqual(['deliver pager']);
 });

@@ -44,6 +44,9 @@ spec:
             {{- if .Values.stream.allowExec }}
             - --allow-exec
             {{- end }}
+            {{- with pick .Values.stream.settings "plugin" "encoding" "bufsize" "maxNesting" "perlProgram" }}
+            {{- include "secant.flags" . | trim | nindent 12 }}
+            {{- end }}
             - {{ printf "/etc/secant/rules/%s" .Values.rules.glob | quote }}
           {{- with .Values.stream.env }}
           env:
