@@ -43,6 +43,7 @@ export class Engine {
   private readonly clock: Clock;
   private readonly storage: Storage;
   private share: Share | undefined;
+  private held = false;
   private walker: Walker;
   private router: Router | undefined;
   private lookAhead: Preview | undefined;
@@ -123,6 +124,7 @@ export class Engine {
   /** Raises one of SEC's internal events, if the `intevents` setting is on. */
   internal(name: string): void {
     this.raiseInternal(name);
+    if (this.held) return;
     if (LAST_EVENTS.has(name)) this.core.synthetic.clear();
     else if (!name.startsWith('SEC_PRE_')) this.settle();
   }
@@ -152,7 +154,30 @@ export class Engine {
   /** Matches the synthetic events that are waiting. */
   settle(): void {
     const { synthetic } = this.core;
-    for (let event = synthetic.take(); event; event = synthetic.take()) this.matchSynthetic(event);
+    while (!this.held) {
+      const event = synthetic.take();
+      if (!event) return;
+      this.matchSynthetic(event);
+    }
+  }
+
+  /** Keeps synthetic events waiting until `resume`: in SEC, a signal comes before them. A host may call it at any time. */
+  hold(): void {
+    this.held = true;
+  }
+
+  resume(): void {
+    this.held = false;
+    this.settle();
+  }
+
+  /** Starts as the successor of a held engine, for a full restart. Only its time and its waiting events carry over. */
+  takeOver(before: Engine): void {
+    const { core } = this;
+    core.now = core.startedAt = before.now;
+    core.synthetic.takeOver(before.core.synthetic);
+    this.held = true;
+    this.raiseInternal('SEC_RESTART');
   }
 
   /** Changes the rules. Contexts and variables stay, and so do the operations of unchanged rules outside `dropFiles`. */

@@ -137,6 +137,10 @@ export class SyntheticEvents {
     }
   }
 
+  takeOver(other: SyntheticEvents): void {
+    this.queue = other.queue.slice(other.taken);
+  }
+
   clear(): void {
     this.taken = this.queue.length;
     this.take();

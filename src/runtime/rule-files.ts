@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { statSync } from 'node:fs';
 import { SecantError } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
@@ -20,13 +21,23 @@ export function findRuleFiles(globs: readonly string[], log?: Log): string[] {
   return paths;
 }
 
-/** `encoding` is the code page of rule files that are not Unicode. `log` hears of patterns that match nothing. */
+/** `encoding` is the code page of rule files that are not Unicode. `log` hears of what looks like a mistake. */
 export function readRuleSources(
   globs: readonly string[],
   options: { readonly encoding?: string | undefined; readonly log?: Log } = {},
 ): { path: string; text: Bytes }[] {
-  return findRuleFiles(globs, options.log).map((path) => ({
-    path,
-    text: readTextFile(path, 'rules', options.encoding),
-  }));
+  return findRuleFiles(globs, options.log).map((path) => {
+    const text = readTextFile(path, 'rules', options.encoding);
+    const stray = text.split('\n').findIndex((line) => !/^\s*(?:#|rem\s*=)/.test(line) && isLegacyText(line));
+    if (stray >= 0)
+      options.log?.(
+        Level.warning,
+        `${path}:${stray + 1}: this is not UTF-8, so it matches only a log in the same code page`,
+      );
+    return { path, text };
+  });
+}
+
+function isLegacyText(line: Bytes): boolean {
+  return /[\x80-\xff]/.test(line) && !isUtf8(Buffer.from(line, 'latin1'));
 }

@@ -52,7 +52,6 @@ export class InputSet {
   /** Throws if going on would be a wait for nothing, or a replay with a part missing. */
   open(saved: readonly SavedInput[] | undefined): void {
     const { tail, fromstart, reopenTimeout, rescan, input: specs } = this.settings;
-    charsetOf(this.settings.encoding ?? 'utf-8');
     this.dormant = new Map(saved?.map((entry) => [entry.name, entry]));
     const named = this.expand();
     const places = (saved ?? []).flatMap((entry) =>
@@ -85,7 +84,6 @@ export class InputSet {
 
   /** For a restart. An input that is still named keeps its place, so that no line is lost or read twice. */
   reconfigure(settings: InputSettings, keepAdded: boolean): void {
-    charsetOf(settings.encoding ?? 'utf-8');
     this.settings = settings;
     const named = this.expand();
     for (const input of this.all) {
@@ -192,6 +190,7 @@ export class InputSet {
       log: host.log,
       wake: () => host.wake(),
       onLongLine: () => host.onLongLine(name),
+      onDoubt: (message) => host.log(Level.warning, `${name}: ${message}`),
     };
     const input = new Input(name, this.pathOf(name), context, start, options);
     const saved = this.dormant.get(name);

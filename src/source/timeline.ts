@@ -72,8 +72,10 @@ export class Timeline {
     const most = (test: (other: number) => boolean) => 2 * witnesses.filter(test).length > witnesses.length;
     // A machine that boots with no clock starts its log in 1970.
     if (this.latest === 0 && most((other) => other > time + 10 * YEAR)) return false;
-    if (witnesses.length > 0) return !most((other) => other < time - maxJump);
     const isFuture = time > Date.now() / 1000 + maxJump;
+    // Of just two times that disagree, the second is as likely to be late as the first is to be wild.
+    if (this.latest === 0 && witnesses.length === 1 && !isFuture) return true;
+    if (witnesses.length > 0) return !most((other) => other < time - maxJump);
     return !(isFuture && (live || (this.latest > 0 && time - this.latest > YEAR)));
   }
 

@@ -117,6 +117,16 @@ describe('--notail', () => {
     expect(stderr).toContain('a: a line was cut at 20 bytes');
   });
 
+  test('warns of a legacy code page, and matches it once it is named', async () => {
+    const rules = rule({ pattern: 'café', action: 'write - $0' });
+    const files = { a: Buffer.from('café\n', 'latin1') };
+    expect(await replay(rules, files)).toMatchObject({
+      stdout: '',
+      stderr: expect.stringContaining('--encoding=NAME'),
+    });
+    expect(await replay(rules, files, '--encoding=cp1252')).toMatchObject({ stdout: 'café\n', stderr: '' });
+  });
+
   test("exits with the status of Perl's exit, after the output so far", async () => {
     const rules = rule({ pattern: 'stop', action: 'eval %x (exit 7)' }) + ECHO;
     expect(await replay(rules, { a: 'one\nstop\ntwo\n' })).toMatchObject({ status: 7, lines: ['one'] });

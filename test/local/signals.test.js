@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { makeFolder, runSecant, until } from '../support/secant.js';
 import { ECHO, rule, THREE_FAILURES } from './rules.js';
@@ -38,6 +38,35 @@ test('SIGABRT ends the operations of changed files only', async () => {
   await signal(secant, 'SIGABRT', 'SEC_SOFTRESTART');
   await secant.handle('fail ann');
   expect(secant.results()).toEqual(['SEC_STARTUP', 'SEC_PRE_SOFTRESTART', 'SEC_SOFTRESTART', 'three by ann']);
+});
+
+// SEC 2.9.1 prints the same.
+test.each([
+  ['HUP', 'SEC_PRE_RESTART SEC_RESTART one two after-PRE_RESTART after-RESTART next tick-01 SEC_SHUTDOWN'],
+  [
+    'ABRT',
+    'SEC_PRE_SOFTRESTART SEC_SOFTRESTART one two after-PRE_SOFTRESTART after-SOFTRESTART next late SEC_SHUTDOWN',
+  ],
+  ['TERM', 'SEC_SHUTDOWN'],
+])('sigemul %s comes before the synthetic events that are waiting', async (name, expected) => {
+  const rules =
+    rule({ pattern: 'go', action: `event one; event 2 late; sigemul ${name}; event two` }) +
+    rule({ type: 'Calendar', time: '* * * * *', action: 'write - tick-%.sec' }) +
+    rule({ pattern: '^SEC_(\\w+)', action: 'write - $0; event after-$1' }) +
+    rule({ pattern: '^[a-z]', action: 'write - $0' });
+  const args = ['--conf=r.sec', '--input=-', '--notail', '--intevents', '--clock=event'];
+  const input = '2024-05-10T10:00:00Z go\nnext\n2024-05-10T10:00:05Z\n';
+  const { stdout } = await runSecant(args, { cwd: makeFolder({ 'r.sec': rules }), input });
+  expect(stdout.trim().replaceAll('\n', ' ')).toBe(`SEC_STARTUP tick-00 after-STARTUP ${expected}`);
+});
+
+test('--user gives up root, and says that it cannot to anyone else', async () => {
+  const cwd = makeFolder({ 'r.sec': rule({ pattern: '.', action: 'shellcmd id -un && id -G' }) });
+  chmodSync(cwd, 0o755);
+  const args = ['--conf=r.sec', '--input=-', '--notail', '--user=nobody', '--group=2', '--group=3'];
+  const { stdout, stderr } = await runSecant(args, { cwd, input: 'go\n' });
+  if (process.geteuid() === 0) expect([stdout, stderr]).toEqual(['nobody\n2 3\n', '']);
+  else expect(stderr).toContain('--user has no effect');
 });
 
 test('a restart that cannot read its rules keeps the old ones and their state', async () => {

@@ -1,4 +1,5 @@
 import { SecantError } from '../../base/errors.js';
+import { charsetOf } from '../../source/charset.js';
 import { parseInputSpec } from '../../source/input-set.js';
 import { isStandardInput } from '../../source/open-reader.js';
 import { createTimestampReader } from '../../source/timestamps/index.js';
@@ -19,7 +20,8 @@ export function checkSettings(settings: RunSettings): RunSettings {
   ];
   const conflict = conflicts.find(([holds]) => holds);
   if (conflict) throw new SecantError('usage', conflict[1]);
-  // Only to have a bad zone or format refused before any work is done.
+  // Only to have a bad encoding, zone or format refused before any work is done.
+  if (settings.encoding) charsetOf(settings.encoding);
   if (settings.timezone ?? settings.timeFormat) createTimestampReader(settings);
   return inputs.some(({ context }) => context !== undefined) ? { ...settings, intcontexts: true } : settings;
 }

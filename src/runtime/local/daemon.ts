@@ -47,7 +47,8 @@ export class Daemon {
   /** A daemon works in the root folder, so the paths in its flags must not depend on where it is. */
   anchor(settings: RunSettings): RunSettings {
     const path = (name: string | undefined) => name && resolve(this.home, name);
-    const glob = (pattern: string) => (/^[/~]/.test(pattern) ? pattern : `${this.home}/${pattern}`);
+    const home = this.home.replace(/[\s"'*?[\]{}\\]/g, '\\$&');
+    const glob = (pattern: string) => (/^[/~]/.test(pattern) ? pattern : `${home}/${pattern}`);
     const { conf, input, log, dump, stateDir, timeoutScript } = settings;
     return {
       ...settings,

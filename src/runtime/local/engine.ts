@@ -22,7 +22,14 @@ export type LocalEngine = Pick<
   | 'variables'
   | 'operationCounts'
   | 'size'
->;
+> &
+  Partial<Pick<Engine, 'hold' | 'resume'>>;
+
+/** Starts the engine that replaces another at a full restart. */
+export function succeed(engine: LocalEngine, before: LocalEngine): void {
+  if (engine instanceof Engine && before instanceof Engine) engine.takeOver(before);
+  else engine.start(before.now, 'SEC_RESTART');
+}
 
 export async function createEngine(
   rules: RuleSet,

@@ -19,6 +19,7 @@ export class RunLoop {
   private readonly watch: RuleWatch | undefined;
   private readonly progress: Progress | undefined;
   private awaited: Promise<void> | undefined;
+  private caughtUp = false;
   private drained = false;
   private notedEnd = false;
 
@@ -59,20 +60,24 @@ export class RunLoop {
     dispatcher.interrupted = false;
     for (const ticket of dispatcher.unrunScripts.splice(0)) session.engine.verdict(ticket, true);
     if (signals.pending) {
+      session.engine.hold?.();
       for (const signal of signals.take()) await serveSignal(session, signal);
+      if (!session.ending && !signals.pending) session.engine.resume?.();
       session.checkpoints?.touch();
       return alarm.sleep(0);
     }
     await this.keepHouse(Date.now());
 
     let supply: Supply = 'idle';
-    if (performer.congested) this.wakeAfter(() => performer.relieved());
-    else if (session.settings.clock === 'event' && performer.busy) this.wakeAfter(() => performer.idle());
+    // A backlog on disk can wait for a slow receiver. Live lines never do.
+    if (performer.congested && !this.caughtUp) {
+      this.wakeAfter(() => performer.relieved());
+      if (session.started) session.feeder.tick(session.engine);
+    } else if (session.settings.clock === 'event' && performer.busy) this.wakeAfter(() => performer.idle());
     else supply = this.feed();
-    if (performer.congested) session.feeder.tick(session.engine);
 
     this.showProgress();
-    if (session.ending) return;
+    if (session.ending || signals.pending) return;
     session.checkpoints?.saveIfDue(session);
     if (supply === 'done' && session.settings.tail) this.noteEndOfInput();
     else if (supply === 'done' && !dispatcher.interrupted) {
@@ -84,7 +89,11 @@ export class RunLoop {
 
   private feed(): Supply {
     const { session } = this;
-    if (session.started) return session.feeder.feed(session.engine, Date.now() + SLICE_MS);
+    if (session.started) {
+      const supply = session.feeder.feed(session.engine, Date.now() + SLICE_MS);
+      this.caughtUp ||= session.settings.tail && supply !== 'more';
+      return supply;
+    }
     const time = session.feeder.startTime();
     if (time === undefined) return 'idle';
     session.started = true;

@@ -3,7 +3,7 @@ import { messageOf } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
 import { PerlExit } from '../../rules/perl.js';
 import { reasonOf } from '../../source/system-error.js';
-import { createEngine } from './engine.js';
+import { createEngine, succeed } from './engine.js';
 import { isInteractive } from './process.js';
 import { loadRuleBook, type RuleBook, touchedFiles } from './rule-book.js';
 import { raise, type Session } from './session.js';
@@ -51,14 +51,14 @@ async function restart(session: Session): Promise<void> {
   // Let the children that the last events asked for start, and have a moment, before they are all told to end.
   if (session.performer.busy) await Promise.race([session.performer.idle(), pause(session)]);
   session.performer.releaseChildren();
-  const { now } = session.engine;
+  const before = session.engine;
   session.engine = await createEngine(next.book.rules, session.dispatcher, next.settings, session.counters);
   Object.assign(session, next);
   session.inputs.reconfigure(next.settings, false);
   session.numbers.reloaded(true);
   if (!session.started) return;
   session.dispatcher.handling = 'internal';
-  session.engine.start(now, 'SEC_RESTART');
+  succeed(session.engine, before);
 }
 
 function pause({ settings }: Session): Promise<void> {

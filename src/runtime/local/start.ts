@@ -83,6 +83,7 @@ class Assembly {
     signals.onArrival = (name) => {
       // The loop may be over already, and the outputs taking their time to close.
       if (name === 'TERM' || (name === 'INT' && isInteractive())) performer.hurry();
+      this.session?.engine.hold?.();
       alarm.ring();
     };
     const startedAt = Math.floor(Date.now() / 1000);
