@@ -20,7 +20,7 @@ const CASES = {
     ['secant_late_events_total', '0+1x30', '0+50x30'],
   ],
   SecantUnplannedForwards: [['secant_unplanned_forwards_total', '0x30', '0x27 1x2']],
-  SecantDeadLetters: [['secant_dead_letters_total{reason="undecodable"}', '0x30', '0x27 1x2']],
+  SecantDeadLetters: [['secant_dead_letters_total{reason="undecodable"}', '_x5 4x25', '_x27 1x3']],
   // A pod finds a loss as it starts, before its first scrape.
   SecantDataLoss: [['secant_data_losses_total', '_x20 0x10', '_x20 1x10']],
   SecantOutputSuspended: [['secant_output_suspended{output="pager"}', '0x28 1x2', '0x20 1x10']],

@@ -1,5 +1,7 @@
 # The alerts of templates/prometheusrule.yaml, which fills in the words in capitals.
-# SERIES selects this release's pods. Each summary is a template for Prometheus, not for Helm.
+# SERIES selects this release's pods. RISEN gives the series of a counter that rose in that time, including those
+# that were above zero when first scraped, which increase() misses.
+# Each summary is a template for Prometheus, not for Helm.
 - alert: SecantDown
   expr: absent(up{STREAM} == 1)
   for: 5m
@@ -37,12 +39,12 @@
   annotations:
     summary: The rules of APP have a fault. Older rules run, and a pod that restarts will fail.
 - alert: SecantRuleErrors
-  expr: sum by (namespace, job, rule) (increase(secant_rule_errors_total{SERIES}[10m])) > 0
+  expr: sum by (namespace, job, rule) (RISEN(secant_rule_errors_total, 10m))
   labels: { severity: warning }
   annotations:
     summary: The rule {{ $labels.rule }} is failing. The log says why.
 - alert: SecantLimitHit
-  expr: sum by (namespace, job, limit) (increase(secant_limit_hits_total{SERIES}[10m])) > 0
+  expr: sum by (namespace, job, limit) (RISEN(secant_limit_hits_total, 10m))
   labels: { severity: warning }
   annotations:
     summary: APP hit its {{ $labels.limit }} limit, so alerts may be missing.
@@ -53,19 +55,19 @@
   annotations:
     summary: Over 1% of the events of APP come late, and are handled at a later time than their own.
 - alert: SecantUnplannedForwards
-  expr: sum by (namespace, job) (increase(secant_unplanned_forwards_total{SERIES}[10m])) > 0
+  expr: sum by (namespace, job) (RISEN(secant_unplanned_forwards_total, 10m))
   labels: { severity: warning }
   annotations:
     summary: Rules of APP interact in a way that the plan did not foresee, so alerts may differ from one process's.
 - alert: SecantDeadLetters
   expr: >-
-    sum by (namespace, job) (increase(secant_dead_letters_total{SERIES}[10m])) > 0
-    or sum by (namespace, job) (increase(secant_output_dead_letters_total{SERIES}[10m])) > 0
+    sum by (namespace, job) (RISEN(secant_dead_letters_total, 10m))
+    or sum by (namespace, job) (RISEN(secant_output_dead_letters_total, 10m))
   labels: { severity: warning }
   annotations:
     summary: Records went to APP.dead-letters.
 - alert: SecantDataLoss
-  expr: sum by (namespace, job) (secant_data_losses_total{SERIES} unless secant_data_losses_total{SERIES} offset 30m) > 0 or sum by (namespace, job) (increase(secant_data_losses_total{SERIES}[30m])) > 0
+  expr: sum by (namespace, job) (RISEN(secant_data_losses_total, 30m))
   labels: { severity: critical }
   annotations:
     summary: Records left a topic before APP read them. Check the topic's retention.

@@ -1,7 +1,8 @@
 {{- if .Values.prometheusRule.enabled }}
 {{- $settings := .Values.prometheusRule }}
 {{- $fullname := include "secant.fullname" . }}
-{{- $alerts := .Files.Get "alerts.yaml"
+{{- $risen := "increase(${1}{SERIES}[${2}]) > 0 or (${1}{SERIES} > 0 unless ${1}{SERIES} offset ${2})" }}
+{{- $alerts := regexReplaceAll `RISEN\((\w+), (\w+)\)` (.Files.Get "alerts.yaml") $risen
   | replace "STREAM" (printf `namespace=%q,job="%s-stream"` .Release.Namespace $fullname)
   | replace "DELIVER" (printf `namespace=%q,job="%s-deliver"` .Release.Namespace $fullname)
   | replace "SERIES" (printf `namespace=%q,job=~"%s-(stream|deliver)"` .Release.Namespace $fullname)
