@@ -20,6 +20,8 @@ export class Pods {
   constructor(args, folder) {
     this.args = args;
     this.folder = folder;
+    // However the run ends, no pod outlives it.
+    process.once('exit', () => void this.killAll());
   }
 
   async start(extraArgs) {

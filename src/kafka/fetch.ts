@@ -3,7 +3,7 @@ import { check } from './faults.js';
 import type { FetchedBytes } from './records/batches.js';
 import { RawApi } from './requests.js';
 import type { PartitionOffset, ReaderOptions } from './types.js';
-import { byTopic, nameOf, WireReader, WireWriter } from './wire.js';
+import { nameOf, WireReader, WireWriter } from './wire.js';
 
 export interface PartitionAnswer extends FetchedBytes {
   readonly errorCode: number;
@@ -21,14 +21,11 @@ export async function fetchFrom(
 ): Promise<Map<string, PartitionAnswer>> {
   const request = new WireWriter().int32(NO_REPLICA).int32(maxWaitMs).int32(1).int32(maxBytes).int8(READ_COMMITTED);
   request.int32(0).int32(-1); // no fetch session
-  request.array(
-    byTopic(positions, (position) => position),
-    ({ topic, partitions }) => {
-      request.string(topic).array(partitions, ({ partition, offset }) => {
-        request.int32(partition).int32(-1).int64(offset).int64(-1).int32(partitionBytes); // no epoch, no log start
-      });
-    },
-  );
+  request.array(runsOfOneTopic(positions), ({ topic, partitions }) => {
+    request.string(topic).array(partitions, ({ partition, offset }) => {
+      request.int32(partition).int32(-1).int64(offset).int64(-1).int32(partitionBytes); // no epoch, no log start
+    });
+  });
   request.int32(0).string(''); // no forgotten topics, no rack
 
   const answer = new WireReader(await channel.raw(RawApi.fetch, request.finish(), maxWaitMs + REQUEST_TIMEOUT_MS));
@@ -51,4 +48,15 @@ export async function fetchFrom(
     });
   });
   return partitions;
+}
+
+/** The order decides who gets the room in the answer, so a topic is named again rather than gathered in one place. */
+function runsOfOneTopic(positions: readonly PartitionOffset[]) {
+  const runs: { topic: string; partitions: PartitionOffset[] }[] = [];
+  for (const position of positions) {
+    const last = runs.at(-1);
+    if (last?.topic === position.topic) last.partitions.push(position);
+    else runs.push({ topic: position.topic, partitions: [position] });
+  }
+  return runs;
 }

@@ -213,18 +213,28 @@ describe.skipIf(lacksKafka('reading from Kafka'))('a reader', () => {
     expect(offsets[0]).toEqual([47, 48, 49]);
   });
 
-  test('serves every partition when one fetch has room for only one', async () => {
-    const topic = await newTopic({ partitions: 3 });
-    const reader = (await connectClient(brokers)).reader({ maxBytes: 1 });
-    for (const partition of [0, 1, 2]) {
+  test('serves the partitions of all topics in turn when one fetch has room for only one', async () => {
+    const [first, second] = [await newTopic({ partitions: 3 }), await newTopic()];
+    const client = await connectClient(brokers);
+    // With every leader known, the first fetch names all partitions.
+    await client.admin.partitionCounts([first, second]);
+    const reader = client.reader({ maxBytes: 1 });
+    // A quiet partition has always waited longest, and must not take its topic's others to the front.
+    reader.seek({ topic: first, partition: 0 }, 0);
+    const busy = [
+      { topic: first, partition: 1 },
+      { topic: second, partition: 0 },
+      { topic: first, partition: 2 },
+    ];
+    for (const { topic, partition } of busy) {
       await produce(brokers, topic, lines(20), { partition, args: ['-X', 'batch.num.messages=1'] });
       reader.seek({ topic, partition }, 0);
     }
-    const served = [];
-    while (served.length < 6) {
-      for (const { partition, records } of await reader.poll(1000)) if (records.next()) served.push(partition);
+    const counts = [0, 0, 0];
+    while (counts[0] + counts[1] + counts[2] < 9) {
+      for (const { partition, records } of await reader.poll(1000)) if (records.next()) counts[partition]++;
     }
-    expect(served.sort()).toEqual([0, 0, 1, 1, 2, 2]);
+    expect(counts).toEqual([3, 3, 3]);
   });
 
   test('reports a batch that was damaged on its way, and reads the next', async () => {
