@@ -1,0 +1,4 @@
+outputs:
+  tickets:
+    type: inbox
+    folder: tickets
