@@ -6,6 +6,7 @@ export const commands: Readonly<Record<string, () => Promise<{ command: Command 
   deliver: () => import('./commands/deliver.js'),
   // One line for each: name: () => import('./commands/name.js'),
   stream: () => import('./commands/stream.js'),
+  test: () => import('./commands/test.js'),
   check: () => import('./commands/check.js'),
   explain: () => import('./commands/explain.js'),
 };

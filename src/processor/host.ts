@@ -35,7 +35,8 @@ export type TraceStep =
       readonly counts: readonly (readonly [number, number])[];
     }
   | { readonly kind: 'expired'; readonly names: readonly Bytes[] }
-  | { readonly kind: 'action'; readonly rule: string; readonly action: string };
+  /** `subject` is the context that the action names, if any. */
+  | { readonly kind: 'action'; readonly rule: string; readonly action: string; readonly subject?: Bytes | undefined };
 
 /** Everything that the engine asks of the outside. */
 export interface EngineHost {

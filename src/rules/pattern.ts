@@ -40,6 +40,8 @@ export interface PatternType {
   readonly multiline?: boolean;
   /** It may be preceded by N. */
   readonly negatable?: boolean;
+  /** Names what its stateful matchers remember, where other types share that. */
+  readonly state?: string | undefined;
   compile(pattern: Bytes, tools: PatternTools): Matcher;
 }
 

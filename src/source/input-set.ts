@@ -7,7 +7,7 @@ import { charsetOf } from './charset.js';
 import { expandGlob } from './glob.js';
 import { Input, type InputOptions } from './input.js';
 import { identityOf } from './open-file.js';
-import { isStandardInput, type Start } from './open-reader.js';
+import { fileSource, isStandardInput, type SourceType, type Start, schemeOf } from './open-reader.js';
 import type { Position } from './reader.js';
 import type { InputSettings } from './settings.js';
 
@@ -23,16 +23,24 @@ export interface SavedInput {
 
 export interface InputHost {
   readonly log: Log;
+  /** From plugins. */
+  readonly sources?: readonly SourceType[];
   wake(): void;
   onLongLine(name: string): void;
 }
 
 /** `GLOB` or `GLOB=CONTEXT`. */
 export function parseInputSpec(spec: string): { glob: string; context: Bytes | undefined } {
-  const parts = existsSync(spec) ? null : /^(.+)=([^\s=]+)$/s.exec(spec);
+  const endsInQuery = schemeOf(spec) !== undefined && /[?&][^=&]*=[^=&]*$/.test(spec);
+  const parts = endsInQuery || existsSync(spec) ? null : /^(.+)=([^\s=]+)$/s.exec(spec);
   return parts
     ? { glob: parts[1] as string, context: toBytes(parts[2] as string) }
     : { glob: spec, context: undefined };
+}
+
+/** The inputs that a pattern names now. An address is no pattern. */
+function namesOf(glob: string): string[] {
+  return isStandardInput(glob) || schemeOf(glob) ? [glob] : expandGlob(glob);
 }
 
 /** The inputs of a run: those that `--input` names, and those that rules add. */
@@ -67,7 +75,7 @@ export class InputSet {
       this.create(name, context, known?.positions ?? (moved && [moved]) ?? (tail && !fromstart && !isNew ? 'end' : 0));
     }
     const patient = tail && (reopenTimeout > 0 || rescan > 0);
-    const unmatched = specs.map((spec) => parseInputSpec(spec).glob).filter((glob) => expandGlob(glob).length === 0);
+    const unmatched = specs.map((spec) => parseInputSpec(spec).glob).filter((glob) => namesOf(glob).length === 0);
     if (!patient && (!tail || !this.all.some((input) => input.isOpen))) {
       for (const input of this.all) input.check(tail ? '; --reopen-timeout=N waits for it' : '');
       const cure = tail ? '; --rescan=N waits for one' : '';
@@ -145,7 +153,7 @@ export class InputSet {
   private expand(): Map<string, Bytes | undefined> {
     const named = new Map<string, Bytes | undefined>();
     for (const { glob, context } of this.settings.input.map(parseInputSpec)) {
-      for (const name of isStandardInput(glob) ? [glob] : expandGlob(glob)) {
+      for (const name of namesOf(glob)) {
         if (name === glob || this.identityAt(name) !== 'folder') named.set(name, context ?? named.get(name));
       }
     }
@@ -176,9 +184,20 @@ export class InputSet {
     return isStandardInput(name) ? name : resolve(name);
   }
 
+  /** Only `--input` reaches a plugin's source. The name that `addinput` gives may come from a log. */
+  private typeOf(name: string): SourceType {
+    const scheme = schemeOf(name);
+    if (!scheme || !this.settings.input.some((spec) => parseInputSpec(spec).glob === name)) return fileSource;
+    const type = this.host.sources?.find((source) => source.name === scheme);
+    if (!type) throw new SecantError('usage', `--input: no plugin has a source named '${scheme}'; see --plugin`);
+    return type;
+  }
+
   private create(name: string, context: Bytes | undefined, start: Start): Input {
     const { settings, host } = this;
+    const type = this.typeOf(name);
     const options: InputOptions = {
+      type,
       charset: charsetOf(settings.encoding ?? 'utf-8'),
       keepCr: settings.keepCr,
       maxLine: settings.maxLine,
@@ -192,7 +211,7 @@ export class InputSet {
       onLongLine: () => host.onLongLine(name),
       onDoubt: (message) => host.log(Level.warning, `${name}: ${message}`),
     };
-    const input = new Input(name, this.pathOf(name), context, start, options);
+    const input = new Input(name, type === fileSource ? this.pathOf(name) : name, context, start, options);
     const saved = this.dormant.get(name);
     if (saved?.generation) [input.linesBefore, input.generation] = [saved.line, saved.generation];
     this.dormant.delete(name);

@@ -1,11 +1,12 @@
 import { SecantError } from '../base/errors.js';
 import { Level } from '../base/log.js';
 import { type Bytes, toBytes } from '../base/text.js';
-import { isStandardInput, openReader, type Start } from './open-reader.js';
+import { fileSource, isStandardInput, type SourceType, type Start } from './open-reader.js';
 import type { Batch, Position, Reader, ReaderOptions } from './reader.js';
 import { reasonOf } from './system-error.js';
 
 export interface InputOptions extends ReaderOptions {
+  readonly type: SourceType;
   readonly reopenMs: number;
   /** How long a file is left alone once it had nothing new. */
   readonly restMs: number;
@@ -108,7 +109,8 @@ export class Input {
       this.close();
       this.fail(error);
       // Reading a damaged archive again would only fail again.
-      if (error instanceof Error && !('syscall' in error)) this.restUntil = Infinity;
+      if (this.options.type === fileSource && error instanceof Error && !('syscall' in error))
+        this.restUntil = Infinity;
       this.options.log(Level.error, this.failure as string);
     }
     return false;
@@ -152,7 +154,7 @@ export class Input {
 
   private open(): boolean {
     try {
-      this.reader = openReader(this.path, this.start, this.options);
+      this.reader = this.options.type.open(this.path, this.start, this.options);
       this.failure = undefined;
       const [first] = this.reader.positions();
       this.generation ??= first && `${first.file}+${first.offset}`;

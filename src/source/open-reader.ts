@@ -10,6 +10,20 @@ import { StreamReader } from './stream-reader.js';
 /** A byte offset, the end of the file, or where an earlier run stopped. Pipes have no such choice. */
 export type Start = number | 'end' | readonly Position[];
 
+/** A kind of input. A plugin's is named by the scheme of `--input=NAME://ADDRESS`. */
+export interface SourceType {
+  readonly name: string;
+  /** Throws if the input cannot be opened. */
+  open(path: string, start: Start, options: ReaderOptions): Reader;
+}
+
+/** Files, pipes and standard input: whatever has no scheme. */
+export const fileSource: SourceType = { name: '', open: openReader };
+
+export function schemeOf(input: string): string | undefined {
+  return /^([a-z][a-z\d-]*):\/\//.exec(input)?.[1];
+}
+
 export function isStandardInput(path: string): boolean {
   return path === '-' || path === '/dev/stdin';
 }
@@ -48,8 +62,7 @@ function openCompressed(fd: number, start: Start, options: ReaderOptions): Reade
   return new StreamReader(stream, options, { file: { start: { ...whole, offset, skip }, size: stats.size } });
 }
 
-/** Throws if the input cannot be opened. */
-export function openReader(path: string, start: Start, options: ReaderOptions): Reader {
+function openReader(path: string, start: Start, options: ReaderOptions): Reader {
   if (isStandardInput(path)) return openStandardInput(options);
   const stats = statSync(path);
   if (stats.isDirectory()) throw new Error('it is a directory');

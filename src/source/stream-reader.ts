@@ -12,6 +12,7 @@ export interface StreamOrigin {
   readonly reopen?: () => Readable;
   /** Says whether the name now belongs to something else. */
   readonly replaced?: () => boolean;
+  readonly onClose?: () => void;
   /** For a compressed file: what it is, and how much of its text an earlier run has handled. */
   readonly file?: { readonly start: Position; readonly size: number };
 }
@@ -75,6 +76,7 @@ export class StreamReader implements Reader {
 
   close(): void {
     for (const stream of this.streams) stream.destroy();
+    this.origin.onClose?.();
   }
 
   private attach(stream: Readable): void {

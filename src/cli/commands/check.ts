@@ -9,6 +9,7 @@ import { engineSettings } from '../../processor/settings.js';
 import { type Diagnostic, formatDiagnostic } from '../../rules/diagnostic.js';
 import { lintRules } from '../../rules/lint/index.js';
 import { PerlExit } from '../../rules/perl.js';
+import { loadPlugins, type Plugins, pluginSettings } from '../../runtime/plugins/index.js';
 import { readRuleSources } from '../../runtime/rule-files.js';
 import { outputSettings } from '../../sink/settings.js';
 import { inputSettings } from '../../source/settings.js';
@@ -21,6 +22,7 @@ const settings = {
   inputContext: { type: 'list', value: 'NAME', commas: true, help: 'a context that an input or topic sets up' },
   stream: { type: 'flag', default: false, help: 'also report what `secant stream` would refuse' },
   allowExec: { type: 'flag', default: false, help: 'with --stream: accept rules that run programs' },
+  ...pluginSettings,
   ...outputSettings,
   encoding: inputSettings.encoding,
   bufsize: engineSettings.bufsize,
@@ -28,19 +30,20 @@ const settings = {
   ...perlSettings,
 } as const satisfies SettingGroup;
 
-async function readOutputNames(path: string): Promise<string[]> {
+async function readOutputNames(path: string, { outputTypes }: Plugins): Promise<string[]> {
   const { readOutputsFile } = await import('../../sink/outputs/config.js');
-  return (await readOutputsFile(path)).outputs.map(({ name }) => name);
+  return (await readOutputsFile(path, { outputTypes })).outputs.map(({ name }) => name);
 }
 
 async function examine(given: SettingsOf<typeof settings>, globs: readonly string[]) {
   if (globs.length === 0) throw new SecantError('usage', 'name the rule files to check: secant check FILE...');
   const log = (_: number, message: string) => void process.stderr.write(`secant: ${message}\n`);
   const sources = readRuleSources(globs, { encoding: given.encoding, log });
-  const outputs = given.outputs === undefined ? undefined : await readOutputNames(given.outputs);
+  const plugins = await loadPlugins(given.plugin);
+  const outputs = given.outputs === undefined ? undefined : await readOutputNames(given.outputs, plugins);
   const perl = createPerl({ log, settings: given });
   try {
-    const rules = loadRules(sources, { settings: given, perl });
+    const rules = loadRules(sources, { settings: given, perl, plugins: plugins.language });
     const diagnostics = [
       ...lintRules(rules, sources, { outputs, inputContexts: given.inputContext.map(toBytes) }),
       ...(given.stream ? streamRefusals(rules, given) : []),

@@ -1,4 +1,5 @@
 import { deliverSettings } from '../../runtime/deliver/settings.js';
+import { loadPlugins } from '../../runtime/plugins/index.js';
 import { createLog } from '../../telemetry/logger.js';
 import type { Command } from '../command.js';
 
@@ -10,7 +11,8 @@ export const command: Command<typeof deliverSettings> = {
     process.on('SIGUSR2', () => log.reopen());
     try {
       const { runDeliver } = await import('../../runtime/deliver/index.js');
-      return await runDeliver(settings, log);
+      const { language, outputTypes } = await loadPlugins(settings.plugin);
+      return await runDeliver(settings, log, { plugins: language, outputTypes });
     } finally {
       log.close();
     }

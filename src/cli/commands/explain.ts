@@ -9,6 +9,7 @@ import { streamRefusals } from '../../processor/planner/refusals.js';
 import { engineSettings } from '../../processor/settings.js';
 import { formatDiagnostic } from '../../rules/diagnostic.js';
 import type { RuleSet } from '../../rules/model.js';
+import { loadPlugins, pluginSettings } from '../../runtime/plugins/index.js';
 import { readRuleSources } from '../../runtime/rule-files.js';
 import { createLog } from '../../telemetry/logger.js';
 import type { Command } from '../command.js';
@@ -19,6 +20,7 @@ const settings = {
   conf: { type: 'list', value: 'GLOB', help: 'rule files, as an alternative to naming them last' },
   placement: { type: 'choice', choices: ['auto', 'single'], default: 'auto', help: 'single keeps all state together' },
   encoding: { type: 'text', value: 'NAME', help: 'the code page of rule files that are not Unicode' },
+  ...pluginSettings,
   bufsize,
   cleantime,
   rawSubstitution,
@@ -50,9 +52,11 @@ export const command: Command<typeof settings> = {
     const globs = [...given.conf, ...operands];
     if (globs.length === 0) throw new SecantError('usage', 'name the rule files: secant explain FILE...');
     const log = createLog({ log: undefined, syslog: undefined, debug: Level.warning, logFormat: 'text' });
+    const plugins = (await loadPlugins(given.plugin)).language;
     const perl = createPerl({ log, settings: given });
     try {
-      const ruleSet = loadRules(readRuleSources(globs, { encoding: given.encoding, log }), { settings: given, perl });
+      const sources = readRuleSources(globs, { encoding: given.encoding, log });
+      const ruleSet = loadRules(sources, { settings: given, perl, plugins });
       const faults = ruleSet.diagnostics.filter(({ severity }) => severity === 'error');
       const refusals = streamRefusals(ruleSet, { allowExec: true }).map((refusal) => ({
         ...refusal,

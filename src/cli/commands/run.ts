@@ -21,7 +21,7 @@ async function serve(given: RunSettings, reread: () => Promise<RunSettings>, dae
   if (settings.inputTimeout > 0 && !settings.timeoutScript)
     log(Level.warning, '--input-timeout needs --timeout-script');
   try {
-    if (settings.testonly) return testRules(settings, log);
+    if (settings.testonly) return await testRules(settings, log);
     const rereadSettings = async () => {
       const fresh = checkSettings(await reread());
       return daemon?.anchor(fresh) ?? fresh;

@@ -47,12 +47,14 @@ export function compileList(list: ActionList, owner: LiveRule): Step {
   const { actionTypes } = dialectOf(core.ruleSet);
   const steps = list.actions.map((action) => {
     const type = actionTypes.get(action.name) as ActionType;
-    return { name: action.name, step: type.compile(action, toolsFor(action, list, owner)) };
+    const tools = toolsFor(action, list, owner);
+    const subject = core.host.trace && action.subject.length > 0 ? tools.text(action.subject) : undefined;
+    return { name: action.name, step: type.compile(action, tools), subject };
   });
   return (values) => {
-    for (const { name, step } of steps) {
+    for (const { name, step, subject } of steps) {
       counters.actions++;
-      core.host.trace?.({ kind: 'action', rule: rule.id, action: name });
+      core.host.trace?.({ kind: 'action', rule: rule.id, action: name, subject: subject?.(values) });
       try {
         const flow = step(values);
         if (flow === 'break' || flow === 'continue') return flow;

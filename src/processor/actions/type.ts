@@ -47,8 +47,8 @@ export interface ActionType {
   /** In lower case. */
   readonly name: string;
   readonly syntax: ActionSyntax;
-  /** It keeps state of its own, so the planner pins together the rules that use it. */
-  readonly stateful?: boolean;
+  /** Names the state that it keeps outside the engine. The planner pins together the rules that use that state. */
+  readonly state?: string | undefined;
   /** It may leave its `%result` variable as it was. */
   readonly maySkipResult?: boolean;
   readonly footprint?: Footprint;

@@ -118,11 +118,11 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
     const shares = [
       ...patterns
         .filter(({ matcher }) => matcher.stateful)
-        .map(({ matcher, type }) => (matcher.code ? PERL_GLOBALS : `the state of the pattern type ${type.name}`)),
+        .map(({ matcher, type }) =>
+          matcher.code ? PERL_GLOBALS : (type.state ?? `the state of the pattern type ${type.name}`),
+        ),
       ...(impureActions.length > 0 || operands.some(isImpure) ? [PERL_GLOBALS] : []),
-      ...rule.actions
-        .filter(({ name }) => actionTypes.get(name)?.stateful)
-        .map(({ name }) => `the state of the action ${name}`),
+      ...rule.actions.flatMap(({ name }) => actionTypes.get(name)?.state ?? []),
     ];
 
     function certaintyOf(condition: Condition): Certainty {

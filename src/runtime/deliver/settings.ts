@@ -4,12 +4,14 @@ import { engineSettings } from '../../processor/settings.js';
 import { outputSettings, performerSettings } from '../../sink/settings.js';
 import { logSettings } from '../../telemetry/logger.js';
 import { telemetrySettings } from '../../telemetry/settings.js';
+import { pluginSettings } from '../plugins/index.js';
 
 const { childPatience: _, ...actionSettings } = performerSettings;
 const { maxNesting, rawSubstitution } = engineSettings;
 
 export const deliverSettings = {
   conf: { type: 'list', value: 'GLOB', help: 'rule files; only what they say is performed' },
+  ...pluginSettings,
   appId: { type: 'text', value: 'NAME', help: 'the application whose actions topic is read' },
   ...outputSettings,
   untilEnd: { type: 'flag', default: false, help: 'stop at the offsets that the topic had at the start' },

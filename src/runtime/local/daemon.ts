@@ -1,8 +1,10 @@
 // Node cannot fork, so --detach starts the same command again in a new session, and waits until that is at work.
+
 import { spawn } from 'node:child_process';
 import { resolve } from 'node:path';
 import { messageOf, SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
+import { schemeOf } from '../../source/open-reader.js';
 import { createLog, type Logger } from '../../telemetry/logger.js';
 import type { RunSettings } from './settings.js';
 
@@ -53,7 +55,7 @@ export class Daemon {
     return {
       ...settings,
       conf: conf.map(glob),
-      input: input.map(glob),
+      input: input.map((spec) => (schemeOf(spec) ? spec : glob(spec))),
       log: path(log),
       dump: resolve(this.home, dump),
       stateDir: path(stateDir),

@@ -1,7 +1,8 @@
 import { Level, type Log } from '../../base/log.js';
 import { fromBytes, textOf, toBytes } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
-import type { EngineHost } from '../../processor/engine.js';
+import type { EngineHost, TraceStep } from '../../processor/engine.js';
+import type { RuleSet } from '../../rules/model.js';
 import { pathOf } from '../../sink/path.js';
 import type { Performer } from '../../sink/performer.js';
 import type { Cause } from '../../sink/record.js';
@@ -9,6 +10,7 @@ import type { Input } from '../../source/input.js';
 import type { InputSet } from '../../source/input-set.js';
 import { reasonOf } from '../../source/system-error.js';
 import type { RecentAlerts } from '../../telemetry/alerts.js';
+import { Tracer } from '../tracer.js';
 import type { RunSettings } from './settings.js';
 import type { Signals } from './signals.js';
 
@@ -17,6 +19,7 @@ export interface DispatcherParts {
   readonly inputs: InputSet;
   readonly signals: Signals;
   readonly alerts: RecentAlerts | undefined;
+  rules(): RuleSet | undefined;
 }
 
 /** Sends each of the engine's effects where it belongs, and knows what caused it. */
@@ -32,6 +35,8 @@ export class Dispatcher implements EngineHost {
   readonly log: Log;
   readonly origin?: () => string | undefined;
   readonly stopwatch?: () => number;
+  readonly trace?: (step: TraceStep) => void;
+  private readonly tracer?: Tracer;
   private deliver: (effect: Effect) => void = () => {};
   /** Pipes have no position, so on the wall clock only this keeps a new run's IDs apart from the last one's. */
   private readonly runName: string | undefined;
@@ -44,6 +49,13 @@ export class Dispatcher implements EngineHost {
     this.runName = settings.clock === 'wall' ? `run@${Date.now()}` : undefined;
     if (settings.dryRun || settings.outputs || settings.http) this.origin = () => this.place();
     if (settings.ruleperf || settings.http) this.stopwatch = () => performance.now();
+    if (!settings.trace) return;
+    this.tracer = new Tracer({
+      rules: parts.rules,
+      place: () => this.place(),
+      write: (text) => process.stderr.write(text),
+    });
+    this.trace = this.tracer.step.bind(this.tracer);
   }
 
   async connect(performer: Performer): Promise<void> {
@@ -65,6 +77,7 @@ export class Dispatcher implements EngineHost {
 
   perform(effect: Effect): void {
     const { action } = effect;
+    this.tracer?.effect(effect);
     this.beforeEffect?.();
     this.parts.alerts?.add(effect, effect.origin ?? this.place());
     const isOurs = action === 'addinput' || action === 'dropinput' || action === 'sigemul';

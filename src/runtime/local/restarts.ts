@@ -11,7 +11,7 @@ import type { RunSettings } from './settings.js';
 import type { SignalName } from './signals.js';
 
 /** These shape the process itself, so a restart leaves them as they were. */
-const FIXED = ['clock', 'tail', 'stateDir', 'partitions', 'dryRun'] as const;
+const FIXED = ['clock', 'tail', 'stateDir', 'partitions', 'dryRun', 'plugin', 'trace'] as const;
 
 function reopenOutputs(session: Session, settings?: RunSettings): void {
   session.performer.reopen();
@@ -31,7 +31,7 @@ async function prepare(
     const fixed = Object.fromEntries(FIXED.map((key) => [key, session.settings[key]]));
     const settings = reread ? { ...(await session.rereadSettings()), ...fixed } : session.settings;
     if (reread) reopenOutputs(session, settings);
-    const book = loadRuleBook(settings, session.perl, session.log);
+    const book = loadRuleBook(settings, session);
     if (reread) return { settings, book };
     // Nobody asked for this reload, so it must not cost a rule that works now.
     if (book.faulty > session.book.faulty) throw new Error('the changed files have faulty rules');

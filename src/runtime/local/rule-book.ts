@@ -4,6 +4,7 @@ import { loadRules } from '../../processor/language.js';
 import { formatDiagnostic } from '../../rules/diagnostic.js';
 import type { RuleSet } from '../../rules/model.js';
 import type { Perl } from '../../rules/perl.js';
+import type { Plugins } from '../plugins/index.js';
 import { findRuleFiles, readRuleSources } from '../rule-files.js';
 import type { RunSettings } from './settings.js';
 
@@ -15,11 +16,17 @@ export interface RuleBook {
   readonly faulty: number;
 }
 
+export interface RuleTools {
+  readonly perl: Perl;
+  readonly plugins: Plugins;
+  readonly log: Log;
+}
+
 /** Logs each fault. Throws only if a file cannot be read. */
-export function loadRuleBook(settings: RunSettings, perl: Perl, log: Log): RuleBook {
+export function loadRuleBook(settings: RunSettings, { perl, plugins, log }: RuleTools): RuleBook {
   const sources = readRuleSources(settings.conf, { encoding: settings.encoding, log });
   const modified = new Map(sources.map(({ path }) => [path, statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0]));
-  const rules = loadRules(sources, { settings, perl });
+  const rules = loadRules(sources, { settings, perl, plugins: plugins.language });
   let faulty = 0;
   for (const diagnostic of rules.diagnostics) {
     const { severity, file, line, code } = diagnostic;

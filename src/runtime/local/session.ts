@@ -4,6 +4,7 @@ import type { Performer } from '../../sink/performer.js';
 import type { InputSet } from '../../source/input-set.js';
 import type { Logger } from '../../telemetry/logger.js';
 import type { PipelineNumbers } from '../../telemetry/numbers.js';
+import type { Plugins } from '../plugins/index.js';
 import type { Alarm } from './alarm.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { LocalEngine } from './engine.js';
@@ -25,6 +26,7 @@ export interface Session {
   readonly startedAt: number;
   readonly log: Logger;
   readonly perl: Perl;
+  readonly plugins: Plugins;
   readonly counters: Counters;
   readonly numbers: PipelineNumbers;
   readonly inputs: InputSet;

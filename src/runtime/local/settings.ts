@@ -6,6 +6,7 @@ import { inputSettings } from '../../source/settings.js';
 import { timestampSettings } from '../../source/timestamps/index.js';
 import { logSettings } from '../../telemetry/logger.js';
 import { telemetrySettings } from '../../telemetry/settings.js';
+import { pluginSettings } from '../plugins/index.js';
 
 const ruleSettings = {
   conf: { type: 'list', value: 'GLOB', help: 'rule files, in the order in which they see each line' },
@@ -41,6 +42,7 @@ const processSettings = {
   stateDir: { type: 'text', value: 'DIR', help: 'keep state and read positions here, over restarts and crashes' },
   stateInterval: { type: 'number', default: 0.2, min: 0, help: 'seconds between saves while anything changes' },
   progress: { type: 'flag', default: true, help: 'show on a terminal how far a long replay has come' },
+  trace: { type: 'flag', default: false, help: 'tell on standard error what the rules do with each line' },
   ruleperf: { type: 'flag', default: false, help: "measure each rule's CPU time, for the dump and a table at exit" },
   dump: { type: 'text', value: 'FILE', default: '/tmp/sec.dump', help: 'where SIGUSR1 writes the state' },
   dumpfts: { type: 'flag', default: false, help: "add the time to the dump file's name" },
@@ -54,6 +56,7 @@ const processSettings = {
 
 export const runSettings = {
   ...ruleSettings,
+  ...pluginSettings,
   ...inputSettings,
   ...clockSettings,
   ...timestampSettings,

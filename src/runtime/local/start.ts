@@ -9,6 +9,7 @@ import { InputSet } from '../../source/input-set.js';
 import { codeOf, reasonOf } from '../../source/system-error.js';
 import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing } from '../../telemetry/index.js';
 import type { Logger } from '../../telemetry/logger.js';
+import { loadPlugins, type Plugins } from '../plugins/index.js';
 import { Alarm } from './alarm.js';
 import { Dispatcher } from './dispatcher.js';
 import { createEngine, type LocalEngine } from './engine.js';
@@ -47,6 +48,7 @@ class Assembly {
   async assemble(): Promise<Session> {
     const { counters, alarm } = this;
     const { settings, log, signals, rereadSettings } = this.options;
+    const plugins = await loadPlugins(settings.plugin);
     const numbers = new PipelineNumbers();
     const alerts = settings.http === undefined ? undefined : new RecentAlerts();
     const view = viewOf(() => this.session, { counters, numbers, alerts });
@@ -60,15 +62,26 @@ class Assembly {
       : undefined;
     this.closers.push(() => checkpoints?.close());
 
-    const inputs = new InputSet(settings, { log, wake: alarm.ring, onLongLine: (name) => this.countLongLine(name) });
-    const dispatcher = new Dispatcher(settings, { log, inputs, signals, alerts });
-    const performer = await this.openPerformer(dispatcher);
+    const inputs = new InputSet(settings, {
+      log,
+      sources: plugins.sources,
+      wake: alarm.ring,
+      onLongLine: (name) => this.countLongLine(name),
+    });
+    const dispatcher = new Dispatcher(settings, {
+      log,
+      inputs,
+      signals,
+      alerts,
+      rules: () => this.session?.book.rules,
+    });
+    const performer = await this.openPerformer(dispatcher, plugins);
     this.closers.push(() => performer.close());
     await dispatcher.connect(performer);
 
     const perl = createPerl({ log, settings, stdout: settings.dryRun ? undefined : (text) => performer.print(text) });
     this.closers.push(() => perl.close());
-    const book = loadRuleBook(settings, perl, log);
+    const book = loadRuleBook(settings, { perl, plugins, log });
     const engine = await createEngine(book.rules, dispatcher, settings, counters);
     const restored = checkpoints?.restore(engine, log);
 
@@ -88,7 +101,7 @@ class Assembly {
     };
     const startedAt = Math.floor(Date.now() / 1000);
     const parts = { log, perl, counters, numbers, inputs, performer, dispatcher, feeder, signals, alarm, checkpoints };
-    this.session = { ...parts, settings, book, engine, started: false, startedAt, rereadSettings };
+    this.session = { ...parts, plugins, settings, book, engine, started: false, startedAt, rereadSettings };
     // Whoever sees the PID file may count on the read positions being safe.
     checkpoints?.save(this.session);
     if (settings.pid) writePidFile(settings.pid, log);
@@ -99,7 +112,7 @@ class Assembly {
     for (const close of this.closers.reverse()) await close();
   }
 
-  private async openPerformer(dispatcher: Dispatcher): Promise<Performer> {
+  private async openPerformer(dispatcher: Dispatcher, { outputTypes }: Plugins): Promise<Performer> {
     const { settings, log } = this.options;
     const tracing = settings.outputs === undefined ? undefined : await startTracing({ command: 'run', log });
     this.closers.push(() => tracing?.close());
@@ -107,6 +120,7 @@ class Assembly {
       settings: settings.dryRun ? { ...settings, outputs: undefined } : settings,
       log,
       tracing,
+      outputTypes,
       wallClock: settings.clock === 'wall',
       stateDir: settings.stateDir,
       cause: (effect) => dispatcher.cause(effect),
@@ -177,10 +191,11 @@ export async function runLocally(options: RunOptions): Promise<number> {
 }
 
 /** `--testonly`. */
-export function testRules(settings: RunSettings, log: Logger): number {
+export async function testRules(settings: RunSettings, log: Logger): Promise<number> {
+  const plugins = await loadPlugins(settings.plugin);
   const perl = createPerl({ log, settings });
   try {
-    const { rules, faulty } = loadRuleBook(settings, perl, log);
+    const { rules, faulty } = loadRuleBook(settings, { perl, plugins, log });
     if (faulty === 0) log(Level.notice, `all ${rules.rules.length} rules are valid`);
     return faulty === 0 ? 0 : 1;
   } finally {

@@ -1,7 +1,7 @@
 import { messageOf, SecantError } from '../../base/errors.js';
 import { fingerprint } from '../../base/hash.js';
 import { Level, type Log } from '../../base/log.js';
-import { loadRules } from '../../processor/language.js';
+import { type LanguagePlugin, loadRules } from '../../processor/language.js';
 import { makePlan } from '../../processor/planner/plan.js';
 import { streamRefusals } from '../../processor/planner/refusals.js';
 import type { EngineSettings } from '../../processor/settings.js';
@@ -17,6 +17,7 @@ export interface ProgramOptions {
   readonly settings: StreamSettings;
   readonly engine: Partial<EngineSettings>;
   readonly perl: Perl;
+  readonly plugins?: readonly LanguagePlugin[];
   readonly log: Log;
   readonly numbers: PipelineNumbers;
 }
@@ -113,8 +114,8 @@ export class Programs {
   }
 
   #load(sources: Sources): RuleSet {
-    const { settings, engine, perl, log } = this.options;
-    const rules = loadRules(sources, { settings: engine, perl });
+    const { settings, engine, perl, plugins, log } = this.options;
+    const rules = loadRules(sources, { settings: engine, perl, plugins });
     const refusals = streamRefusals(rules, { allowExec: settings.allowExec });
     for (const diagnostic of [...rules.diagnostics, ...refusals.slice(1)]) {
       const { file, line, code } = diagnostic;

@@ -10,6 +10,7 @@ import { encodeRecord } from '../../sink/record.js';
 import { createDecoder } from '../../source/records/index.js';
 import { createTimestampReader } from '../../source/timestamps/index.js';
 import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing } from '../../telemetry/index.js';
+import { loadPlugins } from '../plugins/index.js';
 import type { Application, RecordEncoder } from './application.js';
 import { Inputs, partitionsOf } from './inputs.js';
 import { Member } from './member.js';
@@ -82,8 +83,9 @@ export async function runStream(settings: StreamSettings, log: Log): Promise<num
   const perl = createPerl({ log, settings });
   const closers: (() => unknown)[] = [() => perl.close()];
   try {
-    const programs = new Programs({ settings, engine, perl, log, numbers });
-    const decoder = await createDecoder({ settings, log, readTime: createTimestampReader(settings) });
+    const plugins = await loadPlugins(settings.plugin);
+    const programs = new Programs({ plugins: plugins.language, settings, engine, perl, log, numbers });
+    const decoder = await createDecoder({ settings, log, readTime: createTimestampReader(settings) }, plugins.decoders);
     closers.push(() => decoder.close?.());
     const alerts = settings.http === undefined ? undefined : new RecentAlerts();
     const own = { appId, settings, inputs, programs, numbers, alerts, counters: new Counters(), read: new Map() };

@@ -8,6 +8,7 @@ import { recordSettings } from '../../source/records/index.js';
 import { timestampSettings } from '../../source/timestamps/index.js';
 import { telemetrySettings } from '../../telemetry/index.js';
 import { logSettings } from '../../telemetry/logger.js';
+import { pluginSettings } from '../plugins/index.js';
 
 export const DEFAULT_PARTITIONS = 4;
 
@@ -16,6 +17,7 @@ const { jointbuf: _, ...ruleSettings } = engineSettings;
 
 export const streamSettings = {
   conf: { type: 'list', value: 'GLOB', help: 'rule files' },
+  ...pluginSettings,
   appId: { type: 'text', value: 'NAME', help: 'names the consumer group and the topics that hold its work' },
   topic: { type: 'list', value: 'NAME[=CONTEXT]', commas: true, help: 'a topic to read, with its input context' },
   topicPattern: { type: 'list', value: 'REGEX[=CONTEXT]', help: 'read each topic whose whole name matches' },

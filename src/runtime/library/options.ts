@@ -1,0 +1,58 @@
+import { SecantError } from '../../base/errors.js';
+import { parseValue } from '../../base/setting-value.js';
+import type { SettingGroup, SettingsOf } from '../../base/settings.js';
+import { didYouMean } from '../../base/suggest.js';
+import { toBytes } from '../../base/text.js';
+import { perlSettings } from '../../perl/settings.js';
+import { engineSettings } from '../../processor/settings.js';
+import type { RuleSource } from '../../rules/model.js';
+import type { ActionRecord } from '../../sink/record.js';
+import type { Plugin } from '../plugins/api.js';
+import { readRuleSources } from '../rule-files.js';
+
+const SETTINGS = { ...engineSettings, ...perlSettings } as const satisfies SettingGroup;
+
+/** The engine's and Perl's settings, named as in a `--config` file. */
+export type Settings = Partial<SettingsOf<typeof SETTINGS>>;
+
+export interface CorrelatorOptions {
+  /** Paths or globs of rule files, or rule text under a name, in the order in which they see each line. */
+  readonly rules: readonly (string | { readonly name: string; readonly text: string })[];
+  readonly settings?: Settings;
+  /** Their pattern types and actions are used. */
+  readonly plugins?: readonly Plugin[];
+  /** What `save` gave. */
+  readonly state?: string;
+  /** Says whether the program of a SingleWithScript rule succeeded. Without it, each does. */
+  runScript?(action: ActionRecord): boolean;
+  /** Hears of faults that the rules survive, and of what Perl prints. By default the first go to standard error. */
+  log?(level: 'error' | 'warning' | 'info', message: string): void;
+}
+
+export function checkSettings(settings: Settings = {}): Settings {
+  const known: SettingGroup = SETTINGS;
+  const given = Object.entries(settings).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(
+    given.map(([key, value]) => {
+      const setting = Object.hasOwn(known, key) ? known[key] : undefined;
+      if (setting) return [key, parseValue(setting, String(value), `the setting ${key}`)];
+      const guess = didYouMean(key, Object.keys(known));
+      throw new SecantError('usage', `there is no setting ${key}${guess ? `; ${guess}` : ''}`);
+    }),
+  );
+}
+
+export function readRules(rules: CorrelatorOptions['rules']): RuleSource[] {
+  if (!Array.isArray(rules) || rules.length === 0) throw new SecantError('usage', 'rules must be a list of rule files');
+  const sources = rules.flatMap((entry: CorrelatorOptions['rules'][number]) => {
+    if (typeof entry === 'string') return readRuleSources([entry]);
+    if (typeof entry?.name !== 'string' || typeof entry.text !== 'string') {
+      throw new SecantError('usage', 'each of rules must be a path or { name, text }');
+    }
+    return { path: entry.name, text: toBytes(entry.text.replace(/^\ufeff|\r+(?=\n)/g, '')) };
+  });
+  // Two globs may find the same file.
+  const isFirst = (source: RuleSource, index: number) =>
+    sources.findIndex(({ path, text }) => path === source.path && text === source.text) === index;
+  return sources.filter(isFirst);
+}

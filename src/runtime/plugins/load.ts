@@ -1,0 +1,81 @@
+import { statSync } from 'node:fs';
+import Module from 'node:module';
+import { resolve, sep } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { messageOf, SecantError } from '../../base/errors.js';
+import { printable } from '../../base/printable.js';
+import { loadRules } from '../../processor/language.js';
+import type { Plugin } from './api.js';
+import { checkPlugin } from './check.js';
+import { decoderType, outputType, sourceType } from './edges.js';
+import { namesFile, type Plugins } from './index.js';
+import { languageOf } from './language.js';
+
+const TYPESCRIPT = /\.m?ts$/;
+
+let readsTypeScript = false;
+
+async function teachTypeScript(): Promise<void> {
+  if (readsTypeScript) return;
+  readsTypeScript = true;
+  // Later versions of Node have hooks that run on the main thread, and warn about the older kind.
+  const { registerHooks } = Module as { registerHooks?: (hooks: object) => void };
+  if (registerHooks) registerHooks({ load: (await import('./typescript.js')).load });
+  else Module.register(new URL('./typescript.js', import.meta.url));
+}
+
+/** A file if there is one, or else a package of the user's project. */
+function locate(module: string, folder: string): string {
+  const path = resolve(folder, module);
+  if (statSync(path, { throwIfNoEntry: false })?.isFile()) return pathToFileURL(path).href;
+  try {
+    return pathToFileURL(Module.createRequire(folder + sep).resolve(module)).href;
+  } catch (error) {
+    if (namesFile(module)) throw new Error('there is no such file');
+    // A package that only `import` can read is still found if it is installed beside Secant.
+    if ((error as NodeJS.ErrnoException).code === 'ERR_PACKAGE_PATH_NOT_EXPORTED') return module;
+    throw new Error('there is no such file or package');
+  }
+}
+
+async function importPlugin(module: string, folder: string): Promise<Plugin> {
+  let exported: unknown;
+  try {
+    const url = locate(module, folder);
+    if (TYPESCRIPT.test(url)) await teachTypeScript();
+    exported = ((await import(url)) as { default?: unknown }).default;
+  } catch (cause) {
+    const [reason = ''] = messageOf(cause).split('\n');
+    throw new SecantError('plugin', printable(`cannot load the plugin ${module}: ${reason}`), { cause });
+  }
+  return checkPlugin(exported, module);
+}
+
+function refuseNamesakes(plugins: readonly Plugin[]): void {
+  for (const key of ['sources', 'decoders', 'outputs'] as const) {
+    const names = plugins.flatMap((plugin) => plugin[key]?.map(({ name }) => name) ?? []);
+    const twice = names.find((name, index) => names.indexOf(name) < index);
+    if (twice) throw new SecantError('plugin', `the plugins have two ${key} named '${twice}'`);
+  }
+}
+
+export async function importPlugins(modules: readonly string[], folder: string): Promise<Plugins> {
+  const found = new Set<Plugin>();
+  for (const module of modules) {
+    found.add(await importPlugin(module, folder));
+    try {
+      // The loader refuses a name that is taken, but cannot tell which module took it again.
+      loadRules([], { plugins: [...found].map(languageOf) });
+    } catch (cause) {
+      throw new SecantError('plugin', `plugin ${module}: ${messageOf(cause)}`, { cause });
+    }
+  }
+  const plugins = [...found];
+  refuseNamesakes(plugins);
+  return {
+    language: plugins.map(languageOf),
+    sources: plugins.flatMap((plugin) => plugin.sources?.map((type) => sourceType(plugin, type)) ?? []),
+    decoders: plugins.flatMap((plugin) => plugin.decoders?.map((type) => decoderType(plugin, type)) ?? []),
+    outputTypes: plugins.flatMap((plugin) => plugin.outputs?.map(outputType) ?? []),
+  };
+}

@@ -1,0 +1,136 @@
+import { messageOf } from '../../base/errors.js';
+import { type Bytes, toBytes } from '../../base/text.js';
+import { jsonFields } from '../../rules/json-fields.js';
+import type { NamedValues } from '../../rules/perl.js';
+import { readTextFile } from '../../source/text-file.js';
+import { type ActionMatcher, readMatcher } from './matcher.js';
+import { type Moment, readDuration, readMoment } from './times.js';
+import type { YamlValue } from './yaml-value.js';
+
+export interface InputStep {
+  readonly kind: 'input';
+  readonly lines: readonly Bytes[];
+  readonly at: Moment | undefined;
+  readonly repeat: number;
+  /** Seconds between lines. */
+  readonly every: number | undefined;
+  readonly source: Bytes;
+  readonly context: Bytes | undefined;
+  readonly fields: NamedValues | undefined;
+}
+
+export interface CheckStep {
+  readonly kind: 'check';
+  readonly expect: readonly ActionMatcher[] | undefined;
+  readonly include: readonly ActionMatcher[];
+  readonly forbid: readonly ActionMatcher[];
+  readonly contexts: readonly (readonly [name: string, exists: boolean])[];
+  readonly variables: readonly (readonly [name: string, text: string])[];
+}
+
+export type Step = { readonly origin: YamlValue } & (
+  | InputStep
+  | CheckStep
+  | { readonly kind: 'wait'; readonly seconds: number }
+  | { readonly kind: 'until'; readonly moment: Moment }
+  | { readonly kind: 'drain' }
+  | { readonly kind: 'internal'; readonly name: string }
+  | { readonly kind: 'scripts'; readonly succeed: boolean }
+);
+
+export interface StepScope {
+  readonly timezone: string;
+  /** Turns a path in the test file into one that can be opened. */
+  locate(path: string): string;
+}
+
+const TEXTS = ['line', 'lines', 'file'] as const;
+const INPUT = [...TEXTS, 'at', 'repeat', 'every', 'source', 'context', 'fields'] as const;
+const CHECKS = ['expect', 'include', 'forbid', 'contexts', 'variables'] as const;
+const ALONE = ['wait', 'until', 'drain', 'internal', 'scripts'] as const;
+const INTERNAL_EVENTS = ['RESTART', 'SOFTRESTART', 'LOGROTATE']
+  .flatMap((name) => [`SEC_PRE_${name}`, `SEC_${name}`])
+  .concat('SEC_SHUTDOWN');
+const MOST_REPEATS = 1_000_000;
+
+type Fields = Partial<Record<(typeof INPUT | typeof CHECKS | typeof ALONE)[number], YamlValue>>;
+
+function choice(value: YamlValue, choices: readonly string[]): string {
+  return choices.includes(value.text()) ? value.text() : value.fail(`needs ${choices.join(' or ')}`);
+}
+
+function splitLines(text: Bytes): Bytes[] {
+  return text.replace(/\n$/, '').split('\n');
+}
+
+function readLines({ line, lines, file }: Fields, scope: StepScope): Bytes[] {
+  if (!file) return (lines?.items() ?? [line as YamlValue]).flatMap((item) => splitLines(toBytes(item.text())));
+  const path = scope.locate(file.text());
+  try {
+    return splitLines(readTextFile(path, 'input'));
+  } catch (error) {
+    return file.fail(messageOf(error));
+  }
+}
+
+function readInput(fields: Fields, origin: YamlValue, scope: StepScope): InputStep {
+  if (TEXTS.filter((key) => fields[key]).length !== 1) origin.fail('needs one of line, lines and file');
+  const repeat = Number(fields.repeat?.text() ?? 1);
+  if (!Number.isInteger(repeat) || repeat < 1 || repeat > MOST_REPEATS) {
+    fields.repeat?.fail(`needs a whole number from 1 to ${MOST_REPEATS}`);
+  }
+  const variables = fields.fields?.entries().map(([key, value]) => [key, value.data()]);
+  return {
+    kind: 'input',
+    lines: readLines(fields, scope),
+    at: fields.at && readMoment(fields.at, scope.timezone),
+    repeat,
+    every: fields.every && readDuration(fields.every),
+    source: toBytes((fields.source ?? fields.file)?.text() ?? '-'),
+    context: fields.context && toBytes(fields.context.text()),
+    fields: variables && jsonFields(Object.fromEntries(variables)),
+  };
+}
+
+function readCheck(fields: Fields, { timezone }: StepScope): CheckStep {
+  const matchers = (value: YamlValue | undefined) => value?.items().map((item) => readMatcher(item, timezone));
+  for (const value of [fields.include, fields.forbid]) {
+    if (value?.items().length === 0) value.fail('an empty list checks nothing; for no action at all, write expect: []');
+  }
+  return {
+    kind: 'check',
+    expect: matchers(fields.expect),
+    include: matchers(fields.include) ?? [],
+    forbid: matchers(fields.forbid) ?? [],
+    contexts:
+      fields.contexts?.entries().map(([name, value]) => [name, choice(value, ['true', 'false']) === 'true']) ?? [],
+    variables: fields.variables?.entries().map(([name, value]) => [name, value.text()]) ?? [],
+  };
+}
+
+function readAlone(key: (typeof ALONE)[number], origin: YamlValue, { timezone }: StepScope): Step {
+  switch (key) {
+    case 'wait':
+      return { origin, kind: key, seconds: readDuration(origin) };
+    case 'until':
+      return { origin, kind: key, moment: readMoment(origin, timezone) };
+    case 'drain':
+      choice(origin, ['true']);
+      return { origin, kind: key };
+    case 'internal':
+      return { origin, kind: key, name: choice(origin, INTERNAL_EVENTS) };
+    case 'scripts':
+      return { origin, kind: key, succeed: choice(origin, ['succeed', 'fail']) === 'succeed' };
+  }
+}
+
+/** One item of `steps`. A check may share it with what it checks, and then comes second. */
+export function readStep(origin: YamlValue, scope: StepScope): Step[] {
+  const fields: Fields = origin.fields([...INPUT, ...ALONE, ...CHECKS]);
+  const steps = ALONE.flatMap((key) => (fields[key] ? readAlone(key, fields[key], scope) : []));
+  if (INPUT.some((key) => fields[key])) steps.push({ origin, ...readInput(fields, origin, scope) });
+  if (steps.length > 1) origin.fail('a step does one thing; start the next with "- "');
+  const check = CHECKS.map((key) => fields[key]).find(Boolean);
+  if (check) steps.push({ origin: check, ...readCheck(fields, scope) });
+  return steps.length > 0 ? steps : origin.fail('a step cannot be empty');
+}
