@@ -20,6 +20,8 @@ export interface PerformerOptions extends ActionHooks {
   onVerdict?(ticket: number, succeeded: boolean): void;
   /** What is being handled. Asked only when an effect goes to a named output, which needs a record. */
   cause?(effect: Effect): Cause;
+  /** The input is happening now, so a pause for a slow receiver would move its events in time. */
+  readonly live?: boolean;
   /** As for `RecordMaker`. */
   readonly wallClock?: boolean;
   /** Where records for named outputs wait until they are delivered. */
@@ -34,7 +36,7 @@ export interface NamedOutputs {
   /** True if the effect needs nothing more. */
   take(effect: Effect): boolean;
   readonly congested: boolean;
-  relieved(): Promise<void>;
+  relieved(givenUp: () => boolean): Promise<void>;
   persist(): void;
   reopen(): void;
   close(hurry: () => boolean): Promise<void>;
@@ -45,11 +47,31 @@ const TAKES_PATH = /^(?:writen?|owritecl|udgram|ustream)$/;
 /** Failures past this many in a second are counted but not logged. */
 const MESSAGES_A_SECOND = 20;
 
+const LEAST_PAUSE_MS = 20;
+
+/** How long live input may pause: enough for a burst to reach a quick receiver, and too little for a slow one to rule. */
+class PauseAllowance {
+  private static readonly MOST_MS = 1000;
+  private static readonly SHARE = 0.1;
+  private ms = PauseAllowance.MOST_MS;
+  private at = performance.now();
+
+  get left(): number {
+    return Math.min(PauseAllowance.MOST_MS, this.ms + (performance.now() - this.at) * PauseAllowance.SHARE);
+  }
+
+  spend(ms: number): void {
+    this.ms = this.left - ms;
+    this.at = performance.now();
+  }
+}
+
 /** Does what an engine asks for. It never throws: an action that fails is logged and counted. */
 export class Performer {
   readonly counters: SinkCounters;
   private readonly actions: Actions;
   private readonly writes: OutputCounters;
+  private readonly allowance = new PauseAllowance();
   private hurried = false;
   private second = 0;
   private messages = 0;
@@ -127,14 +149,19 @@ export class Performer {
     return this.actions.children.idle();
   }
 
-  /** A receiver that still makes progress is far behind. A reader of input that can wait should await `relieved`. */
+  /** A receiver that still makes progress is far behind. The reader of input should stop, and await `relieved`. */
   get congested(): boolean {
-    return this.actions.congested || this.named?.congested === true;
+    if (!this.actions.congested && !this.named?.congested) return false;
+    return !this.options.live || this.allowance.left > LEAST_PAUSE_MS;
   }
 
   async relieved(): Promise<void> {
-    if (this.actions.congested) await this.actions.relieved();
-    await this.named?.relieved();
+    const started = performance.now();
+    const limit = this.options.live ? this.allowance.left : Number.POSITIVE_INFINITY;
+    const givenUp = () => this.hurried || performance.now() - started > limit;
+    await this.actions.relieved(givenUp);
+    await this.named?.relieved(givenUp);
+    this.allowance.spend(performance.now() - started);
   }
 
   /** For telemetry. */

@@ -18,22 +18,30 @@ describe.skipIf(lacksKafka('deliver'))('secant deliver', () => {
     brokers = await sharedBrokers();
   });
 
-  test.each(['json', 'avro'])("performs a stream's %s records in order, but not what the stream ran", async (format) => {
-    const rules = rulesFor('write - $2', 'shellcmd sleep 0.1 && echo "$2" >>$1.txt', 'write $1.txt after', 'spawn echo $1 >>spawned');
-    const cwd = makeFolder({ 'rules.sec': rules });
-    const topic = await createTopic(brokers, uniqueName('logs'));
-    await produce(brokers, topic, Buffer.from('a "; touch proof; \xe9\n', 'latin1'));
-    const shared = ['--conf=rules.sec', `--brokers=${brokers}`, `--app-id=${topic}`, UNTIL_END, '--allow-exec'];
-    const more = [`--topic=${topic}`, '--from-beginning', '--partitions=1', `--action-format=${format}`];
-    expect(await runSecant(['stream', ...shared, ...more], { cwd })).toMatchObject({ status: 0 });
-    const spawned = linesOf(`${cwd}/spawned`);
-    expect(await runSecant(['deliver', ...shared], { cwd, encoding: 'latin1' })).toMatchObject({
-      status: 0,
-      stdout: '"; touch proof; \xe9\n',
-    });
-    expect(linesOf(`${cwd}/a.txt`)).toEqual(['"; touch proof; \xe9', 'after']);
-    expect([linesOf(`${cwd}/spawned`), existsSync(`${cwd}/proof`)]).toEqual([spawned, false]);
-  });
+  test.each(['json', 'avro'])(
+    "performs a stream's %s records in order, but not what the stream ran",
+    async (format) => {
+      const rules = rulesFor(
+        'write - $2',
+        'shellcmd sleep 0.1 && echo "$2" >>$1.txt',
+        'write $1.txt after',
+        'spawn echo $1 >>spawned',
+      );
+      const cwd = makeFolder({ 'rules.sec': rules });
+      const topic = await createTopic(brokers, uniqueName('logs'));
+      await produce(brokers, topic, Buffer.from('a "; touch proof; \xe9\n', 'latin1'));
+      const shared = ['--conf=rules.sec', `--brokers=${brokers}`, `--app-id=${topic}`, UNTIL_END, '--allow-exec'];
+      const more = [`--topic=${topic}`, '--from-beginning', '--partitions=1', `--action-format=${format}`];
+      expect(await runSecant(['stream', ...shared, ...more], { cwd })).toMatchObject({ status: 0 });
+      const spawned = linesOf(`${cwd}/spawned`);
+      expect(await runSecant(['deliver', ...shared], { cwd, encoding: 'latin1' })).toMatchObject({
+        status: 0,
+        stdout: '"; touch proof; \xe9\n',
+      });
+      expect(linesOf(`${cwd}/a.txt`)).toEqual(['"; touch proof; \xe9', 'after']);
+      expect([linesOf(`${cwd}/spawned`), existsSync(`${cwd}/proof`)]).toEqual([spawned, false]);
+    },
+  );
 
   test('does only what the rules say, keeps the rest as dead letters, and can send those again', async () => {
     const app = await createApplication(brokers);
@@ -47,7 +55,9 @@ describe.skipIf(lacksKafka('deliver'))('secant deliver', () => {
       app.record('write', '-', 'fine'),
     ]);
     expect(await runSecant([...app.args, UNTIL_END], { cwd })).toMatchObject({ status: 0, stdout: 'fine\n' });
-    expect((await app.deadLetters()).map(({ headers }) => `${headers['secant.kind']}: ${headers['secant.reason']}`)).toEqual([
+    expect(
+      (await app.deadLetters()).map(({ headers }) => `${headers['secant.kind']}: ${headers['secant.reason']}`),
+    ).toEqual([
       'not_permitted: no loaded rule has the action "write proof"',
       'not_permitted: no loaded rule has the action "shellcmd echo x; touch proof"',
       'not_permitted: "shellcmd echo x; touch proof" runs a program',
@@ -58,7 +68,10 @@ describe.skipIf(lacksKafka('deliver'))('secant deliver', () => {
     writeFiles(cwd, { 'outputs.yaml': 'outputs: { late: { type: file, path: late.txt } }' });
     const resent = await runSecant([...app.args, '--resend', '--allow-exec', '--outputs=outputs.yaml'], { cwd });
     expect(resent).toMatchObject({ status: 0, stdout: 'x; touch proof\n' });
-    expect([linesOf(`${cwd}/late.txt`), existsSync(`${cwd}/proof`)]).toEqual([['for an output that comes later'], false]);
+    expect([linesOf(`${cwd}/late.txt`), existsSync(`${cwd}/proof`)]).toEqual([
+      ['for an output that comes later'],
+      false,
+    ]);
     expect(await app.deadLetters()).toHaveLength(7);
   });
 
@@ -66,7 +79,10 @@ describe.skipIf(lacksKafka('deliver'))('secant deliver', () => {
     const app = await createApplication(brokers);
     const hook = await webhook();
     onTestFinished(hook.stop);
-    const outputs = { audit: { type: 'file', path: 'audit' }, pager: { type: 'http', url: hook.url, queue: { size: 20 } } };
+    const outputs = {
+      audit: { type: 'file', path: 'audit' },
+      pager: { type: 'http', url: hook.url, queue: { size: 20 } },
+    };
     const cwd = makeFolder({
       'rules.sec': rulesFor('write - $2'),
       'outputs.yaml': JSON.stringify({ outputs, routes: [{ to: ['audit', 'pager'] }] }),
@@ -112,7 +128,9 @@ describe.skipIf(lacksKafka('deliver'))('secant deliver', () => {
     const app = await createApplication(brokers, 2);
     const cwd = makeFolder({ 'rules.sec': rulesFor('write - $2') });
     const toBoth = (target, text) =>
-      Promise.all([0, 1].map((partition) => app.send([app.record('write', target, `${text} ${partition}`)], { partition })));
+      Promise.all(
+        [0, 1].map((partition) => app.send([app.record('write', target, `${text} ${partition}`)], { partition })),
+      );
     const first = startSecant(app.args, { cwd });
     await toBoth('-', 'early');
     await Promise.all(['early 0', 'early 1'].map((text) => first.waitFor(text)));
@@ -131,7 +149,32 @@ describe.skipIf(lacksKafka('deliver'))('secant deliver', () => {
     await toBoth('log', 'new');
     await until(() => linesOf(`${cwd}/log`).length === 2);
     await first.stop();
-    expect((first.stdout + second.stdout).trim().split('\n').sort()).toEqual(['early 0', 'early 1', 'late 0', 'late 1']);
+    expect((first.stdout + second.stdout).trim().split('\n').sort()).toEqual([
+      'early 0',
+      'early 1',
+      'late 0',
+      'late 1',
+    ]);
+  });
+
+  test("carries a record's trace on to the webhook", async () => {
+    const app = await createApplication(brokers);
+    const hook = await webhook();
+    onTestFinished(hook.stop);
+    await hook.start();
+    const cwd = makeFolder({
+      'rules.sec': rulesFor('write @pager $2'),
+      'o.yaml': `outputs: { pager: { type: http, url: "${hook.url}" } }`,
+    });
+    const trace = '12'.repeat(16);
+    await app.send([app.record('write', '@pager', 'alert')], {
+      headers: { traceparent: `00-${trace}-${'34'.repeat(8)}-01` },
+    });
+    const env = { OTEL_EXPORTER_OTLP_ENDPOINT: hook.url, OTEL_EXPORTER_OTLP_PROTOCOL: 'http/json' };
+    await runSecant([...app.args, '--outputs=o.yaml', UNTIL_END], { cwd, env });
+    const [span] = JSON.parse(hook.requests.find(({ url }) => url === '/v1/traces').body).resourceSpans[0].scopeSpans[0]
+      .spans;
+    expect(hook.requests[0].headers.traceparent).toBe(`00-${trace}-${span.spanId}-01`);
   });
 
   test('says so when the application has no topic', async () => {

@@ -11,7 +11,11 @@ async function withPager(keys, files) {
   const hook = await webhook();
   onTestFinished(hook.stop);
   const outputs = { pager: { type: 'http', url: hook.url, resumeInterval: 0.1, ...keys } };
-  const cwd = makeFolder({ 'rules.sec': rulesFor('write @pager $2'), 'outputs.yaml': JSON.stringify({ outputs }), ...files });
+  const cwd = makeFolder({
+    'rules.sec': rulesFor('write @pager $2'),
+    'outputs.yaml': JSON.stringify({ outputs }),
+    ...files,
+  });
   return { hook, cwd, records: () => hook.requests.map(({ body }) => JSON.parse(body)) };
 }
 
@@ -31,7 +35,10 @@ test('records for a receiver that is down survive kill -9 in the state folder', 
 
 test('a replay waits for a slow output rather than overflow its queue', async () => {
   const texts = Array.from({ length: 300 }, (_, n) => `${n}`);
-  const { hook, cwd, records } = await withPager({ queue: { size: 50 } }, { 'in.log': texts.map((text) => `a ${text}\n`).join('') });
+  const { hook, cwd, records } = await withPager(
+    { queue: { size: 50 } },
+    { 'in.log': texts.map((text) => `a ${text}\n`).join('') },
+  );
   await hook.start();
   expect(await runSecant([...RUN, '--notail'], { cwd })).toMatchObject({ status: 0, stderr: '' });
   expect(records().map(({ text }) => text)).toEqual(texts);

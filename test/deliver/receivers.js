@@ -69,8 +69,8 @@ export const RECEIVERS = {
       };
     },
   },
-  postgres: sql(servers.postgres, [servers.POSTGRES_PROGRAM]),
-  mariadb: sql(servers.mariadb, ['mariadbd']),
+  postgres: sql(servers.postgres, [servers.POSTGRES_PROGRAM, 'openssl']),
+  mariadb: sql(servers.mariadb, ['mariadbd', 'openssl']),
   webhook: {
     programs: [],
     async create() {

@@ -168,4 +168,22 @@ describe.skipIf(lacksKafka('the outputs'))('every type of output', () => {
       expect(deadLetters()).toMatchObject([{ kind: 'rejected', record: { text: 'no\0number' } }]);
     },
   );
+
+  test.each(names.filter((name) => /postgres|mariadb/.test(name)))('%s checks the certificate', async (name) => {
+    const { url, ca } = receivers[name];
+    const shared = { type: 'sql', table: 'secure', password: 'p@ss/%', resumeRetryCount: 0 };
+    const outputs = {
+      trusted: { ...shared, url, tls: { ca } },
+      unknown: { ...shared, url, tls: true },
+      misnamed: { ...shared, url, tls: { ca, serverName: 'other.example' } },
+    };
+    const { act, close, deadLetters, counters } = await setUp({ outputs: () => ({ outputs }) });
+    for (const output of Object.keys(outputs)) act('write', `@${output}`, 'text');
+    await close();
+    expect(Object.fromEntries(deadLetters().map(({ output, reason }) => [output, reason]))).toEqual({
+      unknown: expect.stringMatching(/self.signed/),
+      misnamed: expect.stringMatching(/does not match/),
+    });
+    expect(counters('trusted').delivered).toBe(1);
+  });
 });

@@ -117,6 +117,15 @@ describe('files', () => {
   });
 });
 
+test('owritecl to a stalled pipe holds only so many descriptors', async () => {
+  const { act, path, counters } = await setUp({ settings: { maxOpenOutputs: 4, shutdownTimeout: 0 } });
+  execFileSync('mkfifo', [path('pipe')]);
+  const stalled = openSync(path('pipe'), constants.O_RDONLY | constants.O_NONBLOCK);
+  onTestFinished(() => closeSync(stalled));
+  for (let n = 0; n < 10; n++) act('owritecl', path('pipe'), 'x'.repeat(2 << 20));
+  expect(counters('owritecl').dropped).toEqual({ failed: 6 });
+});
+
 describe('sockets', () => {
   test.each(['tcpsock', 'ustream'])('%s keeps one connection, and makes another after a close', async (action) => {
     const { act, path } = await setUp();

@@ -124,6 +124,17 @@ describe('failures', () => {
     expect(run.deadLetters()).toEqual([]);
   });
 
+  test('an output that is back does not wait for a backup that is full', async () => {
+    const b = { execOnlyWhenPreviousIsSuspended: true, queue: { size: 2 } };
+    const run = await withOutputs({ a: {}, b }, { down: ['a', 'b'] });
+    for (const text of upTo(10)) run.send('a', text);
+    await until(() => run.b.tries > 0);
+    run.a.down = false;
+    await until(() => run.a.got.length === 8);
+    run.b.down = false;
+    await until(() => run.b.got.length === 2);
+  });
+
   test('a name that no output has is a dead letter', async () => {
     const { send, close, deadLetters, logged } = await withOutputs({ a: {} });
     send('nobody', 'alert');
@@ -145,6 +156,22 @@ describe('queues', () => {
     expect(a.batches.map(({ size }) => size)).toEqual([4, 4, 4, 3]);
     expect(b.batches.map(({ size }) => size)).toEqual([5, 5, 5]);
     expect(b.batches[2].at - started).toBeGreaterThan(190);
+  });
+
+  test('live input pauses only briefly for a slow output, and not at all for a dead one', async () => {
+    const keys = { a: { queue: { size: 10, rateLimit: 0.01 } }, b: { queue: { size: 10 } } };
+    const { send, performer, counters } = await withOutputs(keys, {
+      live: true,
+      down: ['b'],
+      settings: { shutdownTimeout: 0 },
+    });
+    for (const text of upTo(10)) send('b', text);
+    await until(() => counters('b').suspended);
+    expect(performer.congested).toBe(false);
+    for (const text of upTo(10)) send('a', text);
+    expect(performer.congested).toBe(true);
+    await performer.relieved();
+    expect(counters('a').queued).toBe(9);
   });
 
   test('past the discard mark only the more severe are kept', async () => {

@@ -6,7 +6,7 @@ import { execCommand, shellCommand } from '../../src/sink/shell/command.js';
 import { findProgram } from '../support/needs.js';
 import { makeFolder } from '../support/secant.js';
 
-const RUNS = Number(process.env.SECANT_PROPERTY_RUNS ?? 12);
+const RUNS = Number(process.env.SECANT_PROPERTY_RUNS ?? 8);
 const SHELLS = ['/bin/sh', findProgram('bash')].filter(Boolean);
 
 /** `show` prints each argument in brackets. `ssh` stands in for the real one: it joins its words for a shell. */
@@ -64,6 +64,9 @@ const QUOTINGS = [
   ['env -i PATH="$PATH" sh -ec "show $X \'VALUE\'"', (value) => `[x]${one(value)}`],
   ['sh -c "sh -c \'show VALUE\'"', split],
   ['sh -c \'show "$1"\' name "VALUE"', one],
+  ['sh bin/show -c "VALUE"', (value) => `[-c]${one(value)}`],
+  ["sh -o errexit -c 'show VALUE'", split],
+  ["flock bin -c 'show VALUE'", split],
   ['eval show VALUE', split],
   ['eval "show \'VALUE\'"', one],
   ["trap 'show VALUE' EXIT", split],

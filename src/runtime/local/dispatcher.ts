@@ -62,7 +62,7 @@ export class Dispatcher implements EngineHost {
     const childrenTakeNoTime = this.settings.clock === 'event';
     this.deliver = (effect) => {
       performer.perform(effect);
-      if (childrenTakeNoTime && performer.busy) this.interrupted = true;
+      if (performer.congested || (childrenTakeNoTime && performer.busy)) this.interrupted = true;
     };
     if (!this.settings.dryRun) return;
     const { encodeRecord, RecordMaker } = await import('../../sink/record.js');

@@ -122,6 +122,7 @@ class Assembly {
       tracing,
       outputTypes,
       wallClock: settings.clock === 'wall',
+      live: settings.clock === 'wall' && settings.tail,
       stateDir: settings.stateDir,
       cause: (effect) => dispatcher.cause(effect),
       onLine: (line, context) => {

@@ -21,6 +21,9 @@ export interface ActionHooks {
 
 export const WIDE = /[^\x00-\xff]/;
 
+/** A receiver that has taken nothing for this long is not waited for. */
+export const STALL_SECONDS = 5;
+
 const CLOSES: Readonly<Record<string, SocketKind>> = {
   closeudgr: 'udgram',
   closeustr: 'ustream',
@@ -45,8 +48,8 @@ export class Actions {
   readonly children: Children;
   private readonly sockets: Sockets;
   private readonly budget: Budget;
-  /** The budget's progress when a wait last gave up. */
-  private stalledAt = -1;
+  /** What stalled receivers held when a wait last gave up. It is not waited for again. */
+  private readonly stuck = { bytes: 0, children: 0 };
 
   constructor(
     private readonly settings: PerformerSettings,
@@ -78,11 +81,19 @@ export class Actions {
 
   /** Receivers are falling behind, and may catch up if the caller waits. */
   get congested(): boolean {
-    return this.crowded() && this.budget.progress !== this.stalledAt;
+    const { budget, counters, settings, stuck } = this;
+    stuck.bytes = Math.min(stuck.bytes, budget.used);
+    stuck.children = Math.min(stuck.children, counters.childrenWaiting);
+    return (
+      budget.used - stuck.bytes > budget.limit / 16 ||
+      counters.childrenWaiting - stuck.children > settings.maxWaitingChildren / 4
+    );
   }
 
-  relieved(): Promise<void> {
-    return this.waitWhile(() => this.crowded(), this.settings.childPatience);
+  async relieved(givenUp: () => boolean): Promise<void> {
+    if (await this.waitWhile(() => this.congested && !givenUp(), STALL_SECONDS)) return;
+    this.stuck.bytes = this.budget.used;
+    this.stuck.children = this.counters.childrenWaiting;
   }
 
   reopen(): void {
@@ -94,8 +105,11 @@ export class Actions {
   async close(hurry: () => boolean): Promise<number> {
     const { shutdownTimeout } = this.settings;
     const deadline = performance.now() + shutdownTimeout * 1000;
+    const someWaited = this.counters.childrenWaiting > 0;
     this.files.flush();
     await this.waitWhile(() => this.budget.used > 0 && !(hurry() && performance.now() > deadline), shutdownTimeout);
+    // Commands that got their turn only now must have their time too.
+    if (someWaited) await this.waitWhile(() => this.children.busy && !hurry(), shutdownTimeout);
     this.abandon();
     // The sockets report what they had not sent on the next turn.
     if (this.budget.used > 0) await sleep(0);
@@ -109,12 +123,8 @@ export class Actions {
     this.reopen();
   }
 
-  private crowded(): boolean {
-    const { budget, counters, settings } = this;
-    return budget.used > budget.limit / 16 || counters.childrenWaiting > settings.maxWaitingChildren / 4;
-  }
-
-  private async waitWhile(condition: () => boolean, stallSeconds: number): Promise<void> {
+  /** False if it gave up, since no receiver took anything for that long. */
+  private async waitWhile(condition: () => boolean, stallSeconds: number): Promise<boolean> {
     let progress = this.budget.progress;
     let since = performance.now();
     while (condition()) {
@@ -122,11 +132,9 @@ export class Actions {
       if (progress !== this.budget.progress) {
         progress = this.budget.progress;
         since = performance.now();
-      } else if (performance.now() - since > stallSeconds * 1000) {
-        this.stalledAt = progress;
-        return;
-      }
+      } else if (performance.now() - since > stallSeconds * 1000) return false;
     }
+    return true;
   }
 
   private send(effect: Effect, done: Done): void {

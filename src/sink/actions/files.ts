@@ -43,12 +43,16 @@ class Device {
     if (done && this.waiting.push({ data: Buffer.from(text, 'latin1'), done }) === 1) this.pump();
   }
 
+  get busy(): boolean {
+    return this.waiting.length > 0;
+  }
+
   close(): void {
     this.closing = true;
     if (this.waiting.length === 0) closeSync(this.fd);
   }
 
-  abandon(error: Error): void {
+  private abandon(error: Error): void {
     clearTimeout(this.timer);
     this.broken = true;
     for (const { done } of this.waiting.splice(0)) done(error);
@@ -78,13 +82,15 @@ class Device {
  */
 export class Files {
   private readonly open: OpenCache<number | Device>;
+  /** Closed pipes that stay open until their reader has taken the rest. */
+  private lingering: Device[] = [];
   private buffer = '';
   private bufferFd = -1;
   private callbacks: Done[] = [];
   private scheduled = false;
 
   constructor(
-    limit: number,
+    private readonly limit: number,
     private readonly budget: Budget,
     private readonly stdout: number,
     private readonly stdoutFailed: (error: Error) => void,
@@ -180,12 +186,18 @@ export class Files {
     } catch (error) {
       throw codeOf(error) === 'ENXIO' ? new Error('nobody is reading it', { cause: error }) : error;
     }
-    return fstatSync(fd).isFile() ? fd : new Device(fd, new Backlog(this.budget));
+    if (fstatSync(fd).isFile()) return fd;
+    this.lingering = this.lingering.filter((device) => device.busy);
+    if (this.lingering.length < this.limit) return new Device(fd, new Backlog(this.budget));
+    closeSync(fd);
+    throw new Error('too many pipes are waiting for their readers (see --max-open-outputs)');
   }
 
   private release(file: number | Device): void {
-    if (file instanceof Device) file.close();
-    else {
+    if (file instanceof Device) {
+      file.close();
+      if (file.busy) this.lingering.push(file);
+    } else {
       if (file === this.bufferFd) this.flush();
       closeSync(file);
     }

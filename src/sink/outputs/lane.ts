@@ -149,7 +149,10 @@ export class Lane {
     for (let retries = 0; !this.stopped; retries++) {
       batch = batch.filter((entry) => !(entry.parcel.cancelled?.() && this.release(entry, 'moved to another process')));
       if (batch.length === 0) return;
-      if (this.backup && now() < this.resumeAt) return this.giveUp(batch, 'failed', 'the output is suspended');
+      if (this.backup && now() < this.resumeAt) {
+        await this.handOver(batch, this.backup);
+        continue;
+      }
       const error = await this.attempt(batch, connection);
       if (error === undefined || this.stopped) return;
       const reason = messageOf(error) || String((error as NodeJS.ErrnoException).code);
@@ -171,10 +174,10 @@ export class Lane {
       const delay = (made: number) =>
         Math.max(resumeDelay(made, resumeInterval, resumeIntervalMax), Math.min(asked, resumeIntervalMax));
       if (resumeRetryCount >= 0 && (retries >= resumeRetryCount || this.outageRetries > 0)) {
-        if (this.backup) this.resumeAt = now() + delay(this.outageRetries++);
-        return this.giveUp(batch, 'failed', reason);
-      }
-      await this.sleep(delay(retries));
+        if (!this.backup) return this.giveUp(batch, 'failed', reason);
+        this.resumeAt = now() + delay(this.outageRetries++);
+        await this.handOver(batch, this.backup);
+      } else await this.sleep(delay(retries));
     }
   }
 
@@ -237,17 +240,17 @@ export class Lane {
     this.outageRetries = 0;
   }
 
-  private async giveUp(batch: readonly Entry[], kind: DeadLetter['kind'], reason: string): Promise<void> {
-    const { backup } = this;
-    if (backup && kind === 'failed') {
-      for (const entry of batch) {
-        await backup.changed.until(() => !backup.high);
-        if (this.stopped) return;
-        backup.offer(entry.parcel);
-        this.release(entry, reason);
-      }
-      return;
+  /** If the backup has no room by the time that this output may try again, the rest stays in the batch. */
+  private async handOver(batch: Entry[], backup: Lane): Promise<void> {
+    for (let [entry] = batch; entry; [entry] = batch) {
+      if (!(await backup.changed.until(() => !backup.high, this.resumeAt - now())) || this.stopped) return;
+      backup.offer(entry.parcel);
+      this.release(entry, 'handed to the backup');
+      batch.shift();
     }
+  }
+
+  private async giveUp(batch: readonly Entry[], kind: DeadLetter['kind'], reason: string): Promise<void> {
     const records = batch.filter(({ parcel }) => parcel.message.record.action !== 'mark');
     if (records.length > 0) this.log(Level.error, `sends ${records.length} to dead letters: ${reason}`);
     await Promise.all(

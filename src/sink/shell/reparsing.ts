@@ -6,7 +6,8 @@ export interface Script {
   readonly remote?: boolean;
 }
 
-const TAKES_SCRIPT = /^(?:(?:ba|da|a|k|mk|z)?sh|su|runuser|flock|sg)$/;
+const SHELL = /^(?:ba|da|a|k|mk|z)?sh$/;
+const RUNS_SHELL = /^(?:su|runuser|flock|sg)$/;
 const SSH_OPTION_WITH_ARGUMENT = /^-[46AaCfGgKkMNnqsTtVvXxYy]*[BbcDEeFIiJLlmOoPpQRSWw]$/;
 
 /** Words that may stand before the name of a command. */
@@ -40,9 +41,13 @@ export function findScript(words: readonly string[]): Script | undefined {
       return { program, from, to: words.length, remote: true };
     }
     // A shell with -c is unmistakable, so it counts after any program: `docker exec`, `find -exec`.
-    if (!TAKES_SCRIPT.test(name)) continue;
+    const isShell = SHELL.test(name);
+    if (!isShell && !(RUNS_SHELL.test(name) && (program === start || wrapped))) continue;
     const option = words.findIndex((word, at) => at > program && /^(?:-[a-z]*c[a-z]*|--command)$/.test(word));
-    if (option < 0) continue;
+    // After the name of a script file, -c is that script's own option.
+    const isOption = (word: string, at: number, all: string[]) =>
+      /^[-+]/.test(word) || /^[-+]\w*o$/.test(all[at - 1] ?? '');
+    if (option < 0 || (isShell && !words.slice(program + 1, option).every(isOption))) continue;
     let from = option + 1;
     while (/^-[-a-z]*$/.test(words[from] ?? '')) from++;
     return { program, from, to: from + 1 };

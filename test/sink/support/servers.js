@@ -61,6 +61,8 @@ export async function postgres(folder) {
     chmodSync(dirname(folder), 0o755);
     chownSync(folder, account.uid, account.gid);
   }
+  const { cert, key } = makeCertificate(folder);
+  if (isRoot) chownSync(key, account.uid, account.gid);
   const data = ['-D', `${folder}/data`];
   await run(program('initdb'), [...data, '-A', 'trust', '-U', 'secant', '-E', 'UTF8', '--locale=C', '-N'], account);
   const url = `postgres://secant@127.0.0.1:${port}/postgres`;
@@ -69,9 +71,22 @@ export async function postgres(folder) {
     await client.connect();
     return (await client.query(statement).finally(() => client.end())).rows;
   };
-  const args = [...data, '-h', '127.0.0.1', '-p', `${port}`, '-k', '', '-F'];
+  const args = [
+    ...data,
+    '-h',
+    '127.0.0.1',
+    '-p',
+    `${port}`,
+    '-k',
+    '',
+    '-F',
+    '-l',
+    `--ssl_cert_file=${cert}`,
+    `--ssl_key_file=${key}`,
+  ];
   return {
     ...daemon(program('postgres'), args, () => query('SELECT 1'), { ...account, signal: 'SIGINT' }),
+    ca: cert,
     url,
     query,
   };
@@ -81,7 +96,14 @@ export async function mariadb(folder) {
   const port = await freePort();
   const shared = ['--no-defaults', `--datadir=${folder}`, ...(isRoot ? ['--user=root'] : [])];
   const small = ['--innodb-log-file-size=4M', '--innodb-buffer-pool-size=16M', '--innodb-flush-log-at-trx-commit=2'];
-  const listen = ['--bind-address=127.0.0.1', `--port=${port}`, `--socket=${folder}/socket`];
+  const { cert, key } = makeCertificate(folder);
+  const listen = [
+    `--ssl-cert=${cert}`,
+    `--ssl-key=${key}`,
+    '--bind-address=127.0.0.1',
+    `--port=${port}`,
+    `--socket=${folder}/socket`,
+  ];
   const url = `mariadb://secant@127.0.0.1:${port}/alerts`;
   const query = async (statement, uri = url) => {
     const connection = await mysql.createConnection({ uri, dateStrings: true });
@@ -90,6 +112,7 @@ export async function mariadb(folder) {
   const ready = () => query('CREATE DATABASE IF NOT EXISTS alerts', dirname(url));
   return {
     ...daemon(findProgram('mariadbd'), [...shared, ...small, ...listen, '--skip-grant-tables'], ready),
+    ca: cert,
     url,
     query,
   };

@@ -87,8 +87,8 @@ class LocalOutputs implements NamedOutputs {
     return false;
   }
 
-  async relieved(): Promise<void> {
-    while (this.congested) await sleep(2);
+  async relieved(givenUp: () => boolean): Promise<void> {
+    while (this.congested && !givenUp()) await sleep(2);
   }
 
   persist(): void {

@@ -1,5 +1,6 @@
 import { messageOf, SecantError } from '../../../base/errors.js';
 import { Level, type Log } from '../../../base/log.js';
+import { STALL_SECONDS } from '../../actions/actions.js';
 import { type DeadLetterFile, decodeStored, storedMessage } from '../dead-letters.js';
 import type { Lane } from '../lane.js';
 import type { Message } from '../message.js';
@@ -35,7 +36,7 @@ export class Intake {
   get congested(): boolean {
     const { lane, spool } = this;
     const crowded = spool ? spool.size > lane.spec.policy.queue.maxDiskSpace / 2 : lane.high;
-    return crowded && !lane.counters.suspended && lane.stalledFor < 5;
+    return crowded && !lane.counters.suspended && lane.stalledFor < STALL_SECONDS;
   }
 
   add(message: Message): void {

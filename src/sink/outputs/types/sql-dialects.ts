@@ -1,3 +1,4 @@
+import { connect } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 
 export interface Session {
@@ -59,6 +60,10 @@ const postgres: Dialect = {
   noTable: '42P01',
 };
 
+function socketTo({ hostname, port }: URL) {
+  return connect(Number(port || 3306), hostname.replace(/^\[|\]$/g, ''));
+}
+
 const mysql: Dialect = {
   async connect({ url, tls, timeoutMs, onEnd }) {
     const { createConnection } = await import('mysql2/promise');
@@ -68,6 +73,8 @@ const mysql: Dialect = {
       ...(tls
         ? { ssl: { ca: tls.ca as Buffer, cert: tls.cert as Buffer, key: tls.key as Buffer, verifyIdentity: true } }
         : {}),
+      // It expects the name of `host`, so for another name it gets the socket ready made.
+      ...(tls?.servername ? { host: tls.servername, stream: () => socketTo(new URL(url)) } : {}),
       connectTimeout: timeoutMs,
       charset: 'utf8mb4',
       // Each size of batch is a statement of its own, and the server's limit is shared by all clients.
