@@ -47,6 +47,7 @@ function planOf({ source, added, patterns }: Batch): Field[] {
     ...counted(parameters, (parameter) => pair([parameter.kind, parameter.kind === 'entry' ? '' : parameter.text])),
   ];
   return [
+    'lines',
     toField(source),
     ...counted([...added], pair),
     ...counted(patterns, (one) => [idOf(one.code), ...counted(one.aliases, pair), ...counted(one.followers, follower)]),

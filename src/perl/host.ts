@@ -3,20 +3,23 @@ import { Level, type Log } from '../base/log.js';
 import { type Bytes, type Fragment, fromBytes } from '../base/text.js';
 import {
   type Captures,
+  type EarlyCall,
   type Lookahead,
   type NamedValues,
   type Perl,
   type PerlArgument,
   PerlError,
   type PerlFunction,
+  type Tally,
 } from '../rules/perl.js';
+import { EarlyAnswers } from './early-answers.js';
 import { HostedFunction } from './function.js';
 import { decodeSaved, encodeSaved, type Saved } from './saved.js';
 import { Scout } from './scout.js';
 import { type Request, Session } from './session.js';
 import { type PerlSettings, perlSettings } from './settings.js';
 import { type Program, Templates } from './substitution/template.js';
-import { type Field, pushArguments, type Reader, toField } from './wire.js';
+import { type Field, pushArguments, pushProgram, type Reader, toField } from './wire.js';
 
 export interface PerlOptions {
   readonly log: Log;
@@ -35,6 +38,7 @@ class PerlHost implements Perl {
   private readonly session: Session;
   private readonly scout: Scout;
   private readonly log: Log;
+  private readonly early = new EarlyAnswers();
   private readonly templates = new Templates();
   /** For each function in use, oldest first, the request that makes it again in a new interpreter. */
   private readonly origins = new Map<Field, Request>();
@@ -43,6 +47,7 @@ class PerlHost implements Perl {
   private declarations = new Map<Bytes, Bytes>();
   private globals: Bytes | undefined;
   private lastId = 0;
+  private lastCompiled = 0;
   private changed = false;
   private pristine = true;
 
@@ -62,6 +67,7 @@ class PerlHost implements Perl {
 
   compile(source: Bytes): PerlFunction {
     const id = String(++this.lastId);
+    this.lastCompiled = this.lastId;
     const request = ['compile', '', String(this.now), id, toField(source)];
     return this.adopt(id, request, this.session.ask(request));
   }
@@ -71,8 +77,11 @@ class PerlHost implements Perl {
     const template = this.templates.of(code);
     try {
       // Compiling a declaration would put it into effect before its rule has matched.
-      template.pure ??=
-        template.reusable && this.session.ask(['judge', '', '0', toField(template.sample())]).number() === 1;
+      if (template.pure === undefined && template.reusable) {
+        const verdict = new HostedFunction('', this.session.ask(['judge', '', '0', toField(template.sample())]));
+        template.pure = verdict.pure;
+        template.repeatable = verdict.repeatable;
+      }
     } catch (error) {
       if (!(error instanceof PerlError)) throw error;
     }
@@ -85,7 +94,12 @@ class PerlHost implements Perl {
   }
 
   preview(lines: readonly Bytes[], source: Bytes, added: NamedValues, patterns: readonly Lookahead[]): void {
-    this.scout.begin({ lines: [...lines], source, added, patterns }, this.lastId);
+    this.scout.begin({ lines: [...lines], source, added, patterns }, this.lastCompiled);
+  }
+
+  previewCalls(calls: readonly EarlyCall[]): Tally {
+    const requests = calls.map((call) => this.earlyForm(call)).filter((request) => request !== undefined);
+    return this.early.learn(requests, (questions) => this.scout.answer(questions, this.lastCompiled));
   }
 
   test(code: PerlFunction, args: readonly PerlArgument[]): boolean {
@@ -106,6 +120,8 @@ class PerlHost implements Perl {
 
   evaluate(code: readonly Fragment[]): { text: Bytes | undefined; code?: PerlFunction } {
     const program = this.templates.bind(code);
+    const known = this.recall('evaluate', program);
+    if (known) return { text: known.text() };
     const id = String(++this.lastId);
     const request = this.request('evaluate', program.pure, id);
     const reply = this.run(request, program);
@@ -115,7 +131,9 @@ class PerlHost implements Perl {
 
   evaluateTest(code: readonly Fragment[]): boolean {
     const program = this.templates.bind(code);
-    return this.run(this.request('decide', program.pure), program).number() === 1;
+    return (
+      (this.recall('evaluateTest', program) ?? this.run(this.request('decide', program.pure), program)).number() === 1
+    );
   }
 
   save(): string | undefined {
@@ -157,13 +175,32 @@ class PerlHost implements Perl {
   }
 
   private invoke(name: string, code: PerlFunction, args: readonly PerlArgument[]): Reader {
-    return this.session.ask(pushArguments(this.request(name, code.pure, (code as HostedFunction).id), args));
+    const { id, pure, repeatable } = code as HostedFunction;
+    const known = repeatable && !this.early.isEmpty && this.early.find(pushArguments([name, id], args));
+    return known || this.session.ask(pushArguments(this.request(name, pure, id), args));
+  }
+
+  private recall(kind: EarlyCall['kind'], program: Program): Reader | undefined {
+    return program.repeatable && !this.early.isEmpty ? this.early.find(pushProgram([kind], program)) : undefined;
+  }
+
+  private earlyForm(call: EarlyCall): Field[] | undefined {
+    if ('args' in call) {
+      const { id, repeatable } = call.code as HostedFunction;
+      return repeatable ? pushArguments([call.kind, id], call.args) : undefined;
+    }
+    try {
+      const program = this.templates.bind(call.code);
+      return program.repeatable ? pushProgram([call.kind], program) : undefined;
+    } catch (error) {
+      // A refusal is reported when the call is really made.
+      if (error instanceof PerlError) return undefined;
+      throw error;
+    }
   }
 
   private run(request: Request, program: Program): Reader {
-    request.push(program.reusable ? '1' : '', toField(program.source), String(program.exported.length));
-    for (const text of [...program.exported.flat(), ...program.values]) request.push(toField(text));
-    const reply = this.session.ask(request);
+    const reply = this.session.ask(pushProgram(request, program));
     if (program.declaration) {
       // The latest definition of a name must be repeated last.
       this.declarations.delete(program.source);

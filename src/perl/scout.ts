@@ -4,17 +4,18 @@ import { ChildLost, type PerlChild } from './child.js';
 import { type Batch, Forecast } from './forecast.js';
 import type { HostedFunction } from './function.js';
 import type { Session } from './session.js';
+import type { Field } from './wire.js';
 
 /** About what one round trip costs, beyond the work of the code. */
 const TRIP_MS = 0.02;
-const FEWEST_LINES = 4;
+const CHUNK_CALLS = 512;
 const LONGEST_REST = 256;
 
-/** Looks after the fork of the interpreter that runs pure patterns ahead of the engine (lib/Scout.pm). */
+/** Looks after the fork of the interpreter that runs pure code ahead of the engine (lib/Scout.pm). */
 export class Scout {
   private child: PerlChild | undefined;
-  /** The fork knows the functions up to this ID; 0 before there is a fork. */
-  private knows = 0;
+  /** The last compiled function that the fork knows, once there is a fork. */
+  private knows: number | undefined;
   private lost = false;
   private forecast: Forecast | undefined;
   /** Batches that a pattern sits out, after running it ahead has cost more than it saved. */
@@ -25,21 +26,34 @@ export class Scout {
     private readonly log: Log,
   ) {}
 
-  begin(batch: Batch, lastId: number): void {
-    if (batch.lines.length < FEWEST_LINES) return;
-    const child = this.session.start();
-    if (child !== this.child) [this.child, this.knows, this.lost, this.forecast] = [child, 0, false, undefined];
-    if (this.lost) return;
+  begin(batch: Batch, lastCompiled: number): void {
+    if (batch.lines.length === 0) return;
     try {
-      this.settle();
+      const child = this.claim();
       const patterns = batch.patterns.flatMap((pattern) => this.admit(pattern));
-      if (patterns.length === 0) return;
-      const codes = patterns.flatMap(({ code, followers }) => [code, ...followers.map((one) => one.code)]);
-      if (codes.some((code) => Number((code as HostedFunction).id) > this.knows)) this.fork(child, lastId);
+      if (!child || patterns.length === 0) return;
+      this.update(child, lastCompiled);
       this.forecast = new Forecast(child.scout, { ...batch, patterns });
     } catch (error) {
       this.giveUp(error);
     }
+  }
+
+  /** Makes single calls. A reply is `=` and the result, or empty if the interpreter must be asked. */
+  answer(calls: readonly Field[], lastCompiled: number): Field[] {
+    const replies: Field[] = [];
+    try {
+      const child = this.claim();
+      if (!child) return replies;
+      this.update(child, lastCompiled);
+      for (let from = 0; from < calls.length; from += CHUNK_CALLS) {
+        child.scout.send(['calls', ...calls.slice(from, from + CHUNK_CALLS)]);
+        replies.push(...child.scout.receive());
+      }
+    } catch (error) {
+      this.giveUp(error);
+    }
+    return replies;
   }
 
   match(code: PerlFunction, args: readonly PerlArgument[]): Captures | null | undefined {
@@ -52,6 +66,14 @@ export class Scout {
 
   test(code: PerlFunction, args: readonly PerlArgument[]): boolean | undefined {
     return this.forecast?.test(code, args);
+  }
+
+  /** Frees the channel, and gives the interpreter unless its fork has failed. */
+  private claim(): PerlChild | undefined {
+    const child = this.session.start();
+    if (child !== this.child) [this.child, this.knows, this.lost, this.forecast] = [child, undefined, false, undefined];
+    this.settle();
+    return this.lost ? undefined : child;
   }
 
   private settle(): void {
@@ -75,22 +97,22 @@ export class Scout {
     return [{ ...pattern, followers: pattern.followers.filter(({ code }) => (code as HostedFunction).repeatable) }];
   }
 
-  /** Only one fork may listen on the channel. */
-  private fork(child: PerlChild, lastId: number): void {
-    if (this.knows > 0) {
+  /** Forks anew if rules have been loaded since the last fork. Only one fork may listen on the channel. */
+  private update(child: PerlChild, lastCompiled: number): void {
+    if (this.knows === lastCompiled) return;
+    if (this.knows !== undefined) {
       child.scout.send(['leave']);
       child.scout.receive();
     }
     this.session.ask(['scout', '1', '0']);
-    this.knows = lastId;
+    this.knows = lastCompiled;
   }
 
   private giveUp(error: unknown): undefined {
     if (!(error instanceof ChildLost || error instanceof PerlError)) throw error;
     this.forecast = undefined;
     this.lost = this.session.running && this.session.start() === this.child;
-    if (this.lost)
-      this.log(Level.info, `Perl patterns now run line by line: their batch process failed (${error.message})`);
+    if (this.lost) this.log(Level.info, `pure Perl now runs line by line: its batch process failed (${error.message})`);
     return undefined;
   }
 }

@@ -1,5 +1,6 @@
 import type { Bytes } from '../base/text.js';
 import type { NamedValues, PerlArgument } from '../rules/perl.js';
+import type { Program } from './substitution/template.js';
 
 /**
  * A message is fields joined by NUL, so that both sides take it apart with one native split. A field that starts with
@@ -49,6 +50,13 @@ export function pushArguments(fields: Field[], args: readonly PerlArgument[]): F
     }
   }
   if (shapes.some((shape) => shape !== 's1')) fields[shapeAt] = shapes.join(',');
+  return fields;
+}
+
+export function pushProgram(fields: Field[], { reusable, source, exported, values }: Program): Field[] {
+  fields.push(reusable ? '1' : '', toField(source), String(exported.length));
+  for (const [name, value] of exported) fields.push(name, toField(value));
+  for (const value of values) fields.push(toField(value));
   return fields;
 }
 

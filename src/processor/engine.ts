@@ -10,7 +10,7 @@ import type { EngineHost, Source } from './host.js';
 import { type ContextInfo, describeContexts, describeOperations, type OperationInfo } from './inspect.js';
 import { completeSettings } from './language.js';
 import type { Plan } from './planner/plan.js';
-import { compilePreview, type Preview } from './preview.js';
+import { compilePreview, type Preview } from './preview/index.js';
 import { Router, type Share } from './router.js';
 import type { EngineSettings } from './settings.js';
 import { release } from './state/handover.js';

@@ -32,6 +32,16 @@ export interface Lookahead {
   readonly followers: readonly Follower[];
 }
 
+/** A call that the engine is likely to make soon. */
+export type EarlyCall =
+  | { readonly kind: 'test' | 'call'; readonly code: PerlFunction; readonly args: readonly PerlArgument[] }
+  | { readonly kind: 'evaluate' | 'evaluateTest'; readonly code: readonly Fragment[] };
+
+/** Counts, as they come, the calls that an early answer has served. */
+export interface Tally {
+  readonly used: number;
+}
+
 /** The user's code did not compile, died or ran out of time. The run goes on. */
 export class PerlError extends Error {}
 
@@ -57,6 +67,8 @@ export interface Perl {
    * `added` is what the engine adds to the match variables, besides `0`. It never changes a result.
    */
   preview(lines: readonly Bytes[], source: Bytes, added: NamedValues, patterns: readonly Lookahead[]): void;
+  /** The same hint for single calls. */
+  previewCalls(calls: readonly EarlyCall[]): Tally;
   /** Calls in scalar context, and gives Perl's truth. */
   test(code: PerlFunction, args: readonly PerlArgument[]): boolean;
   /** Calls in list context, and joins the results with newlines. */

@@ -183,6 +183,7 @@ const CASES = {
     },
     quiet: { 'a list': rule({ action: 'write - a; \\\nwrite - b' }) },
   },
+  'no-rules': { raises: { 'comments alone': ['# to do\n'] }, quiet: { 'one rule': rule() } },
   'missing-label': {
     raises: { 'a misspelt label': [[rule({ continue: 'GoTo finsh' }), 'label=finish\n'], "'finish'"] },
     quiet: { 'a label below': [rule({ continue: 'GoTo finish' }), 'label=finish\n'] },

@@ -109,7 +109,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
     perl.preview(numbered(8), 'log', ADDED, [{ code, aliases: [], followers: [] }]);
     expect(['n=1', 'n=5'].map((line) => perl.match(code, [line, 'log'])[1])).toEqual(['n=1', 'n=5']);
     expect(run('$kept')).toBe('1');
-    expect(logged).toEqual([expect.stringMatching(/^5 Perl patterns now run line by line/)]);
+    expect(logged).toEqual([expect.stringMatching(/^5 pure Perl now runs line by line/)]);
   });
 
   test('impure patterns do not run early', () => {

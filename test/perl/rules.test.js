@@ -9,6 +9,7 @@ import { perlPerTest } from './support.js';
 const single = (fields) => `type=Single\n${fields.join('\n')}\ndesc=d\n`;
 const HASH = 'pattern=sub { my %f = $_[0] =~ /(\\w+)=(\\S+)/g; \\%f }';
 const LIST = 'pattern=sub { $_[0] =~ /n=(\\d+) kind=(\\w+)/ }';
+const REGEX = 'pattern=n=(\\d+) kind=(?<kind>\\w+)';
 const parse = (pattern, varmap) =>
   single(['ptype=PerlFunc', pattern, `varmap=${varmap}`, 'continue=TakeNext', 'action=none']);
 const report = (context) => single(['ptype=Cached', 'pattern=M', `context=${context}`, 'action=write - $+{n}']);
@@ -18,6 +19,19 @@ const SHAPES = {
   'a list, a varmap and :>': [parse(LIST, 'M; n=1; kind=2'), report('M :> (sub { $_[0]{kind} eq "odd" })')],
   'a cached match and ->': [parse(HASH, 'M'), report('$+{kind} odd -> (sub { $_[0] eq $_[1] })')],
   'a list and ->': [single(['ptype=PerlFunc', LIST, 'context=$2 -> (sub { $_[0] eq "odd" })', 'action=write - $1'])],
+  'a regex and ->': [single(['ptype=RegExp', REGEX, 'context=$2 -> (sub { $_[0] eq "odd" })', 'action=write - $1'])],
+  'a regex and =( )': [single(['ptype=RegExp', REGEX, 'context==($1 % 2 && "$2" ne "x")', 'action=write - $1'])],
+  'a regex and :>': [
+    single(['ptype=RegExp', REGEX, 'varmap=M; n=1', 'continue=TakeNext', 'action=none']),
+    report('M :> (sub { $_[0]{kind} eq "odd" })'),
+  ],
+  'a regex, lcall and eval': [
+    single([
+      'ptype=RegExp',
+      REGEX,
+      'action=lcall %odd $1 -> (sub { $_[0] % 2 }); eval %n ($1 * 1); if %odd (write - %n)',
+    ]),
+  ],
   'nested data': [
     parse('pattern=sub { my %f = $_[0] =~ /(\\w+)=(\\S+)/g; return { n => $f{n}, all => \\%f } }', 'M'),
     report('M :> (sub { $_[0]{all}{kind} eq "odd" })'),
@@ -40,9 +54,28 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('Perl in rules', () => {
     engine.preview(lines, source);
     const trips = vi.spyOn(Session.prototype, 'ask');
     for (const line of lines) engine.feed(line, source);
-    expect(trips).not.toHaveBeenCalled();
+    const made = trips.mock.calls.length;
     trips.mockRestore();
+    expect(made).toBe(0);
     expect(written).toEqual(Array.from({ length: 300 }, (_, half) => String(2 * half + 1)));
+  });
+
+  test('a call that dies is reported only for the lines that reach it, and the clock is never read early', () => {
+    const written = [];
+    const text = [
+      'type=Suppress\nptype=SubStr\npattern=skip\n',
+      single(['ptype=RegExp', 'pattern=(\\d+)', 'action=eval %a (6 / $1); eval %b (time + $1); write - %a %b']),
+    ].join('\n');
+    const host = { perform: (effect) => written.push(effect.text), log: (_, message) => written.push(message) };
+    const engine = new Engine(loadRules([{ path: 'a.sec', text }], { perl: open().perl }), host);
+    const lines = ['1', '0 skip', '2', '3', '0', '6'];
+    engine.start(100);
+    engine.preview(lines, { name: 'log' });
+    for (const [index, line] of lines.entries()) {
+      engine.advance(100 * (index + 1));
+      engine.feed(line, { name: 'log' });
+    }
+    expect(written).toEqual(['6 101', '3 302', '2 403', expect.stringContaining('division by zero'), '2 500', '1 606']);
   });
 
   const run = (action, input, ...args) => {

@@ -1,4 +1,4 @@
-# Runs pure patterns on lines that Secant has not reached yet, while Secant works on earlier ones.
+# Runs pure code on lines that Secant has not reached yet, while Secant works on earlier ones.
 # It is a fork of the interpreter, so that code which hangs or crashes on a line that it would never have got
 # takes nothing with it. Whatever it does not answer, Secant asks the interpreter when the time comes.
 package Secant::Scout;
@@ -45,7 +45,7 @@ sub variables {
 
 # For each line and pattern: the captures, then one character for each follower's truth.
 # This loop sets the speed of a run, and a call costs Perl as much as a few of its statements.
-sub answer {
+sub match_lines {
     my ($request) = @_;
     my $source = shift @$request;
     my ($pairs, $patterns) = read_plan($request);
@@ -89,6 +89,28 @@ sub answer {
     return substr $reply, 1;
 }
 
+my %CALLS = (
+    %Secant::Worker::handlers{qw(test call)},
+    evaluateTest => $Secant::Worker::handlers{decide},
+    evaluate     => sub {
+        my @results = Secant::Worker::run_program($_[0]);
+        return (grep { ref } @results) ? undef : Secant::Values::joined(@results);
+    },
+);
+
+# Each call is a count of fields, its kind and its operands.
+sub make_calls {
+    my ($request) = @_;
+    my @replies;
+    while (@$request) {
+        my ($kind, @operands) = splice @$request, 0, shift @$request;
+        $warned = 0;
+        my $reply = eval { local $_; $CALLS{$kind}->(\@operands) };
+        push @replies, defined $reply && !$warned ? "=$reply" : '';
+    }
+    return join "\0", @replies;
+}
+
 sub serve {
     my ($channel) = @_;
     $0 = 'secant: perl scout';
@@ -102,12 +124,10 @@ sub serve {
     $SIG{__DIE__}  = 'DEFAULT';
     POSIX::sigprocmask(POSIX::SIG_SETMASK(), POSIX::SigSet->new);
     while (my $request = Secant::Wire::receive($channel)) {
-        if (@$request == 1) { Secant::Wire::send($channel, 'gone'); last }
+        my $kind = shift @$request;
+        if ($kind eq 'leave') { Secant::Wire::send($channel, 'gone'); last }
         setitimer(ITIMER_VIRTUAL, $CPU_SECONDS);
-        my $reply;
-        { $reply = answer($request) }
-        last unless defined $reply;
-        Secant::Wire::send($channel, $reply);
+        Secant::Wire::send($channel, $kind eq 'lines' ? match_lines($request) : make_calls($request));
     }
 }
 

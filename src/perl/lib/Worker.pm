@@ -45,10 +45,11 @@ sub judge {
     return eval { part('Purity'); Secant::Purity::judge($code) } || {};
 }
 
+sub verdict { join "\0", map { $_ ? 1 : 0 } @{ $_[0] }{qw(pure timed reads_only)} }
+
 sub keep {
     my ($id, $code) = @_;
-    my $function = $functions{$id} = { %{ judge($code) }, code => $code };
-    return join "\0", map { $_ ? 1 : 0 } @$function{qw(pure timed reads_only)};
+    return verdict($functions{$id} = { %{ judge($code) }, code => $code });
 }
 
 # The code of `eval` or `=( )`. It takes its values as arguments, so one compilation serves every line.
@@ -56,7 +57,7 @@ sub run_program {
     my ($request) = @_;
     my ($reusable, $source, $exported) = splice @$request, 0, 3;
     my %exported = splice @$request, 0, 2 * $exported;
-    local @ENV{ keys %exported } = values %exported;
+    local @ENV{ keys %exported } = values %exported if $exported;
     if (!$reusable) {
         %programs = ();
         return build($source, @$request);
@@ -74,7 +75,7 @@ sub changes {
 
 sub function { $functions{ shift @{ $_[0] } } // die "the function was lost when Perl was restarted\n" }
 
-my %handlers = (
+our %handlers = (
     compile => sub {
         my ($id, $source) = @{ $_[0] };
         my ($code) = build($source);
@@ -85,7 +86,7 @@ my %handlers = (
     },
 
     # A bare word may be a constant that other code has yet to define.
-    judge => sub { judge(scalar build("use strict 'subs'; sub { $_[0][0]\n}"))->{pure} ? 1 : 0 },
+    judge => sub { verdict(judge(scalar build("use strict 'subs'; sub { $_[0][0]\n}"))) },
     match => sub {
         my $function = function($_[0]);
         Secant::Values::arguments($_[0]);

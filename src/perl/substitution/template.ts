@@ -10,6 +10,8 @@ export interface Program {
   readonly exported: readonly (readonly [name: string, value: Bytes])[];
   readonly reusable: boolean;
   readonly pure: boolean;
+  /** Pure, and it does not read the clock. */
+  readonly repeatable: boolean;
   /** Code that repeats the declarations in a new interpreter, and runs nothing else. */
   readonly declaration: Bytes | undefined;
 }
@@ -28,6 +30,7 @@ const NOT_REUSABLE =
 export class Template {
   /** Unknown until someone asks. */
   pure: boolean | undefined;
+  repeatable = false;
   readonly reusable: boolean;
   private readonly declares: boolean;
   private readonly pieces: readonly Piece[];
@@ -52,6 +55,7 @@ export class Template {
       exported,
       reusable: this.reusable,
       pure: this.pure === true,
+      repeatable: this.repeatable,
       declaration: this.declares ? `${binding.preamble(passed.map(literalOf).join())}return; ${body}` : undefined,
     };
   }

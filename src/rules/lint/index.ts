@@ -49,6 +49,16 @@ export function lintRules(rules: RuleSet, sources: readonly RuleSource[], option
   const written = sources.flatMap((source) => writtenRules(rules, source));
   const findings = CHECKS.flatMap((check) => [...check({ ...options, rules, written })]).map(diagnosticOf);
   const distinct = new Map(findings.map((found) => [`${found.file}:${found.line}:${found.message}`, found]));
+  const [first] = sources;
+  if (first && written.length === 0) {
+    distinct.set('', {
+      severity: 'warning',
+      code: 'no-rules',
+      file: first.path,
+      line: 1,
+      message: 'there are no rules',
+    });
+  }
   const allowed = new Set(written.flatMap(allowances));
   const order = new Map(sources.map(({ path }, index) => [path, index]));
   return [...rules.diagnostics, ...distinct.values()]

@@ -20,6 +20,7 @@ const unreadPerl: Perl = {
   compile: () => ({ pure: false }),
   isPure: () => false,
   preview: neverRuns,
+  previewCalls: neverRuns,
   match: neverRuns,
   test: neverRuns,
   call: neverRuns,

@@ -1,9 +1,6 @@
-import type { Bytes } from '../base/text.js';
-import { type Condition, conditionsOf, operandsOf, type PerlCall, type Rule, type RuleSet } from '../rules/model.js';
-import type { Follower, Lookahead } from '../rules/perl.js';
-import { constantOf, type Template } from '../rules/template.js';
-
-export type Preview = (lines: readonly Bytes[], source: Bytes, context: Bytes | undefined) => void;
+import { type Condition, conditionsOf, operandsOf, type PerlCall, type Rule } from '../../rules/model.js';
+import type { Follower, Lookahead } from '../../rules/perl.js';
+import { constantOf, type Template } from '../../rules/template.js';
 
 /** Every follower runs on every match, whether its rule is reached or not. */
 const MOST_FOLLOWERS = 256;
@@ -44,8 +41,8 @@ function lookaheadOf(producer: Condition, sites: readonly Site[]): Lookahead[] {
   return [{ code: matcher.code, aliases, followers: followers.slice(0, MOST_FOLLOWERS) }];
 }
 
-/** Tells Perl which pure patterns a batch of lines is about to meet, and which context functions follow them. */
-export function compilePreview({ rules, perl }: RuleSet): Preview {
+/** The pure PerlFunc patterns, each with the context functions that follow its matches. */
+export function lookaheadsOf(rules: readonly Rule[]): Lookahead[] {
   const sites = rules.flatMap((rule) =>
     conditionsOf(rule).flatMap((condition) =>
       operandsOf(condition.context).flatMap((operand) =>
@@ -53,10 +50,5 @@ export function compilePreview({ rules, perl }: RuleSet): Preview {
       ),
     ),
   );
-  const patterns = rules.flatMap(conditionsOf).flatMap((condition) => lookaheadOf(condition, sites));
-  if (!perl || patterns.length === 0) return () => {};
-  return (lines, source, context) => {
-    const added = new Map<string, Bytes | undefined>().set('_inputsrc', source).set('_intcontext', context);
-    perl.preview(lines, source, added, patterns);
-  };
+  return rules.flatMap(conditionsOf).flatMap((condition) => lookaheadOf(condition, sites));
 }
