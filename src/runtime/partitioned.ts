@@ -3,6 +3,7 @@ import { type Bytes, fromBytes, toBytes } from '../base/text.js';
 import { Counters } from '../processor/counters.js';
 import type { Effect } from '../processor/effect.js';
 import type { Engine, EngineHost, Source } from '../processor/engine.js';
+import type { RulePlan } from '../processor/handoff.js';
 import { makePlan } from '../processor/planner/plan.js';
 import type { EngineSettings } from '../processor/settings.js';
 import { CorrelateStage } from '../processor/stages/correlate.js';
@@ -58,6 +59,10 @@ export class PartitionedEngine {
     this.#owners = this.#offsets.map((_, i) => new CorrelateStage(i, this.#program, this.#hostOf(i), owning));
     for (const owner of this.#owners) owner.merge.expect([INPUT]);
     this.#pump(true);
+  }
+
+  get placements(): readonly RulePlan[] {
+    return this.#program.plan.rules;
   }
 
   get now(): number {

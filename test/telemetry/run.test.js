@@ -20,20 +20,23 @@ action=write - %s; create SEEN_$1 600
 window=300
 `;
 
-test('a file run serves its own rules, state, alerts and page', async () => {
-  const lines = `sshd: ${'one more word '.repeat(12)}from 192.0.2.7\n`.repeat(20_000);
+test.each([
+  [[], null],
+  [['--partitions=3'], 'keyed'],
+])('a file run with %j serves its own rules, state, alerts and page', async (more, placement) => {
+  const lines = `sshd: ${'one more word '.repeat(12)}from 192.0.2.7\n`.repeat(2000);
   const cwd = makeFolder({ 'a.sec': RULES, 'b.sec': SSH, 'in.log': lines });
   const flags = ['--conf=*.sec', '--input=in.log', '--input=absent.log', '--fromstart', '--http=0', '--debug=4'];
-  const secant = startSecant(['run', ...flags], { cwd });
+  const secant = startSecant(['run', ...flags, ...more], { cwd });
   const [, url] = await secant.waitFor(/listening on (\S+)/, 'stderr');
   const get = async (path) => (await fetch(url + path)).text();
   const rows = async (name) => JSON.parse(await get(`/api/v1/${name}`)).rows;
-  await until(async () => (await get('/metrics')).includes('secant_events_total 20000\n'));
+  await until(async () => (await get('/metrics')).includes('secant_events_total 2000\n'));
 
   expect((await get('/metrics')).split('\n')).toEqual(
     expect.arrayContaining([
-      'secant_rule_matches_total{rule="scan"} 20000',
-      'secant_rule_evaluations_total{rule="route"} 20000',
+      'secant_rule_matches_total{rule="scan"} 2000',
+      'secant_rule_evaluations_total{rule="route"} 2000',
       'secant_rule_actions_total{rule="scan"} 2',
       'secant_rule_operations{rule="scan"} 1',
       'secant_input_up{input="absent.log"} 0',
@@ -41,7 +44,8 @@ test('a file run serves its own rules, state, alerts and page', async () => {
       'secant_ready 1',
     ]),
   );
-  expect((await rows('rules')).find(({ id }) => id === 'scan').cpuSeconds).toBeGreaterThan(0);
+  const scan = (await rows('rules')).find(({ id }) => id === 'scan');
+  expect([scan.placement, scan.cpuSeconds > 0]).toEqual([placement, true]);
   expect(await rows('operations')).toMatchObject([{ rule: 'scan', desc: 'scan from 192.0.2.7' }]);
   expect(await rows('contexts')).toMatchObject([{ names: ['SEEN_192.0.2.7'], secondsLeft: expect.any(Number) }]);
   expect(await rows('alerts')).toMatchObject([

@@ -44,12 +44,18 @@ export class Feed {
   private refusals: Promise<void>[] = [];
   private stopped = false;
   private pausedNow = false;
+  private askingSince: number | undefined;
 
   constructor(
     readonly destination: Destination,
     private readonly context: FeedContext,
   ) {
     this.reader = context.kafka.reader({ maxBytes: 2 << 20 });
+  }
+
+  /** How long it has asked the brokers in vain. They answer for quiet partitions too. */
+  get stalledMs(): number {
+    return this.askingSince === undefined ? 0 : Date.now() - this.askingSince;
   }
 
   add(progress: Progress): void {
@@ -77,7 +83,9 @@ export class Feed {
   async run(): Promise<void> {
     try {
       while (!this.stopped) {
+        this.askingSince ??= Date.now();
         const batches = await this.reader.poll(1000);
+        if (batches.length > 0 || this.held.size === 0 || this.atEnd()) this.askingSince = undefined;
         // A partition may go and come back while earlier batches wait for room.
         const owners = batches.map(({ partition }) => this.held.get(partition));
         for (const [index, fetched] of batches.entries()) await this.read(fetched, owners[index]);

@@ -123,6 +123,7 @@ class Delivery {
   }
 
   private view(): TelemetryView {
+    const cutOff = ({ group }: Member) => Date.now() - group.lastContact > CUT_OFF_MS;
     return {
       command: 'deliver',
       appId: this.appId,
@@ -130,12 +131,16 @@ class Delivery {
       rules: () => this.rules.current,
       outputs: () => this.counters.outputs(),
       partitions: () => this.member?.view() ?? [],
-      // Each fault that a restart could cure ends the process, and a dead receiver is not one.
-      unhealthy: () => undefined,
+      unhealthy: () => {
+        const { member, settings } = this;
+        // A restart would cure neither a dead receiver nor brokers that do not answer at all.
+        if (!member || cutOff(member) || member.stalledMs <= settings.stallTimeout * 1000) return undefined;
+        return `no fetch has been answered for ${Math.round(member.stalledMs / 1000)} s`;
+      },
       unready: () => {
         if (this.stopping) return 'stopping';
         if (!this.member?.assigned) return 'joining the consumer group';
-        return Date.now() - this.member.group.lastContact > CUT_OFF_MS ? 'cut off from the brokers' : undefined;
+        return cutOff(this.member) ? 'cut off from the brokers' : undefined;
       },
     };
   }

@@ -58,6 +58,10 @@ export class Member {
     });
   }
 
+  get stalledMs(): number {
+    return Math.max(0, ...this.feeds.map(({ stalledMs }) => stalledMs));
+  }
+
   *view(): Iterable<PartitionView> {
     const state = this.feeds.some(({ destination }) => destination.high) ? 'paused' : 'running';
     for (const { at, stable, settled } of this.held.values()) {

@@ -27,6 +27,7 @@ export const deliverSettings = {
     help: "retries for the target of one of SEC's own actions; -1 is forever",
   },
   resumeInterval: { type: 'number', default: 1, min: 0.001, help: 'seconds between the first of those retries' },
+  stallTimeout: { type: 'number', default: 120, min: 1, help: 'seconds without progress after which /healthz fails' },
   ...actionSettings,
   childTimeout: { type: 'number', default: 600, min: 0, help: 'seconds that a program may run; 0 is no limit' },
   maxNesting,

@@ -1,5 +1,6 @@
 import type { Counters } from '../../processor/counters.js';
 import { Engine, type EngineHost } from '../../processor/engine.js';
+import type { RulePlan } from '../../processor/handoff.js';
 import type { RuleSet } from '../../rules/model.js';
 import type { RunSettings } from './settings.js';
 
@@ -23,7 +24,7 @@ export type LocalEngine = Pick<
   | 'operationCounts'
   | 'size'
 > &
-  Partial<Pick<Engine, 'hold' | 'resume'>>;
+  Partial<Pick<Engine, 'hold' | 'resume'>> & { readonly placements?: readonly RulePlan[] };
 
 /** Starts the engine that replaces another at a full restart. */
 export function succeed(engine: LocalEngine, before: LocalEngine): void {

@@ -10,6 +10,10 @@ export function viewOf(
     command: 'run',
     ...totals,
     rules: () => current()?.book.rules,
+    placements() {
+      const session = current();
+      return session?.started ? session.engine.placements : undefined;
+    },
     engines() {
       const session = current();
       return session?.started ? [{ engine: session.engine }] : [];
