@@ -35,7 +35,8 @@ export class Rig {
       'cleanup.policy': 'compact',
       'segment.ms': 2000,
       'min.cleanable.dirty.ratio': 0.2,
-      'delete.retention.ms': 20_000,
+      // A replica that is away for longer than this misses tombstones, and brings deleted state back when it leads.
+      'delete.retention.ms': nodes === 1 ? 10_000 : 86_400_000,
     };
     await createTopic(brokers, `${APP}.state`, { partitions: PARTITIONS, config });
     // Only to watch progress. The alerts are judged through kcat.

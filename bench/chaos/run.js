@@ -33,7 +33,7 @@ export async function runChaos({ seed, events, faults, kinds, nodes, report = ()
     rmSync(folder, { recursive: true });
     return result;
   } catch (error) {
-    throw new Error(`${error.message} (the logs are in ${folder})`, { cause: error });
+    throw new Error(`${signal?.aborted ? 'interrupted' : error.message} (the logs are in ${folder})`, { cause: error });
   } finally {
     await rig.stop();
   }
