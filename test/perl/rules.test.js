@@ -1,3 +1,5 @@
+import { appendFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { Session } from '../../src/perl/session.js';
 import { Engine } from '../../src/processor/engine.js';
@@ -87,6 +89,22 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('Perl in rules', () => {
     const { status, stdout, stderr } = await run('write - seen; eval %o (1)', 'a\n', '--perl-program=/nowhere/perl');
     expect([status, stdout]).toEqual([1, '']);
     expect(stderr).toMatch(/^secant: the rules hold Perl code, but "\/nowhere\/perl" cannot be started[^\n]*\n$/);
+  });
+
+  test('--state-dir keeps globals, loaded files and stored functions over a restart', async () => {
+    const startup = 'action=eval %o (require "./count.pl"); eval %next (sub { count(@_) })';
+    const cwd = makeFolder({
+      'a.sec': [
+        single(['ptype=SubStr', 'pattern=load', startup]),
+        single(['ptype=RegExp', 'pattern=(.+)', 'action=call %n %next $1; write - $1 %n']),
+      ].join('\n'),
+      'count.pl': 'sub count { ++$seen{$_[0]} } 1',
+      'in.log': 'load\na\na\n',
+    });
+    const replay = () => runSecant(['--conf=a.sec', '--input=in.log', '--notail', '--state-dir=state'], { cwd });
+    expect((await replay()).stdout).toBe('a 1\na 2\n');
+    appendFileSync(join(cwd, 'in.log'), 'a\n');
+    expect(await replay()).toMatchObject({ stdout: 'a 3\n', stderr: '' });
   });
 
   test('a crash is reported with its rule, and the run goes on', async () => {

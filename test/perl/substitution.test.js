@@ -169,6 +169,13 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('log text in Perl code', () => {
     ['open(my $f, "-|", "echo", "§"); <$f>', 'a  b; c'],
     ['open(my $f, "-|", "echo §"); <$f>', 'a  b'],
     ['my $name = "§"; `echo $name`', 'web-1'],
+    ['open(my $f, ">", \\my $text); print $f §; printf $f "%d", §; print {$f} \'§\'; $text', '7'],
+    ['sprintf("%.2f", §/§) . §%§', '7', '2', '9', '4'],
+    ['§>5?§:§', '7', 'yes', 'other'],
+    ['join "", map { (§ => $_) } 1..§', 'k', '2'],
+    ['my %h; $h{§}{§}++; ++$h{§}{§} > 1 && -e "/§"', 'bin'],
+    ['if (§ < 3) { "low" } elsif ("§" =~ /^1\\./) { "§\'s" } else { 0 }', '10'],
+    ['scalar gmtime §', '86400'],
     ['eval "§ + 1"', '41'],
     ['JSON::PP::encode_json([§, "§"])', '5'],
   ])('%s with %j gives what pasting gives', (code, ...values) => {
