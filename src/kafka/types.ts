@@ -133,7 +133,7 @@ export interface RecordCursor {
   readonly damage: { readonly reason: string; readonly lastOffset: number } | undefined;
   /** In bytes; -1 for a null value. */
   readonly valueLength: number;
-  /** The value, as a view of its whole batch: `detach` what is kept for long. */
+  /** The value, as a view of a larger part of its batch: `detach` what is kept for long. */
   text(): Bytes | null;
   /** The value, as a view of the fetched bytes: copy what is kept for long. */
   value(): Buffer | null;

@@ -17,6 +17,8 @@ interface Literal {
 
 /** The rest of a longer literal adds nothing. */
 const LONGEST_LITERAL = 64;
+/** Searching for this many one by one costs less than copying the line. */
+const FEW_LITERALS = 2;
 /** A line is copied here, since V8 reads four bytes of a buffer faster than one character of a sliced string. */
 const window = Buffer.allocUnsafeSlow(16384);
 const words = new DataView(window.buffer, window.byteOffset, window.length);
@@ -46,7 +48,8 @@ export class Prefilter {
     const literals = distinctLiterals(entries);
     const census = new GramCensus(literals.map(({ text }) => text));
     this.stride = census.cheapestStride();
-    const isLong = ({ text }: Literal): boolean => text.length >= this.stride + GRAM - 1;
+    const few = literals.length <= FEW_LITERALS;
+    const isLong = ({ text }: Literal): boolean => !few && text.length >= this.stride + GRAM - 1;
     const long = literals.filter(isLong);
     this.short = literals
       .filter((literal) => !isLong(literal))

@@ -6,6 +6,8 @@ import { inflate, UnreadableData } from './compression.js';
 import { Attribute, Batch } from './layout.js';
 
 const NOTHING = Buffer.alloc(0);
+/** V8 maps fresh pages for each string over 128 KiB. A smaller one is made in the young heap, and stays in cache. */
+const TEXT_WINDOW = 32 * 1024;
 
 /** Decodes in place. One batch at a time is inflated, and turned into a string only if text is asked for. */
 export class BatchCursor implements RecordCursor {
@@ -19,7 +21,9 @@ export class BatchCursor implements RecordCursor {
   readonly #inflateLimit: number;
   #batchIndex = -1;
   #data: Buffer = NOTHING;
-  #text: Bytes | undefined;
+  #text: Bytes = '';
+  #textStart = 0;
+  #textEnd = 0;
   #left = 0;
   #baseOffset = 0;
   #lastOffset = 0;
@@ -93,9 +97,13 @@ export class BatchCursor implements RecordCursor {
 
   #slice(start: number, length: number): Bytes | null {
     if (length < 0) return null;
-    // One conversion for the batch and a slice for each record is several times faster than a conversion for each.
-    this.#text ??= this.#data.toString('latin1');
-    return this.#text.slice(start, start + length);
+    // One conversion for many records and a slice for each is several times faster than a conversion for each.
+    if (start + length > this.#textEnd) {
+      this.#textStart = start;
+      this.#textEnd = Math.min(this.#data.length, start + Math.max(length, TEXT_WINDOW));
+      this.#text = this.#data.toString('latin1', start, this.#textEnd);
+    }
+    return this.#text.slice(start - this.#textStart, start - this.#textStart + length);
   }
 
   #copy(start: number, length: number): Bytes | null {
@@ -107,7 +115,7 @@ export class BatchCursor implements RecordCursor {
     this.offset = baseOffset - 1;
     this.#baseOffset = baseOffset;
     this.#lastOffset = lastOffset;
-    this.#text = undefined;
+    this.#textEnd = 0;
     this.#recordEnd = 0;
     if (fault) return fault;
     const attributes = bytes.readInt16BE(Batch.attributes);

@@ -1,6 +1,6 @@
 import type { Bytes } from '../../base/text.js';
 import type { Rule } from '../../rules/model.js';
-import { slotsIn, spell, type Values } from '../../rules/template.js';
+import { slotsIn, spell, type Template, type Values } from '../../rules/template.js';
 import { fill } from '../render.js';
 import type { Facts } from './facts.js';
 import type { Link } from './links.js';
@@ -53,12 +53,19 @@ function declared(group: readonly Facts[], links: readonly Link[]): Keying | und
   return { keys: new Map(keys), reason: 'it declares its key' };
 }
 
+/** The text at a description's ends is the same for every operation, so hashing it for each event would be waste. */
+function varyingPart(desc: Template): Template {
+  const varies = desc.map((part) => typeof part !== 'string');
+  return varies.includes(true) ? desc.slice(varies.indexOf(true), varies.lastIndexOf(true) + 1) : desc;
+}
+
 /** A rule on its own is keyed by operation ID, if a closing line tells which operation it is for. */
 function byOperation({ rule }: Facts): Keying | undefined {
   const descs = rule.triggers.map(({ body }) => body.desc);
   const slots = descs.flatMap(slotsIn);
   if (rule.closer && !slots.every((slot) => closingSlots(rule).includes(slot))) return undefined;
-  const key: Key = { spelt: rule.descText, slots, of: (trigger, values) => fill(descs[trigger] ?? [], values) };
+  const keys = descs.every((desc) => desc === descs[0]) ? descs.map(varyingPart) : descs;
+  const key: Key = { spelt: rule.descText, slots, of: (trigger, values) => fill(keys[trigger] ?? [], values) };
   return {
     keys: new Map([[rule, key]]),
     reason: rule.closer

@@ -2,12 +2,17 @@ import { type Bytes, toBytes } from '../../base/text.js';
 import type { Handoff } from '../handoff.js';
 import { encodeRecord, HAS_BAGGAGE, HAS_LINE, type Header, RULE_STEP, STARTS_EVENT } from './shuffle-format.js';
 
+/** Up to here, a loop costs less than a call into Node. */
+const SHORT_TEXT = 24;
+
 /** Packs the events bound for one shuffle partition into one record. Times and offsets must not go down. */
 export class EventPacker {
   events = 0;
   #numbers = new Uint8Array(1024);
   #length = 0;
-  #text: Bytes = '';
+  /** Not a string: one made of slices would keep every fetched batch alive until the commit. */
+  #text = Buffer.allocUnsafeSlow(1024);
+  #textLength = 0;
   readonly #rules = new Map<string, number>();
   #tableBytes = 0;
   #time = 0;
@@ -15,7 +20,7 @@ export class EventPacker {
   #line: Bytes = '';
 
   get bytes(): number {
-    return this.#length + this.#text.length + this.#tableBytes;
+    return this.#length + this.#textLength + this.#tableBytes;
   }
 
   /** Adds an event with its first handoff. `note` is an input event's `traceparent`, or a forward's origin. */
@@ -41,9 +46,9 @@ export class EventPacker {
 
   /** Gives the record, and starts an empty one. */
   take(header: (rules: string[]) => Header): Buffer {
-    const record = encodeRecord(header([...this.#rules.keys()]), this.#text, this.#numbers.subarray(0, this.#length));
-    this.events = this.#length = this.#tableBytes = this.#time = this.#offset = 0;
-    this.#text = '';
+    const [text, numbers] = [this.#text.subarray(0, this.#textLength), this.#numbers.subarray(0, this.#length)];
+    const record = encodeRecord(header([...this.#rules.keys()]), text, numbers);
+    this.events = this.#length = this.#textLength = this.#tableBytes = this.#time = this.#offset = 0;
     this.#rules.clear();
     return record;
   }
@@ -69,7 +74,7 @@ export class EventPacker {
       if (value === undefined) this.#number(0);
       else {
         this.#number(value.length + 1);
-        this.#text += value;
+        this.#append(value);
       }
     }
     if (line !== this.#line) {
@@ -81,7 +86,17 @@ export class EventPacker {
 
   #string(text: Bytes): void {
     this.#number(text.length);
-    this.#text += text;
+    this.#append(text);
+  }
+
+  #append(text: Bytes): void {
+    const at = this.#textLength;
+    const { length } = text;
+    if (at + length > this.#text.length) this.#text = Buffer.concat([this.#text], 2 * (at + length));
+    const bytes = this.#text;
+    if (length > SHORT_TEXT) bytes.write(text, at, 'latin1');
+    else for (let i = 0; i < length; i++) bytes[at + i] = text.charCodeAt(i);
+    this.#textLength = at + length;
   }
 
   #reserve(handoff: Handoff): void {

@@ -125,6 +125,6 @@ export class Handover {
   #say(to: number, step: HandoverStep['step'], text: string): void {
     const { epoch, plan } = this.#own as Standing;
     const header: HandoverStep = { kind: 'handover', from: this.options.partition, epoch, plan, step };
-    this.options.host.shuffle(to, encodeRecord(header, text));
+    this.options.host.shuffle(to, encodeRecord(header, Buffer.from(text, 'latin1')));
   }
 }

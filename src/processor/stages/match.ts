@@ -24,7 +24,7 @@ export class MatchStage {
   traceparent = '';
   readonly engine: Engine;
   readonly router: Router;
-  #time: number;
+  #time = 0;
   /** The watermark that every partition has been sent. */
   #announced: number;
   /** The time up to which the input was said to be quiet. */
@@ -69,8 +69,8 @@ export class MatchStage {
   /** Handles a line of that time. One that is late is handled at the input's time, and counted. */
   feed(offset: number, time: number, line: Bytes, source: Source, fields?: NamedValues): void {
     if (time > this.#time) this.advance(time);
-    else if (time < this.#promised || time < this.#time - (this.#time % 1000)) this.options.counters.lateEvents++;
     if (this.#time >= this.#secondEnds) this.#startSecond();
+    if (time < this.#promised || time < this.#secondEnds - 1000) this.options.counters.lateEvents++;
     this.#offset = offset;
     this.engine.feed(line, source, fields);
     if (this.router.open) this.router.close(this.#time, offset, this.traceparent);

@@ -5,7 +5,7 @@ import type { Header } from './shuffle-format.js';
 import type { StageHost } from './stage.js';
 
 /** Large enough that Kafka's cost for each record does not show, and small enough to leave a reader a choice. */
-const FULL_RECORD = 128 * 1024;
+const FULL_RECORD = 100_000;
 const HEADER_ROOM = 1024;
 
 export interface RouterOwner {

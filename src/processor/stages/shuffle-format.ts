@@ -58,9 +58,9 @@ export interface ShuffleRecord {
 /** The record is not Secant's, or is damaged. */
 export class ShuffleDamage extends Error {}
 
-const NO_NUMBERS = new Uint8Array(0);
+const NOTHING = new Uint8Array(0);
 
-export function encodeRecord(header: Header, text: Bytes = '', numbers: Uint8Array = NO_NUMBERS): Buffer {
+export function encodeRecord(header: Header, text: Uint8Array = NOTHING, numbers: Uint8Array = NOTHING): Buffer {
   const json = JSON.stringify(header);
   const numbersAt = PREAMBLE + Buffer.byteLength(json);
   const record = Buffer.allocUnsafe(numbersAt + numbers.length + text.length);
@@ -69,7 +69,7 @@ export function encodeRecord(header: Header, text: Bytes = '', numbers: Uint8Arr
   record.writeUInt32BE(numbers.length, 5);
   record.write(json, PREAMBLE, 'utf8');
   record.set(numbers, numbersAt);
-  record.write(text, numbersAt + numbers.length, 'latin1');
+  record.set(text, numbersAt + numbers.length);
   return record;
 }
 
