@@ -8,6 +8,9 @@ import type { Plugins } from '../plugins/index.js';
 import { findRuleFiles, readRuleSources } from '../rule-files.js';
 import type { RunSettings } from './settings.js';
 
+/** A log that is given as --conf by mistake has a fault on every line. */
+const MOST_SHOWN = { error: 1000, warning: 50 };
+
 /** The rules as loaded at one moment, with when each of their files was last changed. */
 export interface RuleBook {
   readonly rules: RuleSet;
@@ -27,13 +30,18 @@ export function loadRuleBook(settings: RunSettings, { perl, plugins, log }: Rule
   const sources = readRuleSources(settings.conf, { encoding: settings.encoding, log });
   const modified = new Map(sources.map(({ path }) => [path, statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0]));
   const rules = loadRules(sources, { settings, perl, plugins: plugins.language });
-  let faulty = 0;
+  const counts = { error: 0, warning: 0 };
   for (const diagnostic of rules.diagnostics) {
     const { severity, file, line, code } = diagnostic;
-    if (severity === 'error') faulty++;
+    if (++counts[severity] > MOST_SHOWN[severity]) continue;
     // The logger names the severity itself.
     log(Level[severity], formatDiagnostic({ ...diagnostic, severity: 'error' }), { file, line, code });
   }
+  for (const severity of ['error', 'warning'] as const) {
+    const more = counts[severity] - MOST_SHOWN[severity];
+    if (more > 0) log(Level[severity], `and ${more} more like these, which \`secant check\` lists`);
+  }
+  const faulty = counts.error;
   for (const file of rules.files) log(Level.info, `${file.rules.length} rules loaded from ${file.path}`);
   if (rules.rules.length === 0 && faulty === 0) log(Level.warning, `there is no rule in ${settings.conf.join(' or ')}`);
   return { rules, loadedAt: Math.floor(Date.now() / 1000), modified, faulty };

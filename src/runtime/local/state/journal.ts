@@ -9,6 +9,7 @@ import {
   openSync,
   readSync,
   renameSync,
+  rmSync,
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
@@ -110,9 +111,16 @@ export class Journal<Commit> {
     const fd = openSync(draft, 'w', 0o600);
     this.close();
     this.fd = fd;
-    writeFileSync(fd, `secant state ${FORMAT}\n`);
-    this.size = this.sizeWhenRewritten = this.write(fd, entities, commit);
-    renameSync(draft, this.path);
+    try {
+      writeFileSync(fd, `secant state ${FORMAT}\n`);
+      this.size = this.sizeWhenRewritten = this.write(fd, entities, commit);
+      renameSync(draft, this.path);
+    } catch (error) {
+      // Most likely the disk is full, and the draft would keep it so.
+      this.close();
+      rmSync(draft, { force: true });
+      throw error;
+    }
     const folder = openSync(this.folder, 'r');
     fsyncSync(folder);
     closeSync(folder);
