@@ -6,6 +6,7 @@ import { freePort } from '../sink/support/daemon.js';
 import { linesOf } from '../sink/support/performer.js';
 import { webhook } from '../sink/support/servers.js';
 import { createTopic, lacksKafka, produce, sharedBrokers, uniqueName } from '../support/kafka.js';
+import { Api, startProxy } from '../support/kafka-proxy.js';
 import { makeFolder, runSecant, startSecant, until, writeFiles } from '../support/secant.js';
 import { createApplication, rulesFor } from './application.js';
 
@@ -175,6 +176,22 @@ describe.skipIf(lacksKafka('deliver'))('secant deliver', () => {
     const [span] = JSON.parse(hook.requests.find(({ url }) => url === '/v1/traces').body).resourceSpans[0].scopeSpans[0]
       .spans;
     expect(hook.requests[0].headers.traceparent).toBe(`00-${trace}-${span.spanId}-01`);
+  });
+
+  test('goes on by itself after the broker was out of reach, and loses nothing', async () => {
+    const app = await createApplication(brokers);
+    const proxy = await startProxy(brokers);
+    const args = app.args.map((flag) => flag.replace(brokers, proxy.brokers));
+    const secant = startSecant(args, { cwd: makeFolder({ 'rules.sec': rulesFor('write - $2') }) });
+    await app.send([app.record('write', '-', 'before')]);
+    await secant.waitFor('before');
+    expect(proxy.requests).toContain(Api.fetch);
+    proxy.setDown(true);
+    await app.send([app.record('write', '-', 'during'), 'not a record']);
+    proxy.setDown(false);
+    await until(async () => (await app.committed())[0].offset === '3');
+    const { status, stdout } = await secant.stop();
+    expect([status, [...new Set(stdout.trim().split('\n'))]]).toEqual([0, ['before', 'during']]);
   });
 
   test('says so when the application has no topic', async () => {

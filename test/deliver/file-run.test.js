@@ -56,6 +56,12 @@ test("a file run's dead letters can be sent again, and stay until they arrive", 
   expect(records().map(({ id }) => id)).toEqual(ids);
 });
 
+test('a file output can be standard output', async () => {
+  const outputs = 'outputs: { pager: { type: file, path: /dev/stdout, template: "%operation%: %text%" } }';
+  const { cwd } = await withPager({}, { 'in.log': 'a one\n', 'outputs.yaml': outputs });
+  expect(await runSecant([...RUN, '--notail'], { cwd })).toMatchObject({ status: 0, stdout: 'a: one\n' });
+});
+
 test('a wrong outputs file stops the start with one line', async () => {
   const { cwd } = await withPager({ retries: 3 }, { 'in.log': '' });
   expect(await runSecant([...RUN, '--notail'], { cwd })).toMatchObject({

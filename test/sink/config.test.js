@@ -21,6 +21,8 @@ test.each([
   [one(`${FILE}, resumeRetryCount: -2`), 'outputs.a.resumeRetryCount: '],
   [one(`${FILE}, template: "%nothing%"`), 'outputs.a.template: there is no property %nothing%'],
   [one(`${FILE}, template: "%msg:::bold%"`), 'outputs.a.template: there is no option "bold"'],
+  [one(`${FILE}, template: ""`), 'outputs.a.template: is empty'],
+  [Buffer.from(one(`${FILE}, template: caf\xe9`), 'latin1'), 'o.yaml:2: this line is not UTF-8'],
   [one(`${FILE}, sizeLimit: big`), 'outputs.a.sizeLimit: expected a size'],
   [one(`${FILE}, queue: { size: 10, highWatermark: 20 }`), 'outputs.a.queue.'],
   [one(`${FILE}, queue.discardSeverity: low`), 'outputs.a.queue.discardSeverity: there is no severity "low"'],

@@ -2,12 +2,12 @@ import { Level, type Log } from '../../base/log.js';
 import { fromBytes } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
 import { Actions, runsProgram } from '../../sink/actions/actions.js';
-import { codeOf } from '../../sink/actions/files.js';
 import type { OutputCounters, SinkCounters } from '../../sink/counters.js';
 import { resumeDelay } from '../../sink/outputs/backoff.js';
 import type { Parcel, StoreDeadLetter } from '../../sink/outputs/parcel.js';
 import { Signal } from '../../sink/outputs/signal.js';
 import { type ActionRecord, effectOf, recordKey } from '../../sink/record.js';
+import { codeOf } from '../../source/system-error.js';
 import type { DeliverSettings } from './settings.js';
 
 const MOST_RECORDS = 5000;

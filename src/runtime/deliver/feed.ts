@@ -144,7 +144,7 @@ export class Feed {
     } catch (error) {
       const at = { ...progress.at, offset: records.offset };
       if (destination !== destinations.own) done();
-      else this.refusals.push(deadLetters.addUndecodable(at, records.text() ?? '', messageOf(error)).then(done));
+      else this.refuse(deadLetters.addUndecodable(at, records.text() ?? '', messageOf(error)), done);
       return;
     }
     const output = resending ? records.header(OUTPUT_HEADER) : undefined;
@@ -165,8 +165,15 @@ export class Feed {
       const lane = destinations.named.get(destination.name);
       // A record's action is only a word from outside until a rule has vouched for it.
       (lane?.counters ?? counters.action('refused')).deadLetters++;
-      this.refusals.push(deadLetters.add(verdict.refuse).then(done));
+      this.refuse(deadLetters.add(verdict.refuse), done);
     }
+  }
+
+  private refuse(stored: Promise<void>, done: () => void): void {
+    const refusal = stored.then(done);
+    // A failure is raised where the refusals are awaited, which may be some turns from now.
+    refusal.catch(() => {});
+    this.refusals.push(refusal);
   }
 
   private tracer(

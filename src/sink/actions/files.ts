@@ -1,5 +1,6 @@
 import { closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs';
 import type { Bytes } from '../../base/text.js';
+import { codeOf } from '../../source/system-error.js';
 import { OpenCache } from '../open-cache.js';
 import { Backlog, type Budget, type Done } from './backlog.js';
 
@@ -9,10 +10,6 @@ export const APPEND = O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK | O_NOCTTY;
 
 const BLOCK = 64 * 1024;
 const nap = new Int32Array(new SharedArrayBuffer(4));
-
-export function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
-}
 
 /** Waits for a slow reader, which slows the whole run down to its pace and loses nothing. */
 function writeAll(fd: number, data: Buffer): void {

@@ -1,7 +1,7 @@
+import { isUtf8 } from 'node:buffer';
 import { isMap, isNode, LineCounter, parseDocument } from 'yaml';
 import { z } from 'zod';
 import { messageOf, SecantError } from '../../base/errors.js';
-import { fromBytes } from '../../base/text.js';
 import { readTextFile } from '../../source/text-file.js';
 import type { OutputContext, OutputType, SchemaIssue, SettingsSchema } from './output.js';
 import { type Policy, policySchema } from './policy.js';
@@ -91,8 +91,14 @@ function linkRoutes(routes: readonly Route[], outputs: readonly OutputSpec[], fa
 
 function parse(path: string): { value: unknown; order: string[]; fail: Fail } {
   const lineCounter = new LineCounter();
-  const source = fromBytes(readTextFile(path, 'output'));
-  const document = parseDocument(source, { lineCounter, prettyErrors: false, merge: true });
+  const bytes = readTextFile(path, 'output');
+  const odd = bytes.split('\n').findIndex((line) => !/^\s*#/.test(line) && !isUtf8(Buffer.from(line, 'latin1')));
+  if (odd >= 0) throw new SecantError('output', `${path}:${odd + 1}: this line is not UTF-8; save the file as UTF-8`);
+  const document = parseDocument(Buffer.from(bytes, 'latin1').toString(), {
+    lineCounter,
+    prettyErrors: false,
+    merge: true,
+  });
   const place = (offset = 0) => `${path}:${lineCounter.linePos(offset).line}`;
   const [fault] = document.errors;
   if (fault) throw new SecantError('output', `${place(fault.pos[0])}: ${fault.message}`);

@@ -38,7 +38,7 @@ const queue = z
 
 /** The keys that every output has, whatever its type. */
 export const policySchema = z.object({
-  template: text.optional(),
+  template: text.refine((source) => source !== '', 'is empty').optional(),
   execOnlyEveryNthTime: z.int().min(0).default(0),
   execOnlyEveryNthTimeTimeout: seconds.default(0),
   execOnlyOnceEveryInterval: seconds.default(0),

@@ -1,9 +1,13 @@
+import { write } from 'node:fs';
 import { type FileHandle, mkdir, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isatty } from 'node:tty';
+import { promisify } from 'node:util';
 import { z } from 'zod';
 import { type Bytes, fromBytes, textOf } from '../../../base/text.js';
-import { APPEND, codeOf } from '../../actions/files.js';
+import { codeOf } from '../../../source/system-error.js';
+import { APPEND } from '../../actions/files.js';
 import { OpenCache } from '../../open-cache.js';
 import { confine } from '../../path.js';
 import { byteSize, command, flag, seconds, template } from '../fields.js';
@@ -34,9 +38,21 @@ const schema = z
 type Settings = z.output<typeof schema>;
 
 interface OpenFile {
-  readonly handle: FileHandle;
+  readonly handle: Pick<FileHandle, 'close' | 'datasync'> & {
+    write(data: Buffer, at: number): Promise<{ bytesWritten: number }>;
+  };
   readonly kind: 'regular' | 'pipe' | 'terminal';
   size: number;
+}
+
+/** Opening /dev/stdout anew fails when it is a socket, as under systemd. */
+function standardOutput(): OpenFile {
+  const handle = {
+    write: (data: Buffer, at: number) => promisify(write)(1, data, at, data.length - at, null),
+    async datasync() {},
+    async close() {},
+  };
+  return { handle, kind: isatty(1) ? 'terminal' : 'pipe', size: 0 };
 }
 
 const raw = (path: Bytes) => Buffer.from(path, 'latin1');
@@ -97,6 +113,7 @@ class FileOutput implements Output {
 
   private async open(path: Bytes): Promise<OpenFile> {
     const { createDirs, fileCreateMode } = this.settings;
+    if (['-', '/dev/stdout'].includes(this.settings.path.source)) return this.files.add(path, standardOutput());
     let handle: FileHandle;
     try {
       if (createDirs) await mkdir(raw(dirname(path)), { recursive: true });
