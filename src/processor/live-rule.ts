@@ -123,6 +123,11 @@ export class LiveRule {
       this.overLimit('operations', `no operation was started, as ${maxOperations} are open (--max-operations)`);
       return;
     }
+    const fault = this.rule.closer?.closing?.faultOf(values);
+    if (fault) {
+      this.fail(`no operation was started, as its values make pattern2 faulty: ${fault.message}`);
+      return;
+    }
     const kept = detachValues(values);
     const operation = new Operation(
       core.nextSerial(),

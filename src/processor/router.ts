@@ -25,6 +25,8 @@ interface Junction {
   readonly name: string;
   /** Its hits carry the line: for its own use, or so that an edited rule can match it afresh. */
   readonly keepsLine: boolean;
+  /** It takes any line and only stops it, as a maintenance switch does. A line that no later rule wants need not go to it. */
+  readonly onlyGuards: boolean;
 }
 
 /** How much of the walk hangs on a rule's outcome for the current event. */
@@ -59,6 +61,8 @@ export class Router {
         route,
         name: `${rule.id}/${rule.fingerprint}/${rule.slots.length}`,
         keepsLine: route.readsEvent || outlivesEdits || core.settings.evidence > 0,
+        onlyGuards:
+          !rule.body.lists.action && !route.certainty.includes('opaque') && !rule.triggers[0]?.pattern.matcher.literals,
       };
       this.junctions.set(stop, junction);
       this.byName.set(junction.name, junction);
@@ -183,6 +187,7 @@ export class Router {
   ): number {
     const { core } = this;
     const { frames } = this.walker;
+    if (reach === 'nothing' && junction.onlyGuards) return MISS;
     let more = extra;
     if (reach !== 'nothing' && frames.length > 0) more = { ...more, frames: [...frames] };
     if (reach === 'event') more = { ...more, whole: true };

@@ -90,3 +90,19 @@ describe('log text stays apart from the text of the rule', () => {
     expect(wordsOf('shellcmd echo %s', { rawSubstitution: true })).toEqual(["echo by a'b"]);
   });
 });
+
+test('values that make pattern2 faulty start no operation', () => {
+  const pair = {
+    type: 'Pair',
+    pattern: 'from (\\w+)',
+    desc: '$1',
+    action: 'write - $1',
+    ptype2: 'RegExp',
+    pattern2: '[$1-m]',
+    desc2: 'x',
+    action2: 'none',
+  };
+  const { messages, at } = startEngine([pair]);
+  expect(at(0, 'from z')).toEqual([]);
+  expect(messages).toEqual([expect.stringContaining('make pattern2 faulty')]);
+});

@@ -1,0 +1,81 @@
+import { expect, test } from 'vitest';
+import { MATCH_STAGE } from '../../src/processor/handoff.js';
+import { makePlan } from '../../src/processor/planner/plan.js';
+import { load, startEngine } from '../support/engine.js';
+
+/** An engine with its share of a plan, and what it sends. */
+function stage(rules, partition, partitions = 4) {
+  const ruleSet = load(rules);
+  const sent = [];
+  const share = {
+    plan: makePlan(ruleSet, { partitions }),
+    partition,
+    send: (to, handoff) => sent.push({ to, handoff }),
+  };
+  const started = startEngine(ruleSet, { share });
+  started.at(0);
+  return { ...started, sent };
+}
+
+function kindsSent(rules, line) {
+  const match = stage(rules, MATCH_STAGE);
+  match.at(0, line);
+  return match.sent.map(({ handoff }) => handoff.kind);
+}
+
+const counting = {
+  type: 'SingleWithThreshold',
+  pattern: 'fail (\\w+)',
+  desc: 'f $1',
+  action: 'write - %s',
+  window: 9,
+  thresh: 1,
+};
+const first = { pattern: 'login (\\w+)', context: '!SEEN_$1', desc: 'new $1', action: 'create SEEN_$1; write - %s' };
+const again = { pattern: 'login (\\w+) again', desc: 'd', action: 'write - again' };
+
+test('the owner is given only as much of the walk as hangs on its state', () => {
+  expect(kindsSent([counting, first, again], 'fail ann')).toEqual(['hit']);
+  expect(kindsSent([counting, first, again], 'login ann')).toEqual(['try']);
+  expect(kindsSent([counting, first, again], 'login ann again')).toEqual(['resume']);
+  expect(kindsSent([counting, first, again], 'logout ann')).toEqual([]);
+});
+
+test('a switch that stops every line is sent only those that a later rule wants', () => {
+  const rules = [
+    { pattern: 'maintenance', desc: 'd', action: 'create OFF 60' },
+    { type: 'Suppress', ptype: 'TValue', pattern: 'TRUE', context: '[OFF]' },
+    counting,
+  ];
+  expect(kindsSent(rules, 'fail ann')).toEqual(['resume']);
+  expect(kindsSent(rules, 'all is well')).toEqual([]);
+});
+
+test('an event that the plan did not foresee is forwarded once, and counted', () => {
+  const rules = [{ ...first, action: 'create SEEN_$1; event note $0', pattern: '^login (\\w+)' }, counting];
+  const match = stage(rules, MATCH_STAGE, 64);
+  match.at(0, 'login ann after fail bob');
+  const owner = stage(rules, match.sent[0].to, 64);
+  owner.engine.accept(match.sent[0].handoff);
+  owner.engine.settle();
+  expect(owner.engine.counters.unplannedForwards).toBe(1);
+  const distant = stage(rules, owner.sent[0].to, 64);
+  distant.engine.accept(owner.sent[0].handoff);
+  expect(distant.effects.map(({ text }) => text)).toEqual(['f bob']);
+  expect(distant.sent).toEqual([]);
+});
+
+test('a line under way when its rule is edited is matched by the edited rule, if it has the line', () => {
+  const match = stage([first, counting], MATCH_STAGE, 1);
+  match.at(0, 'login ann', 'fail bob');
+  const edited = stage(
+    [
+      { ...first, action: 'create SEEN_$1; write - hello $1' },
+      { ...counting, window: 5 },
+    ],
+    0,
+    1,
+  );
+  expect(match.sent.map(({ handoff }) => edited.engine.accept(handoff))).toEqual([true, false]);
+  expect(edited.effects.map(({ text }) => text)).toEqual(['hello ann']);
+});
