@@ -1,8 +1,10 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { lacks } from '../support/needs.js';
 import { makeFolder } from '../support/secant.js';
 import { openDecoder } from './decoding.js';
 import { framed, startRegistry } from './registry.js';
@@ -141,6 +143,21 @@ describe('with a registry', () => {
     const registryPasswordFile = join(makeFolder({ password: 's3cret\n' }), 'password');
     const settings = { format: 'avro', registryUrl: registry.url, registryUsername: 'secant', registryPasswordFile };
     expect((await (await openDecoder(settings)).settle(framed(1, RECORD))).line).toBe(LINE);
+  });
+
+  test.skipIf(lacks('a registry over TLS', 'openssl'))('a private certificate needs --registry-ca', async () => {
+    const cwd = makeFolder();
+    const key = '-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key';
+    const request = `req -x509 -subj /CN=registry -addext subjectAltName=IP:127.0.0.1 -out cert ${key}`;
+    execFileSync('openssl', request.split(' '), { cwd, stdio: 'pipe' });
+    const tls = { key: readFileSync(join(cwd, 'key')), cert: readFileSync(join(cwd, 'cert')) };
+    const registry = await startRegistry({ tls });
+    registry.add('logs-value', SCHEMA);
+    const wary = await openDecoder({ format: 'avro', registryUrl: registry.url });
+    await wary.decode(framed(1, RECORD)).until;
+    expect(wary.logged).toEqual([expect.stringContaining('self-signed certificate')]);
+    const told = await openDecoder({ format: 'avro', registryUrl: registry.url, registryCa: join(cwd, 'cert') });
+    expect((await told.settle(framed(1, RECORD))).line).toBe(LINE);
   });
 
   test('an unknown, foreign or broken schema, or no framing, makes a record undecodable', async () => {

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
 
@@ -10,7 +11,7 @@ export function framed(id, body) {
 }
 
 /** A stand-in for a schema registry, with the calls that Secant makes. `fault` is a status for those that are `failing`. */
-export async function startRegistry({ credentials } = {}) {
+export async function startRegistry({ credentials, tls } = {}) {
   const entries = [];
   const registry = {
     entries,
@@ -30,13 +31,13 @@ export async function startRegistry({ credentials } = {}) {
     if (entries[index]) return [200, { id: index + 1, ...entries[index] }];
     return [404, { error_code: kind === 'schemas' ? 40403 : 40401, message: 'Schema not found' }];
   };
-  const server = createServer(async (request, response) => {
+  const server = (tls ? createSecureServer : createServer)({ ...tls }, async (request, response) => {
     registry.requests.push(`${request.method} ${request.url}`);
     const [status, reply] = answer(request, await text(request));
     response.writeHead(status).end(JSON.stringify(reply));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => server.close().closeAllConnections());
-  registry.url = `http://127.0.0.1:${server.address().port}`;
+  registry.url = `${tls ? 'https' : 'http'}://127.0.0.1:${server.address().port}`;
   return registry;
 }

@@ -121,9 +121,10 @@ deliver:
   replicas: 1
   # Lets actions and outputs run programs.
   allowExec: false
-  # The two sections of outputs.yaml.
+  # The sections of outputs.yaml.
   outputs: {}
   routes: []
+  templates: {}
   # Any other flag of `secant deliver`.
   settings: {}
   resources:

@@ -73,7 +73,7 @@ input.avsc: {{ ternary (toString .) (toJson .) (kindIs "string" .) | toJson }}
 {{- end -}}
 {{- else if or $values.deliver.outputs $values.deliver.routes -}}
 outputs.yaml: |
-  {{- pick $values.deliver "outputs" "routes" | toYaml | nindent 2 }}
+  {{- pick $values.deliver "outputs" "routes" "templates" | toYaml | nindent 2 }}
 {{- end -}}
 {{- end }}
 
