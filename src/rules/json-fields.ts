@@ -1,3 +1,4 @@
+import { isAscii, isUtf8 } from 'node:buffer';
 import { type Bytes, toBytes } from '../base/text.js';
 import type { NamedValues } from './perl.js';
 
@@ -34,6 +35,21 @@ export function fieldText(value: unknown): Bytes | undefined {
   if (typeof value === 'string') return stringBytes(value);
   if (value === null || value === undefined) return undefined;
   return Buffer.isBuffer(value) ? value.toString('latin1') : String(value);
+}
+
+/** One well-formed UTF-8 sequence or else one stray byte, over one character for each byte. */
+const UTF8_SEQUENCE =
+  /[\xc2-\xdf][\x80-\xbf]|\xe0[\xa0-\xbf][\x80-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]{2}|\xed[\x80-\x9f][\x80-\xbf]|\xf0[\x90-\xbf][\x80-\xbf]{2}|[\xf1-\xf3][\x80-\xbf]{3}|\xf4[\x80-\x8f][\x80-\xbf]{2}|[\x80-\xff]/g;
+
+/** Text for JSON.parse. rsyslog passes on bytes that are not UTF-8; they are marked for `fieldText` to restore. */
+export function jsonText(bytes: Buffer): string {
+  if (isAscii(bytes)) return bytes.toString('latin1');
+  if (isUtf8(bytes)) return bytes.toString('utf8');
+  return bytes
+    .toString('latin1')
+    .replace(UTF8_SEQUENCE, (found) =>
+      found.length === 1 ? String.fromCharCode(0xdc00 + found.charCodeAt(0)) : Buffer.from(found, 'latin1').toString(),
+    );
 }
 
 /** Half a surrogate pair in this range stands for one byte that was not UTF-8, as in Python's surrogateescape. */

@@ -1,7 +1,7 @@
-import { type Bytes, fromBytes } from '../base/text.js';
+import type { Bytes } from '../base/text.js';
 import { trim } from './blocks.js';
 import { excerpt, RuleFault } from './diagnostic.js';
-import { jsonFields } from './json-fields.js';
+import { jsonFields, jsonText } from './json-fields.js';
 import type { PatternType } from './pattern.js';
 import type { NamedValues } from './perl.js';
 import { compileRegex } from './regex/index.js';
@@ -16,7 +16,7 @@ function parse(text: Bytes): NamedValues | undefined {
   const start = text.indexOf('{');
   if (start < 0) return undefined;
   try {
-    return jsonFields(JSON.parse(fromBytes(text.slice(start))));
+    return jsonFields(JSON.parse(jsonText(Buffer.from(text.slice(start), 'latin1'))));
   } catch {
     return undefined;
   }

@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { Engine } from '../../src/processor/engine.js';
+import { loadRules } from '../../src/processor/language.js';
 import { jsonFieldCounts, jsonFields, MAX_FIELDS } from '../../src/rules/json-fields.js';
 
 const fieldsOf = (json) => Object.fromEntries(jsonFields(JSON.parse(json)));
@@ -32,4 +34,12 @@ test('a huge or deep record is cut and counted, and keeps its plain fields', () 
   expect(fieldsOf(`{"user": "root", "deep": ${'['.repeat(50_000)}1${']'.repeat(50_000)}}`)).toEqual({ user: 'root' });
   expect(fieldsOf(`{"${'k'.repeat(300)}": {"a": 1}}`)).toEqual({});
   expect(jsonFieldCounts.truncated - before).toBe(3);
+});
+
+test('ptype=JSON names fields in the same way, and keeps their bytes', () => {
+  const text = 'type=Single\nptype=JSON\npattern=user!name\ndesc=$+{user!name} $+{_v}\naction=write - %s';
+  const written = [];
+  const engine = new Engine(loadRules([{ path: 'a.sec', text }]), { log() {}, perform: (it) => written.push(it.text) });
+  engine.feed('{"user": {"name": "\xc4\xee \xc3\xa9"}, "@v": 1}', { name: 'log' });
+  expect(written).toEqual(['\xc4\xee \xc3\xa9 1']);
 });
