@@ -73,6 +73,13 @@ function mayCoincide({ runs: a }: Use, { runs: b }: Use): boolean {
   return (headA.startsWith(headB) || headB.startsWith(headA)) && (tailA.endsWith(tailB) || tailB.endsWith(tailA));
 }
 
+/** A test for whether a name may be one of these. Most are spelt alike, which is quick to find. */
+function anyOf(uses: readonly Use[]): (use: Use) => boolean {
+  const bySpelling = new Map(uses.map((use) => [use.runs.join('\0'), use]));
+  const distinct = [...bySpelling.values()];
+  return (use) => bySpelling.has(use.runs.join('\0')) || distinct.some((other) => mayCoincide(other, use));
+}
+
 function usesOf({ rules }: Subject): Use[] {
   return rules.rules.flatMap((rule) => [...usesIn(rule)]);
 }
@@ -84,6 +91,7 @@ function longestRun({ runs }: Use): Bytes {
 export function* checkContextNames(subject: Subject): Iterable<Finding> {
   const uses = usesOf(subject);
   const makers = uses.filter(({ role }) => CREATES.has(role) || NAMES.has(role));
+  const isMade = anyOf(makers);
   const given = subject.inputContexts ?? [];
   for (const use of uses) {
     const { rule, field, written, role } = use;
@@ -100,7 +108,7 @@ export function* checkContextNames(subject: Subject): Iterable<Finding> {
       continue;
     }
     if (BUILT_IN.test(written) || given.some((name) => fits(use.runs, name)) || /\$\d/.test(longestRun(use))) continue;
-    if (makers.some((maker) => mayCoincide(maker, use)) || inFaultyRule(subject, longestRun(use))) continue;
+    if (isMade(use) || inFaultyRule(subject, longestRun(use))) continue;
     const near = didYouMean(written, new Set([...makers.map((maker) => maker.written), ...given]));
     // Square brackets are the usual way to test for the context of an input.
     if (role === '[context]' && !near && given.length === 0) continue;
@@ -123,18 +131,18 @@ export function* checkExpiry(subject: Subject): Iterable<Finding> {
     yield { rule, field: fieldOf(rule, 'type'), code: 'never-expires', message, help };
   }
   const uses = usesOf(subject);
-  const enders = uses.filter((use) => ENDS.has(use.role) || setsLifetime(use));
-  const emptiers = uses.filter((use) => EMPTIES.has(use.role));
+  const isEnded = anyOf(uses.filter((use) => ENDS.has(use.role) || setsLifetime(use)));
+  const isEmptied = anyOf(uses.filter((use) => EMPTIES.has(use.role)));
   const reported = new Set<Bytes>();
   for (const use of uses) {
     const { rule, field, written, role, runs } = use;
     if (!CREATES.has(role) || BUILT_IN.test(written) || reported.has(written)) continue;
-    if (enders.some((other) => mayCoincide(other, use)) || inFaultyRule(subject, longestRun(use))) continue;
+    if (isEnded(use) || inFaultyRule(subject, longestRun(use))) continue;
     if (runs.length - 1 > (written.match(FEW_VALUES)?.length ?? 0)) {
       const message = `the context ${written} has no lifetime and is never deleted, so each new value adds one for ever`;
       const help = `give it a lifetime, as in create ${written} 3600; a lifetime of 0 accepts this`;
       yield { rule, field, code: 'never-expires', message, help };
-    } else if (STORES.has(role) && !emptiers.some((other) => mayCoincide(other, use))) {
+    } else if (STORES.has(role) && !isEmptied(use)) {
       const message = `the event store of ${written} grows for ever: it has no lifetime, and nothing empties it`;
       yield {
         rule,

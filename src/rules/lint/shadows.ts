@@ -5,6 +5,7 @@ import { type Pattern, regExp, unescapeSubstring } from '../pattern.js';
 import { compileRegex, quoteRegex } from '../regex/index.js';
 import { type Slot, withMatchVariables } from '../template.js';
 import { covers, examplesOf } from './coverage.js';
+import { EarlierRules } from './earlier-rules.js';
 import { type Finding, fieldOf, type Subject } from './finding.js';
 
 /** `pattern2` as it would be for an operation that an example of `pattern` has opened. */
@@ -69,12 +70,12 @@ export function* checkHiddenRules({ rules }: Subject): Iterable<Finding> {
         next > rule.number + 1 && next < file.rules.length ? [[rule.number, next]] : [],
       ),
     );
-    const takers: Rule[] = [];
+    const takers = new EarlierRules();
     for (const rule of file.rules) {
       for (const condition of conditionsOf(rule)) {
         const patterns = condition === rule.closer ? closersOf(rule) : [condition.pattern];
         const takes = (own: Condition) => !own.context && patterns.every((one) => one && covers(own.pattern, one));
-        const earlier = takers.find(
+        const earlier = (patterns[0] ? takers.rivalsOf(patterns[0]) : []).find(
           (other) =>
             other.triggers.every((own) => skips(own, rule)) &&
             other.triggers.some(takes) &&
@@ -90,7 +91,7 @@ export function* checkHiddenRules({ rules }: Subject): Iterable<Finding> {
         yield { rule, field: fieldOf(rule, keyword), code: 'hidden-rule', message, help };
         break;
       }
-      if (rule.triggers.some(({ context }) => !context)) takers.push(rule);
+      takers.add(rule);
     }
   }
 }
