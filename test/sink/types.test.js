@@ -273,7 +273,7 @@ describe('program', () => {
   test('a program that cannot start is a failure', async () => {
     const { send, deadLetters } = await withOutput(() => ({
       type: 'program',
-      binary: 'no-such-program -x',
+      binary: './no-such-program -x',
       resumeRetryCount: 0,
     }));
     send('text');
