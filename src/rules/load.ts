@@ -6,7 +6,7 @@ import type { Bytes } from '../base/text.js';
 import type { ListReader } from './action-list.js';
 import { type Block, readBlocks, splitWords } from './blocks.js';
 import type { Diagnostic } from './diagnostic.js';
-import { Fields, RuleRejected, yesOrNo } from './fields.js';
+import { Fields, RuleRejected } from './fields.js';
 import { conditionsOf, type Rule, type RuleFile, type RuleSet, type RuleSource } from './model.js';
 import type { PatternType } from './pattern.js';
 import type { Perl } from './perl.js';
@@ -42,7 +42,12 @@ function readBlock(fields: Fields, number: number, dialect: Dialect): RuleConten
     }
     return {
       sets: fields.optional('joincfset', splitWords) ?? [],
-      takesAllInput: fields.optional('procallin', yesOrNo) ?? true,
+      takesAllInput:
+        fields.optional('procallin', (value, field) => {
+          // SEC does not check this value.
+          if (!/^(?:yes|no)$/i.test(value)) fields.warn(field, 'bad-value', 'this counts as Yes', 'write Yes or No');
+          return value.toLowerCase() !== 'no';
+        }) ?? true,
     };
   } catch (error) {
     if (error instanceof RuleRejected) return undefined;

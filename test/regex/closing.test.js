@@ -27,6 +27,7 @@ test.each([
   ['job $1 finished with status (\\d+)', 'queue: job 17 finished with status 0', ['17']],
   ['\\s$1 \\d+: x $2,', 'at noon web1 12: x disk, and more', ['web1', 'disk']],
   ['^$1$', 'alone', ['alone']],
+  ['job $1 done|(?:killed|lost) job ($1)$', 'killed job 7', ['7']],
   ['sshd\\[($1)\\]: (?:closed|ended)', 'host sshd[42]: closed', ['42']],
   ['(?i)user $1 left', 'User ANN left', ['ann']],
   ['^\\S+ .* from $1 .*port $2$', 'a b from here via port 22', ['here', '22']],

@@ -20,10 +20,13 @@ export function createActionMaker(random, { keyed, odd, perl }) {
     `${several(1, 3, () => pick(odd && chance(0.3) ? ODD_PIECES : plain)).join(pick([' ', ' ', '-']))}.`;
   const lifetime = () => pick([0, 1, 3, 7, 12, 20, 45]);
 
-  /** `raises` holds the signals that the rule may raise without making a loop. */
-  function actionList(tag, raises, depth = 0) {
+  /**
+   * `raises` holds the signals that the rule may raise without making a loop. Only a list that runs `onEvent` reads
+   * the match cache: for a timer, SEC still has that of the last event, and Secant has none.
+   */
+  function actionList(tag, raises, onEvent = false, depth = 0) {
     const say = (what = text()) => `write - %u ${tag} ${what}`;
-    const nested = () => `( ${actionList(`${tag}n`, raises, depth + 1)} )`;
+    const nested = () => `( ${actionList(`${tag}n`, raises, onEvent, depth + 1)} )`;
     const onExpiry = () => (depth < 2 && chance(0.5) ? ` ${nested()}` : '');
     const own = () => (depth > 0 && chance(0.3) ? '_THIS' : contextName());
     const signal = () => `${pick(raises)} $1 ${pick(['$2', 'red', 'blue'])}`;
@@ -54,12 +57,12 @@ export function createActionMaker(random, { keyed, odd, perl }) {
       () => `reset ${pick(['', '0 ', '-1 ', '+1 ', '1 ', '2 '])}${pick(['key $1', 'key $1', 'key', '%s'])}`,
       () => shown(`getwpos %v ${pick(['0', '-1', '+1', '2'])} key $1`),
       () => `setwpos %u ${pick(['0', '-1', '+1', '2'])} key $1`,
-      () => shown('varset %v ENTRY'),
+      () => (onEvent && depth === 0 ? shown('varset %v ENTRY') : say()),
       () => (depth < 2 ? `if ${variable()} ${nested()}${chance(0.5) ? ` else ${nested()}` : ''}` : 'none'),
       () => `getsize %n A; while %n ( shift A %v; ${say('%v')}; getsize %n A )`,
       () => (raises.length > 0 ? `tevent ${pick(['$3', '0', '2'])} ${signal()}` : say()),
       () => (raises.length > 0 ? `cevent A ${between(0, 2)} ${signal()}` : say()),
-      () => (depth === 0 && raises.length > 0 && chance(0.5) ? `rewrite 1 ${signal()}` : say()),
+      () => (onEvent && depth === 0 && raises.length > 0 ? `rewrite 1 ${signal()}` : say()),
     ];
     const inPerl = [
       () => shown('lcall %v $1 $2 -> ( sub { join "+", map { length } @_ } )'),

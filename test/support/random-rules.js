@@ -98,12 +98,12 @@ export function randomRules(seed, { keyed = false, odd = !keyed, perl = false, m
       if (type !== 'Suppress') maybe(0.85, `continue${suffix}`, flow);
       maybe(0.3, `context${suffix}`, guard);
     };
-    const actions = (letter) => actionList(tag + letter, raises);
+    const actions = (letter) => actionList(tag + letter, raises, letter === 'a' && /^Single|^Pair$/.test(type));
     const patterns = type === 'EventGroup' ? between(1, 3) : 1;
     set('type', patterns > 1 ? `${type}${patterns}` : type);
     if (type === 'Calendar') {
       set('time', pick(['* * * * *', '*/2 * * * *', '1,3 10 * * 1', '0-2 * 6 5 *']));
-      maybe(0.3, 'context', expression);
+      maybe(0.3, 'context', () => expression().replaceAll('varset ', ''));
     } else for (let i = 1; i <= patterns; i++) listen(i === 1 ? '' : i);
     if (type === 'Suppress') return fields;
     if (type === 'Jump') {
