@@ -23,25 +23,40 @@ const WORD = /[A-Za-z\x80-\xff]{2,}/g;
 /** A plain backtracking search is reported when its worst case grows at least as this power of the line's length. */
 const RISKY_DEGREE = 4;
 
-function once<T>(make: (subject: Matchable) => T): (subject: Matchable) => T {
-  const made = new WeakMap<Matchable, T>();
+/** The planner compares every rule with every other, so what depends on one side alone is worked out once. */
+function once<Subject extends object, T>(make: (subject: Subject) => T): (subject: Subject) => T {
+  const made = new WeakMap<Subject, T>();
   return (subject) => {
-    if (!made.has(subject)) made.set(subject, make(subject));
-    return made.get(subject) as T;
+    let known = made.get(subject);
+    if (known === undefined) {
+      known = make(subject);
+      made.set(subject, known);
+    }
+    return known;
   };
 }
 
 /** What the matching lines look like: one shape for each main alternative. */
-export const shapesOf = once(({ pattern }): Shape[] => (pattern.hasVerbs ? [[null]] : shapesOfTree(pattern.root)));
+export const shapesOf = once(({ pattern }: Matchable): Shape[] =>
+  pattern.hasVerbs ? [[null]] : shapesOfTree(pattern.root),
+);
 
 /** A few short lines that match. There may be none. */
-export const samplesOf = once((subject): Bytes[] => {
+export const samplesOf = once((subject: Matchable): Bytes[] => {
   const guesses = guessesAt(subject.pattern.root).filter(({ line, values }) => matches(subject, line, values));
   return [...new Set(guesses.map(({ line }) => line))];
 });
 
 /** For each shape, its words in lower case. */
-const wordsOf = once((subject) => shapesOf(subject).map(wordsIn));
+const wordsOf = once((subject: Matchable) => shapesOf(subject).map(wordsIn));
+const vocabularyOf = once((subject: Matchable) => [...new Set(wordsOf(subject).flat())]);
+
+const lineOf = once((written: Shape) => {
+  const shape = tidy(written);
+  const texts = shape.filter((piece) => piece !== null);
+  const whole = texts.length === shape.length ? texts.join('') : undefined;
+  return { shape, whole, hasWords: wordsIn(shape).length > 0, text: lowerAscii(texts.join('\0')) };
+});
 
 function wordsIn(shape: Shape): Bytes[] {
   return shape.flatMap((piece) => (piece === null ? [] : (lowerAscii(piece).match(WORD) ?? [])));
@@ -63,12 +78,9 @@ function matches(subject: Matchable, line: Bytes, values: readonly Bytes[] = [])
  * stand for some of the words, as `link $1` does for `link down`, if the text beside it has others.
  */
 export function canMatchShape(subject: Matchable, written: Shape): boolean {
-  const shape = tidy(written);
-  const texts = shape.filter((piece) => piece !== null);
-  if (texts.length === shape.length) {
-    if (subject instanceof Regex) return matches(subject, texts.join(''));
-  } else if (wordsIn(shape).length === 0) return true;
-  const text = lowerAscii(texts.join('\0'));
+  const { shape, whole, hasWords, text } = lineOf(written);
+  if (whole !== undefined && subject instanceof Regex) return matches(subject, whole);
+  if (whole === undefined && !hasWords) return true;
   return shapesOf(subject).some((own, i) => {
     const words = wordsOf(subject)[i] as Bytes[];
     if (words.length === 0) return true;
@@ -78,8 +90,12 @@ export function canMatchShape(subject: Matchable, written: Shape): boolean {
 
 const GAP = -1;
 
-function unitsOf(shape: Shape): number[] {
-  return shape.flatMap((piece) => (piece === null ? [GAP] : [...lowerAscii(piece)].map((c) => c.charCodeAt(0))));
+const unitsOf = once((shape: Shape): number[] =>
+  shape.flatMap((piece) => (piece === null ? [GAP] : [...lowerAscii(piece)].map((c) => c.charCodeAt(0)))),
+);
+
+function raise(cells: number[], at: number, level: number): void {
+  if (level > (cells[at] as number)) cells[at] = level;
 }
 
 function isLetter(unit: number | undefined): boolean {
@@ -94,33 +110,33 @@ function canAlign(pattern: Shape, line: Shape): boolean {
   const [a, b] = [unitsOf(pattern), unitsOf(line)];
   if (a.length * b.length > 1_000_000) return true;
   // For each pair of places, 0 if it cannot be reached, 1 if it can, and 2 if it can with letters in common.
-  let row = new Uint8Array(b.length + 2);
+  let row = Array<number>(b.length + 2).fill(0);
+  let below = [...row];
   row[0] = 1;
   for (let i = 0; ; i++) {
-    const below = new Uint8Array(b.length + 2);
-    const raise = (cells: Uint8Array, j: number, level: number): void => {
-      if (level > (cells[j] as number)) cells[j] = level;
-    };
+    let reached = false;
     for (let j = 0; j <= b.length; j++) {
       const level = row[j] as number;
       if (level === 0) continue;
+      reached = true;
       if (j < b.length && (a[i] === GAP || b[j] === GAP)) raise(row, j + 1, level);
       if (a[i] === GAP || (b[j] === GAP && a[i] !== 0x20)) raise(below, j, level);
       if (a[i] === b[j]) raise(below, j + 1, isLetter(a[i]) ? 2 : level);
     }
-    if (i === a.length) return row[b.length] === 2;
-    row = below;
+    if (i === a.length || !reached) return row[b.length] === 2;
+    [row, below] = [below, row.fill(0)];
   }
 }
 
 /** Whether there is evidence that one real line matches both. Patterns with unrelated wordings do not overlap. */
 export function mayOverlap(a: Matchable, b: Matchable): boolean {
   const [wordsA, wordsB] = [wordsOf(a), wordsOf(b)];
-  if ([...wordsA, ...wordsB].some((words) => words.length === 0)) return true;
+  const isEmpty = (words: Bytes[]): boolean => words.length === 0;
+  if (wordsA.some(isEmpty) || wordsB.some(isEmpty)) return true;
   const within = (some: Bytes[][], others: Bytes[][]): boolean =>
     some.some((words) => others.some((other) => words.every((word) => other.some((text) => text.includes(word)))));
   if (within(wordsA, wordsB) || within(wordsB, wordsA)) return true;
-  if (!wordsA.flat().some((word) => wordsB.some((words) => words.includes(word)))) return false;
+  if (!vocabularyOf(a).some((word) => vocabularyOf(b).includes(word))) return false;
   const reaches = (from: Matchable, to: Matchable): boolean =>
     runsInto(from, to) ||
     samplesOf(from).some((line) => matches(to, line)) ||
@@ -130,8 +146,9 @@ export function mayOverlap(a: Matchable, b: Matchable): boolean {
 
 /** Whether one pattern ends with the word that the other starts with, as `user \S+ from` and `from \S+ port` do. */
 function runsInto(left: Matchable, right: Matchable): boolean {
-  const ends = shapesOf(left).flatMap((shape) => (shape.at(-1) === null ? wordsIn(shape).slice(-1) : []));
-  return shapesOf(right).some((shape) => shape[0] === null && ends.includes(wordsIn(shape)[0] ?? ''));
+  const startsWith = (word: Bytes | undefined) =>
+    shapesOf(right).some((shape, i) => shape[0] === null && word !== undefined && wordsOf(right)[i]?.[0] === word);
+  return shapesOf(left).some((shape, i) => shape.at(-1) === null && startsWith(wordsOf(left)[i]?.at(-1)));
 }
 
 /** Whether some line could keep a plain backtracking search busy, as it would keep Perl. */
