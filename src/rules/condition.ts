@@ -49,7 +49,7 @@ function readPatternKind(value: Bytes, { patternTypes, bufsize }: RuleScope): Pa
 
 function compilePattern(kind: PatternKind, text: Bytes, scope: RuleScope): Pattern {
   const tools = { lines: kind.lines, regexTimeout: scope.regexTimeout, perl: () => scope.perl() };
-  return { ...kind, text, matcher: kind.type.compile(text, tools) };
+  return { text, ...kind, matcher: kind.type.compile(text, tools) };
 }
 
 export function readPattern(scope: RuleScope, typeKeyword: string, keyword: string): Pattern {
@@ -174,12 +174,12 @@ export function readCloser(scope: RuleScope, opening: Condition): Closer {
       },
     });
     return {
-      ...kind,
       text,
+      ...kind,
       matcher: { literals: closing.literals, ignoreCase: closing.ignoreCase, match: () => null },
     };
   });
   const rounds = closingRounds(opening.pattern, pattern);
   const early = rounds.filter((round) => !round.closing);
-  return { ...completeCondition(scope, '2', pattern, rounds, early), closing };
+  return { closing, ...completeCondition(scope, '2', pattern, rounds, early) };
 }

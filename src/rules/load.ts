@@ -134,7 +134,8 @@ function loadFile(
     else if (content) {
       const print = fingerprintOf(fields);
       const id = nameRule(content, fields, name, print, ids);
-      loaded.push([{ ...content, id, fingerprint: print, file: path, fileName: name }, fields]);
+      // An object literal that starts with a spread gets a hidden class of its own, which slows every use of a rule.
+      loaded.push([{ id, fingerprint: print, file: path, fileName: name, ...content }, fields]);
     }
   }
   for (const [rule, fields] of loaded) resolveLabels(rule, fields, labels);

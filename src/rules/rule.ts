@@ -139,8 +139,8 @@ export function readRule(
     if (differs) otherBody ??= readBody(rounds);
     const own = (differs && otherBody) || body;
     return {
-      ...condition,
       body: own,
+      ...condition,
       thresh: fields.optional(`thresh${suffix}`, wholeNumber(1)) ?? 1,
       count: list(`count${suffix}`, rounds, own.desc),
       token: text(`egtoken${suffix}`, rounds) ?? [String(index + 1)],
