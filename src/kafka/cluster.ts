@@ -209,7 +209,8 @@ export class Cluster {
           throw new KafkaError('unavailable', `cannot ${what}: ${error.message}`, { cause: error });
         }
         this.trouble(what, error, startedAt);
-        const pause = isMomentary(error) ? Math.min(2 + failures * 2, 200) : backoff(failures);
+        // A share of the time so far: quick on a quick broker, and no storm of requests at an overloaded one.
+        const pause = isMomentary(error) ? Math.min(2 + (Date.now() - startedAt) / 3, 500) : backoff(failures);
         await sleep(pause, undefined, { signal }).catch(() => {});
       }
     }

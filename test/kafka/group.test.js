@@ -116,6 +116,14 @@ describe.skipIf(lacksKafka('consumer groups'))('a group', () => {
     expect(await member.group.commit([{ ...at, offset: 43 }])).toBe(false);
   });
 
+  test('keeps a member whose thread is blocked for longer than the session', async () => {
+    const member = await join(uniqueName('busy'), { session: 4 });
+    await settled(member);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 6000);
+    expect(await member.group.holds(TASKS[0])).toBe(true);
+    expect([member.losses, member.history.length, member.client.logged]).toEqual([0, 1, []]);
+  });
+
   test('tries again when the leader meets an outage, and ends on any other error', async () => {
     const faults = [new KafkaError('unavailable', 'no broker'), new Error('a bug')];
     const member = await join(uniqueName('faulty'), { lead: () => Promise.reject(faults.shift()) });

@@ -7,6 +7,7 @@ import { Code, check, refusedWith } from '../faults.js';
 import type { Lane } from '../lane.js';
 import type { Answers } from '../requests.js';
 import type { Group, GroupOptions, PartitionOffset } from '../types.js';
+import { Deputy } from './deputy.js';
 import {
   decodeShare,
   decodeSubscription,
@@ -32,7 +33,9 @@ export class Membership<Info, Data> implements Group {
   readonly #sessionMs: number;
   readonly #heartbeatMs: number;
   readonly #bell = new Bell();
+  readonly #deputy: Deputy;
   #memberId = '';
+  #heardFrom = '';
   /** Of the last assignment; -1 while there is none. */
   #generation = -1;
   #tasks: readonly string[] = [];
@@ -49,7 +52,12 @@ export class Membership<Info, Data> implements Group {
     // Members learn of a rebalance from their heartbeat, so this adds to the time that a dead pod's work stands still.
     this.#heartbeatMs = Math.min(1000, this.#sessionMs / 5);
     this.#lane = cluster.lane();
-    this.#lane.signal.addEventListener('abort', () => this.#bell.ring());
+    const orders = { settings: cluster.settings, heartbeatMs: this.#heartbeatMs, limitMs: REBALANCE_TIMEOUT_MS };
+    this.#deputy = new Deputy(orders, cluster.log);
+    this.#lane.signal.addEventListener('abort', () => {
+      this.#bell.ring();
+      this.#deputy.dismiss();
+    });
     void this.#run();
   }
 
@@ -132,6 +140,8 @@ export class Membership<Info, Data> implements Group {
     const options = this.#options;
     const { groupId } = options;
     this.#wantsRejoin = false;
+    // The coordinator expects no heartbeat from a member whose join it holds.
+    this.#deputy.brief(null);
     const subscription = {
       info: options.info(),
       tasks: this.#tasks,
@@ -150,6 +160,7 @@ export class Membership<Info, Data> implements Group {
     if (joined.errorCode !== Code.none) return false;
 
     const { memberId, generationId: generation } = joined;
+    this.#brief(generation);
     const leader = joined.leaderId === memberId;
     const groupAssignment = leader ? await this.#whileBeating(generation, this.#lead(joined.members)) : [];
     if (!groupAssignment) return false;
@@ -160,6 +171,7 @@ export class Membership<Info, Data> implements Group {
     const { tasks, data, members } = decodeShare<Data>(synced.memberAssignment);
     this.#tasks = tasks;
     this.#generation = generation;
+    this.#brief(generation);
     options.onAssignment({ generation, tasks, data, leader, members });
     return true;
   }
@@ -192,6 +204,7 @@ export class Membership<Info, Data> implements Group {
       // Only a heartbeat sent after the question answers it.
       const asked = this.#askers.length;
       const { errorCode } = await this.#call('Heartbeat', this.#sessionMs / 2, this.#identity(this.#generation));
+      this.#brief(this.#generation);
       if (errorCode !== Code.none) return;
       for (const answer of this.#askers.splice(0, asked)) answer();
     }
@@ -200,17 +213,18 @@ export class Membership<Info, Data> implements Group {
   /** Keeps the session alive while a callback takes its time. */
   async #whileBeating<Result>(generation: number, work: Result | Promise<Result>): Promise<Result> {
     const fields = this.#identity(generation);
-    const beat = () =>
-      this.#cluster
-        .atCoordinator(this.#coordinator, (address) => this.#lane.to(address).call('Heartbeat', fields))
-        .then(() => {
-          this.lastContact = Date.now();
-        })
-        .catch(() => {});
+    let done = false;
+    const send = async (address: string) => {
+      await this.#lane.to(address).call('Heartbeat', fields);
+      this.lastContact = Date.now();
+      if (!done) this.#brief(generation);
+    };
+    const beat = () => this.#cluster.atCoordinator(this.#coordinator, send).catch(() => {});
     const timer = setInterval(beat, this.#heartbeatMs).unref();
     try {
       return await work;
     } finally {
+      done = true;
       clearInterval(timer);
     }
   }
@@ -222,6 +236,7 @@ export class Membership<Info, Data> implements Group {
       this.#cluster.atCoordinator(this.#coordinator, async (address) => {
         const answer = await this.#lane.to(address).call(api, fields, timeoutMs);
         if (![...MOVED_ON, Code.memberIdRequired].includes(answer.errorCode)) check(answer.errorCode);
+        this.#heardFrom = address;
         return answer;
       });
     for (;;) {
@@ -238,6 +253,10 @@ export class Membership<Info, Data> implements Group {
         await this.#bell.wait(RETRY_PAUSE_MS);
       }
     }
+  }
+
+  #brief(generation: number): void {
+    this.#deputy.brief(generation < 0 ? null : { address: this.#heardFrom, fields: this.#identity(generation) });
   }
 
   #lost(): void {
