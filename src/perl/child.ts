@@ -12,8 +12,8 @@ const MAIN = fileURLToPath(new URL('./lib/main.pl', import.meta.url));
 const GRACE_SECONDS = 1;
 const SETTLE_MS = 100;
 const START_SECONDS = 30;
-/** Longer than the scout allows itself (lib/Scout.pm). */
-const SCOUT_SECONDS = 2;
+/** The scout limits its own CPU time (lib/Scout.pm); this is for one that has been stopped. */
+const SCOUT_SECONDS = 30;
 
 /** The process at the other end is gone. */
 export class ChildLost extends Error {}

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Session } from '../../src/perl/session.js';
 import { lacks } from '../support/needs.js';
 import { perlPerTest } from './support.js';
@@ -84,6 +84,9 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
           }),
         );
       });
+    // With no time seen to pass, no pattern is rested for being slow.
+    const clock = vi.spyOn(performance, 'now').mockReturnValue(0);
+    onTestFinished(() => clock.mockRestore());
     const [ahead, plain] = hosts;
     const followers = ahead.followers.map((code) => ({ code, parameters: ENTRY }));
     const lookaheads = ahead.patterns.map((code) => ({ code, aliases: [], followers }));

@@ -123,6 +123,12 @@ sub serve {
     $SIG{__WARN__} = sub { $warned = 1 };
     $SIG{__DIE__}  = 'DEFAULT';
     POSIX::sigprocmask(POSIX::SIG_SETMASK(), POSIX::SigSet->new);
+
+    # The interpreter holds the socket too, so a parent must tell Secant of the scout's death.
+    if (my $scout = fork // -1) {
+        shutdown $channel, 2 if $scout < 0 || waitpid($scout, 0) && $?;
+        return;
+    }
     while (my $request = Secant::Wire::receive($channel)) {
         my $kind = shift @$request;
         if ($kind eq 'leave') { Secant::Wire::send($channel, 'gone'); last }
