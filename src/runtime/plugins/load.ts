@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import Module from 'node:module';
 import { resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { resolve as resolvePackage } from 'import-meta-resolve';
 import { messageOf, SecantError } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
 import { loadRules } from '../../processor/language.js';
@@ -28,13 +29,12 @@ async function teachTypeScript(): Promise<void> {
 function locate(module: string, folder: string): string {
   const path = resolve(folder, module);
   if (statSync(path, { throwIfNoEntry: false })?.isFile()) return pathToFileURL(path).href;
+  if (namesFile(module)) throw new Error('there is no such file');
   try {
-    return pathToFileURL(Module.createRequire(folder + sep).resolve(module)).href;
+    return resolvePackage(module, pathToFileURL(folder + sep).href);
   } catch (error) {
-    if (namesFile(module)) throw new Error('there is no such file');
-    // A package that only `import` can read is still found if it is installed beside Secant.
-    if ((error as NodeJS.ErrnoException).code === 'ERR_PACKAGE_PATH_NOT_EXPORTED') return module;
-    throw new Error('there is no such file or package');
+    const isMissing = (error as NodeJS.ErrnoException).code === 'ERR_MODULE_NOT_FOUND';
+    throw isMissing ? new Error('there is no such file or package') : error;
   }
 }
 

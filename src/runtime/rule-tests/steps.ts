@@ -97,6 +97,9 @@ function readCheck(fields: Fields, { timezone }: StepScope): CheckStep {
   for (const value of [fields.include, fields.forbid]) {
     if (value?.items().length === 0) value.fail('an empty list checks nothing; for no action at all, write expect: []');
   }
+  for (const value of [fields.contexts, fields.variables]) {
+    if (value?.entries().length === 0) value.fail('an empty list checks nothing');
+  }
   return {
     kind: 'check',
     expect: matchers(fields.expect),

@@ -1,0 +1,2 @@
+/** Flags of other programs that the docs name with no program before them. */
+export const FOREIGN_FLAGS = new Set([]);
