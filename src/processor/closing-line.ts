@@ -34,6 +34,8 @@ export function closeOperations(table: OperationTable, closer: LiveCondition): b
   }
   let closed = false;
   for (const operation of candidates(table, closer)) {
+    // With --cleantime, the line can come before the timer does. SEC then lets it close a PairWithWindow, but no Pair.
+    if (table.owner.rule.type === 'Pair' && operation.alive && operation.due <= table.owner.core.now) operation.end();
     if (!operation.alive || (closer.before && !closer.before(operation.values))) continue;
     const captures = shared ?? closer.capture(operation.values);
     if (!captures) continue;

@@ -10,7 +10,7 @@ import { makeFolder } from '../support/secant.js';
 import { compareWithSec } from './compare.js';
 import { mutateRule } from './mutations.js';
 
-const FLAGS = [[], [], [], ['--intcontexts'], ['--evstoresize=2'], ['--intevents'], ['--bufsize=4']];
+const FLAGS = [[], [], ['--cleantime=3'], ['--intcontexts'], ['--evstoresize=2'], ['--intevents'], ['--bufsize=4']];
 
 /** Slips that could make Perl code of a context, or a pattern that spans more lines than Secant's limit. */
 const OUT_OF_SCOPE = /^context\d*=.*(?:[-:]>|=)|^ptype\d*=.*\d{7}/m;
