@@ -46,6 +46,8 @@ test.each([
   ['user (\\S+) from', 'from (\\S+) port', true],
   ['link (\\S+) is down', 'disk (\\S+) was full', false],
   ['link (\\S+) is down', 'link (\\S+) is up', false],
+  ['job (\\d+) done', 'job (\\d+) failed on (\\S+)', false],
+  ['job (.+) done', 'job (\\d+) is now (\\S+)', true],
   ['sshd\\[\\d+\\]: session opened for (\\S+)', 'sshd\\[\\d+\\]: session closed for (\\S+)', false],
   ['sshd\\[\\d+\\]: Failed password for (.*) from', 'sshd\\[\\d+\\]: Received disconnect from (\\S+)', false],
 ])('%s and %s may overlap: %s', (a, b, expected) => {

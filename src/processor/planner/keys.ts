@@ -203,7 +203,7 @@ class SharedValue {
             [to, conditions[1], this.slotsOf(to, value)[0] ?? -1],
           ) &&
           (conditions[0] !== from.closer || Boolean(from.closer?.closing?.index?.delimited));
-        yield [alike, () => gateObstacle(link)];
+        yield [alike, () => gateObstacles(link)[0] as Obstacle];
       }
     }
   }
@@ -251,12 +251,14 @@ class SharedValue {
   }
 }
 
-function gateObstacle({ from, to }: Link): Obstacle {
-  return {
-    rule: from,
-    why: `its state decides whether ${to.id} sees a line`,
-    cure: `give ${from.id} continue=TakeNext, or make the two patterns differ`,
-  };
+function gateObstacles(link: Link): Obstacle[] {
+  if (link.kind !== 'gate') return [];
+  const { from, to, conditions } = link;
+  const cure = `give ${from.id} continue${conditions[0].suffix}=TakeNext, or make the two patterns differ`;
+  return [
+    { rule: from, why: `its state decides whether ${to.id} sees a line`, cure },
+    { rule: to, why: `the state of ${from.id} decides whether it sees a line`, cure },
+  ];
 }
 
 /** Finds the key of a group of rules that interact, or what stands in the way of one. */
@@ -284,5 +286,5 @@ export function findKey(group: readonly Facts[], links: readonly Link[]): Keying
   for (const { kind, from, to } of links) if (kind === 'name') sharing.join(from, to);
   const gates = links.filter(({ kind, from, to }) => kind === 'gate' && sharing.find(from) !== sharing.find(to));
   const own = keying.obstacles.filter(({ onlyTogether }) => gates.length === 0 || !onlyTogether);
-  return { obstacles: [...own, ...gates.map(gateObstacle)] };
+  return { obstacles: [...own, ...gates.flatMap(gateObstacles)] };
 }

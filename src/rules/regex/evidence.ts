@@ -5,7 +5,7 @@ import { lowerAscii } from './letter-case.js';
 import { costModel, lineOfLength } from './native/cost.js';
 import { trimmed } from './native/shortcuts.js';
 import { Regex } from './regex.js';
-import { guessesAt, type Shape, shapesOfTree, tidy } from './shapes.js';
+import { gapsHoldBlanks, guessesAt, type Shape, shapesOfTree, tidy } from './shapes.js';
 
 export { quoteRegex } from './quote.js';
 export type { Shape } from './shapes.js';
@@ -51,6 +51,8 @@ export const samplesOf = once((subject: Matchable): Bytes[] => {
 const wordsOf = once((subject: Matchable) => shapesOf(subject).map(wordsIn));
 const vocabularyOf = once((subject: Matchable) => [...new Set(wordsOf(subject).flat())]);
 
+const spansWords = once(({ pattern }: Matchable) => gapsHoldBlanks(pattern.root));
+
 const lineOf = once((written: Shape) => {
   const shape = tidy(written);
   const texts = shape.filter((piece) => piece !== null);
@@ -84,7 +86,7 @@ export function canMatchShape(subject: Matchable, written: Shape): boolean {
   return shapesOf(subject).some((own, i) => {
     const words = wordsOf(subject)[i] as Bytes[];
     if (words.length === 0) return true;
-    return words.some((word) => text.includes(word)) && canAlign(own, shape);
+    return words.some((word) => text.includes(word)) && canAlign(own, shape, spansWords(subject));
   });
 }
 
@@ -104,9 +106,9 @@ function isLetter(unit: number | undefined): boolean {
 
 /**
  * Whether one line can have both shapes such that they share a word. A gap of `line` is a value: it can supply one
- * stretch of the pattern's text, but not run on through a blank.
+ * stretch of the pattern's text, but not run on through a blank. Nor can a gap inside `pattern`, unless `wideGaps`.
  */
-function canAlign(pattern: Shape, line: Shape): boolean {
+function canAlign(pattern: Shape, line: Shape, wideGaps: boolean): boolean {
   const [a, b] = [unitsOf(pattern), unitsOf(line)];
   if (a.length * b.length > 1_000_000) return true;
   // For each pair of places, 0 if it cannot be reached, 1 if it can, and 2 if it can with letters in common.
@@ -114,12 +116,13 @@ function canAlign(pattern: Shape, line: Shape): boolean {
   let below = [...row];
   row[0] = 1;
   for (let i = 0; ; i++) {
+    const takesBlanks = wideGaps || i === 0 || i === a.length - 1;
     let reached = false;
     for (let j = 0; j <= b.length; j++) {
       const level = row[j] as number;
       if (level === 0) continue;
       reached = true;
-      if (j < b.length && (a[i] === GAP || b[j] === GAP)) raise(row, j + 1, level);
+      if (j < b.length && ((a[i] === GAP && (takesBlanks || b[j] !== 0x20)) || b[j] === GAP)) raise(row, j + 1, level);
       if (a[i] === GAP || (b[j] === GAP && a[i] !== 0x20)) raise(below, j, level);
       if (a[i] === b[j]) raise(below, j + 1, isLetter(a[i]) ? 2 : level);
     }

@@ -1,6 +1,7 @@
 import type { Bytes } from '../../base/text.js';
 import type { ByteSet } from './byte-set.js';
 import { spellingsOf } from './literals.js';
+import { bytesOf } from './measure.js';
 import { type Node, spineOf } from './tree.js';
 
 /** Literal text with gaps. Null is unknown text, which may be empty. */
@@ -60,6 +61,14 @@ function shapesOfNode(node: Node): Shape[] {
     default:
       return [[null]];
   }
+}
+
+/** Whether a gap in the shapes of this node can stand for text with a blank in it. */
+export function gapsHoldBlanks(node: Node): boolean {
+  if (spellingsOf(node)) return false;
+  if (node.kind === 'group' || node.kind === 'atomic') return gapsHoldBlanks(node.body);
+  if (node.kind === 'choice' || node.kind === 'sequence') return node.items.some(gapsHoldBlanks);
+  return bytesOf(node).has(0x20);
 }
 
 /** Guesses at matching lines, with the value that they give every hole. A lookaround can make a guess wrong. */
