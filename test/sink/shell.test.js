@@ -6,7 +6,7 @@ import { execCommand, shellCommand } from '../../src/sink/shell/command.js';
 import { findProgram } from '../support/needs.js';
 import { makeFolder } from '../support/secant.js';
 
-const RUNS = Number(process.env.SECANT_PROPERTY_RUNS ?? 8);
+const RUNS = Number(process.env.SECANT_TEST_RUNS ?? 8);
 const SHELLS = ['/bin/sh', findProgram('bash')].filter(Boolean);
 
 /** `show` prints each argument in brackets. `ssh` stands in for the real one: it joins its words for a shell. */
