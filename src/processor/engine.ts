@@ -204,6 +204,11 @@ export class Engine {
     this.reportRetired(this.storage.load(entities, false));
   }
 
+  /** As `restore`, for a caller that must let other work run meanwhile. Use the engine only after the last step. */
+  *restoreInSteps(entities: Iterable<readonly [string, string]>): Generator<void> {
+    this.reportRetired(yield* this.storage.loadInSteps(entities, false));
+  }
+
   /** Removes the state that the plan now places elsewhere, and gives it with its new partition. */
   release(): [partition: number, key: string, value: string][] {
     return this.share ? release(this.core, this.clock, this.storage, this.share) : [];

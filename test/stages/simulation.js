@@ -52,7 +52,7 @@ class Transactions {
   /** Drops what was not committed, and gives a codec that holds what was. */
   reopen() {
     this.pending = { effects: [], shuffle: [], deadLetters: [] };
-    this.codec = new StateCodec('x/', this.world.options.recordBytes);
+    this.codec = new StateCodec(this.input ? `m/${this.input}/` : 'c/', this.world.options.recordBytes);
     for (const [key, value] of this.state) this.codec.load(key, value);
     return this.codec;
   }
@@ -83,7 +83,7 @@ class Matcher extends Transactions {
 
   constructor(world, index, lines) {
     super(world);
-    this.input = inputName('logs', index);
+    this.input = world.inputNames[index];
     this.lines = lines;
     this.crash();
   }
@@ -98,7 +98,7 @@ class Matcher extends Transactions {
   step(count) {
     this.stage.seen = ++this.world.now;
     for (const [time, line] of this.lines.slice(this.position, this.position + count)) {
-      this.stage.feed(this.position++, time, line, { name: 'logs' });
+      this.stage.feed(this.position++, time, line, { name: this.input.split('/')[0] });
     }
   }
 
@@ -131,8 +131,9 @@ class Correlator extends Transactions {
   crash() {
     const { program, options } = this.world;
     const codec = this.reopen();
-    const saved = { stage: codec.take(STAGE_KEY), entities: codec.entities(), firstOffset: 0 };
+    const saved = { stage: codec.take(STAGE_KEY), firstOffset: 0 };
     this.stage = new CorrelateStage(this.partition, program, this.host, options, saved);
+    this.stage.engine.restore(codec.entities());
     this.stage.merge.expect(this.world.inputNames);
     this.position = this.stage.inbox.position;
   }
@@ -147,7 +148,7 @@ class Correlator extends Transactions {
     stage.inbox.reach(this.position);
     const waiting = world.inputNames.reduce((bytes, name) => bytes + stage.inbox.lane(name).bytes, 0);
     world.mostWaiting = Math.max(world.mostWaiting, waiting);
-    stage.work();
+    this.unfinished = stage.work(world.random.pick([1, 3, 20, Infinity]));
     this.position = stage.inbox.redirect() ?? this.position;
   }
 
@@ -157,7 +158,7 @@ class Correlator extends Transactions {
   }
 
   get drained() {
-    return this.position === this.world.shuffle[this.partition].length;
+    return !this.unfinished && this.position === this.world.shuffle[this.partition].length;
   }
 }
 
@@ -170,13 +171,13 @@ export class World {
   largestRecord = 0;
   mostWaiting = 0;
 
-  constructor({ rules, inputs, partitions, seed = 1, settings = {}, single = false, ...limits }) {
+  constructor({ rules, inputs, partitions, seed = 1, settings = {}, single = false, topic = 'logs', ...limits }) {
     const defaults = { recordBytes: 1 << 20, waitingBytes: 1 << 20, durable: true, softRestarts: true };
     this.options = { settings, counters: this.counters, ...defaults, ...limits };
     this.random = createRandom(seed);
     this.shuffle = Array.from({ length: partitions }, () => []);
     this.use(rules, single);
-    this.inputNames = inputs.map((_, index) => inputName('logs', index));
+    this.inputNames = inputs.map((_, index) => inputName(topic, index));
     this.matchers = inputs.map((lines, index) => new Matcher(this, index, lines));
     this.correlators = this.shuffle.map((_, partition) => new Correlator(this, partition));
   }
@@ -203,8 +204,8 @@ export class World {
   }
 
   addInput(lines) {
+    this.inputNames.push(inputName('logs', this.matchers.length));
     this.matchers.push(new Matcher(this, this.matchers.length, lines));
-    this.inputNames.push(this.matchers.at(-1).input);
     for (const { stage } of this.correlators) stage.merge.expect(this.inputNames);
   }
 

@@ -71,6 +71,35 @@ describe.skipIf(lacksKafka('a live secant stream'))('a live secant stream', () =
     expect(await app.alerts(HOSTS.length)).toEqual(ALERTS);
   });
 
+  it('keeps its state when the group drops it and nobody else takes its tasks, and restores when somebody did', async () => {
+    const app = await makeApp(threshold(3, 3600), { flags: ['--kafka-session-timeout=2'] });
+    const pod = await app.start();
+    const restores = () => pod.metric('secant_restore_duration_seconds_count');
+    const members = () =>
+      withAdmin(app.brokers, async (admin) => (await admin.describeGroups([app.id])).groups[0].members);
+    const freeze = async () => {
+      pod.child.kill('SIGSTOP');
+      await eventually(async () => (await members()).length === 0);
+    };
+    await app.send(FAILURES, 0);
+    await pod.reaches('secant_state_operations', HOSTS.length);
+    await freeze();
+    pod.child.kill('SIGCONT');
+    await pod.waitFor('the group went on without this process', 'stderr');
+    await app.send(['fail x', 'fail x', 'fail x'], 1);
+    await app.alerts(1);
+    expect(await restores()).toBe(4);
+
+    await freeze();
+    await app.send(FAILURES, 1);
+    await app.run();
+    await app.send(FAILURES, 0);
+    pod.child.kill('SIGCONT');
+    expect(await app.alerts(HOSTS.length + 1)).toEqual([...ALERTS, 'many from x']);
+    expect(await restores()).toBe(8);
+    expect(await pod.metric('secant_data_losses_total')).toBe(0);
+  });
+
   it('reloads a ConfigMap once every process has it, keeps state, and survives a faulty edit', async () => {
     const app = await makeApp('');
     const before = threshold(3, 3600);

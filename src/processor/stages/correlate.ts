@@ -33,11 +33,10 @@ export interface CorrelateOptions extends StageOptions {
   readonly softRestarts: boolean;
 }
 
-/** What was committed: the entity `STAGE_KEY`, if there is one, and all the others. */
+/** The entity `STAGE_KEY`, if one was committed. The caller restores the others into `engine` before any work. */
 export interface CorrelateState {
   readonly stage: string | undefined;
-  readonly entities: Iterable<[string, string]>;
-  /** Where to start if nothing was. */
+  /** Where to start if none was. */
   readonly firstOffset: number;
 }
 
@@ -56,6 +55,7 @@ export class CorrelateStage {
   #clock = 0;
   #second = 0;
   #forwards = 0;
+  #stepsLeft = 0;
   /** What is being handled: an input's event, or else `#occasion`. */
   #input: string | undefined;
   #offset = 0;
@@ -93,7 +93,6 @@ export class CorrelateStage {
       },
       { settings, counters, durable, share: { plan: program.plan, partition, send: this.#router.send } },
     );
-    if (saved) this.engine.restore(saved.entities);
     this.#clock = state?.clock ?? 0;
     this.#second = Math.floor(this.#clock / 1000);
     this.#forwards = state?.forwards ?? 0;
@@ -137,20 +136,22 @@ export class CorrelateStage {
     }
   }
 
-  /** Handles all that the watermarks allow, unless `held`. */
-  work(): void {
-    if (this.held) return;
+  /** Handles what the watermarks allow, unless `held`. True if it stopped after `most` events and timer seconds. */
+  work(most = Infinity): boolean {
+    if (this.held) return false;
+    this.#stepsLeft = most;
     if (this.#handover.step() && this.#clock > 0 && this.options.softRestarts) this.raise('SEC_SOFTRESTART');
-    while (this.#handover.running && !this.held) {
+    while (this.#handover.running && this.#mayGoOn) {
       const item = this.#forwarded.head;
       // A forward waits for this clock to reach its sender's, which the same watermarks bring about.
       if (item && (!item.events?.more || item.events.time <= this.#clock)) this.#takeForward(item);
       else {
         const input = this.merge.next();
-        if (!input) return;
+        if (!input) break;
         this.#take(input);
       }
     }
+    return this.#stepsLeft <= 0;
   }
 
   /** Handles this partition's share of an internal event. */
@@ -186,6 +187,10 @@ export class CorrelateStage {
     return this.#router.holding;
   }
 
+  get #mayGoOn(): boolean {
+    return !this.held && this.#stepsLeft > 0;
+  }
+
   #sort(offset: number, record: ShuffleRecord): [Lane, Item][] {
     const { header } = record;
     const bytes = record.bytes.length + MARK_BYTES;
@@ -210,7 +215,7 @@ export class CorrelateStage {
     }
     // With forwards waiting, look at them again after each event.
     const limit = this.#forwarded.head ? events.time : this.merge.limit;
-    while (events.more && events.time <= limit && !this.held) {
+    while (events.more && events.time <= limit && this.#mayGoOn) {
       if (events.time < this.#clock) this.options.counters.lateEvents++;
       else if (!this.#reach(events.time)) return;
       this.#input = input.name;
@@ -240,6 +245,7 @@ export class CorrelateStage {
     }
     this.engine.settle();
     this.handled++;
+    this.#stepsLeft--;
     this.#closeEvent();
   }
 
@@ -258,17 +264,18 @@ export class CorrelateStage {
     this.host.deadLetter({ kind: 'rule_gone', reason, origin: this.#origin(), rule, value });
   }
 
-  /** Moves the clock, a timer's second at a time. False if `held` stopped it. */
+  /** Moves the clock, a timer's second at a time. False if it had to stop on the way. */
   #reach(time: number): boolean {
     if (time <= this.#clock) return true;
     const second = Math.floor(time / 1000);
     if (this.#clock === 0) this.#start(time);
-    while (this.#second < second && !this.held) {
+    while (this.#second < second && this.#mayGoOn) {
+      this.#stepsLeft--;
       this.#second = Math.max(this.#second + 1, Math.min(second, this.engine.nextDue()));
       this.#clock = this.#second * 1000;
       this.act({ origin: undefined, timer: true }, () => this.engine.advance(this.#second));
     }
-    if (this.held) return false;
+    if (!this.#mayGoOn) return false;
     this.#clock = time;
     return true;
   }

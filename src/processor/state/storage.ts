@@ -82,18 +82,37 @@ export class Storage {
 
   /** Gives the number of operations and stored lists that the current rules have no use for. */
   load(entities: Iterable<readonly [string, string]>, foreign: boolean): number {
-    const saved: Saved = entities instanceof Map ? entities : new Map(entities);
+    const steps = this.loadInSteps(entities, foreign);
+    for (;;) {
+      const step = steps.next();
+      if (step.done) return step.value;
+    }
+  }
+
+  /** As `load`, an entity at a time. Operations that come after the clock are opened at once, and never held as text. */
+  *loadInSteps(entities: Iterable<readonly [string, string]>, foreign: boolean): Generator<void, number> {
+    const saved = new Map<string, string>();
     const { core } = this;
     this.foreign = foreign;
     this.retired = 0;
-    if (!foreign) this.loadClock(saved);
     core.journal.paused = !foreign;
-    this.loadOperations(saved);
-    this.loadContexts(saved);
-    for (const [serial, event] of this.bySerial<SavedDelayed>(saved, Key.delayed)) {
+    let checked = false;
+    for (const [key, json] of entities) {
+      if (key === Key.clock && !foreign) {
+        this.loadClock(json);
+        checked = true;
+      } else if (checked && key.startsWith(Key.operation)) {
+        this.loadOperation(key.slice(Key.operation.length), parse(key, json));
+      } else saved.set(key, json);
+      yield;
+    }
+    yield* this.loadOperations(saved);
+    yield* this.loadContexts(saved);
+    for (const [serial, event] of yield* this.bySerial<SavedDelayed>(saved, Key.delayed)) {
       const delayed = new Delayed(foreign ? core.nextSerial() : serial, event);
       delayed.saved = !foreign;
       core.synthetic.delay(delayed);
+      yield;
     }
     for (const [id, minute] of entriesOf<number>(saved, Key.calendar)) {
       const timer = this.clock.calendars.get(id);
@@ -120,9 +139,7 @@ export class Storage {
     return this.perlGlobals;
   }
 
-  private loadClock(saved: Saved): void {
-    const json = saved.get(Key.clock);
-    if (json === undefined) return;
+  private loadClock(json: string): void {
     const { format, now = -Infinity, startedAt = -Infinity, serial } = parse<SavedClock>(Key.clock, json);
     if (!(format <= STATE_FORMAT)) {
       throw new SecantError(
@@ -134,28 +151,34 @@ export class Storage {
     this.savedClock = json;
   }
 
-  private bySerial<Value>(saved: Saved, prefix: string): [number, Value][] {
-    const entries = [...entriesOf<Value>(saved, prefix)].map(([serial, value]): [number, Value] => [
-      Number(serial),
-      value,
-    ]);
+  private *bySerial<Value>(saved: Saved, prefix: string): Generator<void, [number, Value][]> {
+    const entries: [number, Value][] = [];
+    for (const [serial, value] of entriesOf<Value>(saved, prefix)) {
+      entries.push([Number(serial), value]);
+      yield;
+    }
     return entries.sort(([a], [b]) => a - b);
   }
 
-  private loadOperations(saved: Saved): void {
-    const { core, foreign } = this;
+  private *loadOperations(saved: Saved): Generator<void> {
     const entries = entriesOf<SavedOperation>(saved, Key.operation);
-    for (const [name, value] of foreign ? [...entries].sort(([, a], [, b]) => a.serial - b.serial) : entries) {
-      const live = core.rules.get(name.slice(0, name.indexOf('/')));
-      const operation = live && reopen(live, value, foreign ? core.nextSerial() : value.serial);
-      if (!operation) this.retired++;
-      if (foreign) continue;
-      if (operation?.stateKey === Key.operation + name) operation.saved = true;
-      else core.journal.replace(Key.operation + name, operation);
+    for (const [name, value] of this.foreign ? [...entries].sort(([, a], [, b]) => a.serial - b.serial) : entries) {
+      this.loadOperation(name, value);
+      yield;
     }
   }
 
-  private loadContexts(saved: Saved): void {
+  private loadOperation(name: string, value: SavedOperation): void {
+    const { core, foreign } = this;
+    const live = core.rules.get(name.slice(0, name.indexOf('/')));
+    const operation = live && reopen(live, value, foreign ? core.nextSerial() : value.serial);
+    if (!operation) this.retired++;
+    if (foreign) return;
+    if (operation?.stateKey === Key.operation + name) operation.saved = true;
+    else core.journal.replace(Key.operation + name, operation);
+  }
+
+  private *loadContexts(saved: Saved): Generator<void> {
     const { core, foreign } = this;
     const { contexts } = core;
     const owners = new Map<string, LiveRule | undefined>(
@@ -163,10 +186,9 @@ export class Storage {
     );
     const used = new Set<string>();
     const loaded = new Map<number, Context>();
-    for (const [serial, { names, createdAt, lifetime, desc, list }] of this.bySerial<SavedContext>(
-      saved,
-      Key.context,
-    )) {
+    const inOrder = yield* this.bySerial<SavedContext>(saved, Key.context);
+    for (const [serial, { names, createdAt, lifetime, desc, list }] of inOrder) {
+      yield;
       if (names.some((name) => contexts.byName.has(name))) {
         this.retired++;
         continue;
@@ -194,6 +216,7 @@ export class Storage {
     for (const [name, page] of [...entriesOf<SavedPage>(saved, Key.page)].sort(([, a], [, b]) => a.first - b.first)) {
       const context = loaded.get(Number.parseInt(name, 10));
       if (context) contexts.editStore(context, (store) => store.load(page, foreign));
+      yield;
     }
     for (const key of foreign ? [] : saved.keys())
       if (key.startsWith(Key.rule) && !used.has(key)) core.journal.remove(key);

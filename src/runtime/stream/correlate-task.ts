@@ -7,12 +7,15 @@ import { StateCodec } from '../../processor/stages/state-format.js';
 import { feedsEngine } from '../../sink/record.js';
 import type { PartitionView } from '../../telemetry/index.js';
 import { ChildPrograms } from './child-programs.js';
-import { loadState } from './restore.js';
-import { FULL_OUTBOX, type Life, Task } from './task.js';
+import { loadState, restoreEngine } from './restore.js';
+import { FULL_OUTBOX, type Life, Task, TURN_MS } from './task.js';
 
 // Work that gave no output can be done again after a crash with the same result, so nobody waits for its commit.
 const AFTER_EVENTS_MS = 2000;
 const AFTER_WATERMARKS_MS = 30_000;
+/** But a commit must stay small enough to be made in one turn. */
+const MOST_UNCOMMITTED_EVENTS = 100_000;
+const STEPS_PER_LOOK = 64;
 /** The saved state says where to read on. The group's offset is for lag monitors and for the purge. */
 const OFFSET_INTERVAL_MS = 1000;
 /** At the end of `--until-end`, that offset's metadata tells other processes how lately there was nothing to do. */
@@ -28,6 +31,8 @@ interface Work {
   readonly codec: StateCodec;
   readonly children: ChildPrograms | undefined;
   program: Program;
+  /** Its last turn ended with events left. More records would only be passed over and read again. */
+  unfinished: boolean;
 }
 
 /** Runs the correlate stage for one shuffle partition, whose state is in the same partition of the state topic. */
@@ -105,8 +110,9 @@ export class CorrelateTask extends Task {
       waitingBytes: settings.maxWaitingBytes,
       softRestarts: true,
     };
-    const saved = { stage: codec.take(STAGE_KEY), entities: codec.entities(), firstOffset: start };
+    const saved = { stage: codec.take(STAGE_KEY), firstOffset: start };
     const stage = new CorrelateStage(this.name.partition, program, output, options, saved);
+    await restoreEngine(stage.engine, codec, signal);
     const onIdle = () => {
       this.follow();
       this.holder.nudge();
@@ -116,7 +122,7 @@ export class CorrelateTask extends Task {
       if (feedsEngine(effect.action)) children?.run(effect, occasion);
       if (children?.busy || output.outbox.bytes >= 2 * FULL_OUTBOX) stage.held = true;
     };
-    this.#work = { stage, codec, children, program };
+    this.#work = { stage, codec, children, program, unfinished: false };
     const { clock, handingOver } = stage;
     this.#sealed = { handled: 0, offset: stage.inbox.position, clock, handingOver, ended: false, idle: false };
     this.#drainedAt = 0;
@@ -135,10 +141,14 @@ export class CorrelateTask extends Task {
   }
 
   protected proceed({ output }: Life): void {
-    const { stage, children } = this.#work as Work;
+    const work = this.#work as Work;
+    const { stage, children } = work;
     const { handled } = stage;
     stage.held = children?.busy === true || output.outbox.bytes >= 2 * FULL_OUTBOX;
-    stage.work();
+    const turnEnds = Date.now() + TURN_MS;
+    do work.unfinished = stage.work(STEPS_PER_LOOK);
+    while (work.unfinished && Date.now() < turnEnds);
+    if (work.unfinished) this.holder.nudge();
     if (stage.handled > handled || stage.merge.holdsEvents) this.lastEvents = Date.now();
     const offset = stage.inbox.redirect();
     if (offset !== undefined) this.reader.seek(this.name, offset);
@@ -151,7 +161,7 @@ export class CorrelateTask extends Task {
     if (output.outbox.records > 0 || stage.forwarding || stage.handingOver !== sealed.handingOver) return 0;
     const changed = stage.handled !== sealed.handled;
     if (this.#ended) return changed || stage.clock !== sealed.clock || !sealed.ended ? 0 : ENDED_INTERVAL_MS;
-    if (changed) return AFTER_EVENTS_MS;
+    if (changed) return stage.handled - sealed.handled > MOST_UNCOMMITTED_EVENTS ? 0 : AFTER_EVENTS_MS;
     const moved = stage.inbox.handledBefore !== this.#published.offset || stage.clock !== sealed.clock;
     return moved ? AFTER_WATERMARKS_MS : Infinity;
   }
@@ -180,7 +190,7 @@ export class CorrelateTask extends Task {
   }
 
   protected obstacle(): 'paused' | undefined {
-    return this.#work?.stage.held ? 'paused' : undefined;
+    return this.#work?.stage.held || this.#work?.unfinished ? 'paused' : undefined;
   }
 
   protected discard(): void {

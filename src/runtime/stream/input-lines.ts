@@ -7,11 +7,13 @@ import type { NamedValues } from '../../rules/perl.js';
 import { readsFields, type Waiting } from '../../source/records/index.js';
 import { createTimestampReader, type TimestampReader } from '../../source/timestamps/index.js';
 import type { Application } from './application.js';
+import { TURN_MS } from './task.js';
 
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 const MOST_UNTIMED_BYTES = 1 << 20;
 /** Pure Perl is run for this many lines in one round trip. */
 const PREVIEW = 512;
+const LINES_PER_LOOK = 64;
 
 interface Line {
   readonly offset: number;
@@ -59,7 +61,10 @@ export class InputLines {
     return this.#untimed[0]?.offset;
   }
 
-  /** Feeds the records before `end`. Gives the offset at which it stopped, if that was before their end. */
+  /**
+   * Feeds the records before `end`. Gives the offset at which it stopped, if it did: that `end`, a record
+   * that is `waiting`, or the end of its turn, after which the cursor can be fed again.
+   */
   feed(records: RecordCursor, end: number): number | undefined {
     const { decoder, settings, tracing } = this.app;
     const { stage } = this;
@@ -68,8 +73,14 @@ export class InputLines {
     const read = this.app.read.get(this.topic) ?? { events: 0, bytes: 0 };
     this.app.read.set(this.topic, read);
     const wantsFields = !decoder.plain && readsFields(stage.engine.rules);
+    const turnEnds = Date.now() + TURN_MS;
     let stoppedAt: number | undefined;
-    while (records.next()) {
+    for (let count = 1; ; count++) {
+      if (count % LINES_PER_LOOK === 0 && Date.now() > turnEnds) {
+        stoppedAt = (records.damage?.lastOffset ?? records.offset) + 1;
+        break;
+      }
+      if (!records.next()) break;
       const { offset } = records;
       if (offset >= end) {
         stoppedAt = offset;

@@ -1,3 +1,4 @@
+import { SecantError } from '../../base/errors.js';
 import { hash32 } from '../../base/hash.js';
 import { Level } from '../../base/log.js';
 import type { Fetched, PartitionOffset } from '../../kafka/index.js';
@@ -5,15 +6,26 @@ import { MatchStage } from '../../processor/stages/match.js';
 import type { Mark } from '../../processor/stages/shuffle-format.js';
 import { inputName, type Program } from '../../processor/stages/stage.js';
 import { StateCodec } from '../../processor/stages/state-format.js';
+import { keywordsWithPerl } from '../../rules/perl-internals.js';
 import type { PartitionView } from '../../telemetry/index.js';
 import { InputLines } from './input-lines.js';
 import { QuietWatch } from './quiet.js';
 import { loadState } from './restore.js';
 import { graceMs } from './settings.js';
-import { type Life, Task } from './task.js';
+import { FULL_OUTBOX, type Life, Task } from './task.js';
 
 /** The metadata of an input's committed offset: the format, the watermark, and `b` if buffers were saved. */
 const METADATA = /^secant1 (\d+)( b)?$/;
+
+/** An offset that another tool has set has no metadata of ours, and the input then starts with no time. */
+export function readMetadata(metadata = ''): { time: number; hasBuffers: boolean } {
+  const format = Number(/^secant(\d+) /.exec(metadata)?.[1] ?? 1);
+  if (format > 1) {
+    throw new SecantError('state', `the offsets have format ${format}, and this release reads format 1: run the newer`);
+  }
+  const [, time = 0, buffers] = METADATA.exec(metadata) ?? [];
+  return { time: Number(time), hasBuffers: buffers !== undefined };
+}
 
 interface Work {
   readonly stage: MatchStage;
@@ -21,6 +33,8 @@ interface Work {
   readonly codec: StateCodec;
   readonly quiet: QuietWatch;
   program: Program;
+  /** Records that its last turn did not get through. */
+  rest: Fetched | undefined;
 }
 
 /** Runs the match stage for one input partition. */
@@ -61,7 +75,7 @@ export class MatchTask extends Task {
     const { stage, quiet } = this.#work;
     if (this.finished) return stage.quietMark({ quiet: now, ended: true });
     const through = quiet.quietThrough;
-    if (through === undefined || this.holder.app.ends || this.#work.lines.waiting) return undefined;
+    if (through === undefined || this.holder.app.ends || this.#work.lines.waiting || this.#work.rest) return undefined;
     return stage.quietMark(this.holder.app.settings.clock === 'record' ? { time: through } : { quiet: through });
   }
 
@@ -71,7 +85,7 @@ export class MatchTask extends Task {
     const { program } = this.holder;
     if (work.program !== program) work.stage.reload(program);
     work.program = program;
-    work.lines.previews = usesPerlPatterns(program);
+    work.lines.previews = program.rules.rules.some((rule) => keywordsWithPerl(rule).size > 0);
   }
 
   view(): PartitionView {
@@ -85,28 +99,28 @@ export class MatchTask extends Task {
     const { kafka, topics } = app;
     const [committed] = await kafka.admin.committed(app.id, [this.name]);
     const offset = committed?.offset ?? (await kafka.admin.offsets([this.name]))[0]?.start ?? 0;
-    const [, time = '0', buffers] = METADATA.exec(committed?.metadata ?? '') ?? [];
+    const { time, hasBuffers } = readMetadata(committed?.metadata);
     const codec = new StateCodec(`m/${this.input}/`, kafka.recordLimit(topics.state.name));
-    this.#hasBuffers = buffers !== undefined;
+    this.#hasBuffers = hasBuffers;
     if (this.#hasBuffers) await loadState(app, this.#statePartition, codec, life);
 
     const { program } = this.holder;
     const recordBytes = kafka.recordLimit(topics.shuffle.name);
     const options = { settings: app.engine, counters: app.counters, recordBytes, durable: true };
-    const stage = new MatchStage(this.input, program, output, options, { time: +time, entities: codec.entities() });
+    const stage = new MatchStage(this.input, program, output, options, { time, entities: codec.entities() });
     stage.seen = Date.now();
     const lines = new InputLines(app, this.name.topic, stage, output);
     const quiet = new QuietWatch(graceMs(app.settings));
     // A task starts again after a failed commit, and what troubled it may have troubled the producers too.
     if (this.lastCommit > 0) quiet.distrust(Date.now());
-    this.#work = { stage, lines, codec, program, quiet };
+    this.#work = { stage, lines, codec, program, quiet, rest: undefined };
     this.#position = this.#sealed = offset;
     this.#known = { end: 0, at: 0 };
     return offset;
   }
 
   protected read(fetched: Fetched): void {
-    const { stage, lines, quiet } = this.#work as Work;
+    const { stage, quiet } = this.#work as Work;
     const now = Date.now();
     if (fetched.lost) this.#reportLoss(fetched.lost);
     const moved = fetched.nextOffset !== this.#position;
@@ -115,8 +129,16 @@ export class MatchTask extends Task {
     this.lastRecord = now;
     if (fetched.nextOffset > this.#known.end) this.#known = { end: fetched.stableOffset, at: now };
     stage.seen = this.#known.at;
+    this.#feed(fetched);
+  }
+
+  #feed(fetched: Fetched): void {
+    const work = this.#work as Work;
+    const { lines } = work;
     const stoppedAt = lines.feed(fetched.records, this.#end);
     this.#position = stoppedAt ?? fetched.nextOffset;
+    work.rest = stoppedAt !== undefined && stoppedAt < this.#end && !lines.waiting ? fetched : undefined;
+    if (work.rest) this.holder.nudge();
     if (this.#position >= this.#end) {
       this.lag = 0;
       lines.rejectUntimed();
@@ -130,7 +152,9 @@ export class MatchTask extends Task {
     });
   }
 
-  protected proceed(): void {
+  protected proceed({ output }: Life): void {
+    const { rest } = this.#work as Work;
+    if (rest && output.outbox.bytes < 2 * FULL_OUTBOX) this.#feed(rest);
     if (!this.obstacle()) this.#work?.quiet.listening(Date.now());
   }
 
@@ -156,7 +180,7 @@ export class MatchTask extends Task {
 
   protected obstacle(): 'paused' | 'waiting' | undefined {
     if (this.#work?.lines.waiting) return 'waiting';
-    return this.ahead || this.#position >= this.#end ? 'paused' : undefined;
+    return this.ahead || this.#work?.rest || this.#position >= this.#end ? 'paused' : undefined;
   }
 
   protected discard(): void {
@@ -169,8 +193,4 @@ export class MatchTask extends Task {
     const what = to > from ? `${to - from} records were deleted before they were read` : 'the log was cut back';
     log(Level.error, `${this.input}: ${what}; going on from offset ${to}, not ${from}`, { task: this.id, from, to });
   }
-}
-
-function usesPerlPatterns({ rules }: Program): boolean {
-  return rules.rules.some(({ fields }) => [...fields.values()].some(({ value }) => /^n?perlfunc\d*$/i.test(value)));
 }

@@ -50,8 +50,8 @@ export class Member {
       beforeRejoin: async () => this.tasks.freeze(),
       onAssignment: (assignment) => this.#assign(assignment),
       onLost: () => {
-        app.log(Level.warning, 'the group went on without this process; its tasks are dropped, and it joins again');
-        this.tasks.abandon();
+        app.log(Level.warning, 'the group went on without this process; it stops work, and joins again');
+        this.tasks.doubt();
       },
       onError: this.#fail,
     });

@@ -1,9 +1,12 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
 import type { OffsetRange } from '../../kafka/index.js';
+import type { Engine } from '../../processor/engine.js';
 import type { StateCodec } from '../../processor/stages/state-format.js';
+import { Key } from '../../processor/state/format.js';
 import type { Application } from './application.js';
-import type { Life } from './task.js';
+import { type Life, PROBE, TURN_MS } from './task.js';
 
 /**
  * Reads a state partition into a codec. The task must have fenced first: all that its last owner committed then lies
@@ -18,7 +21,7 @@ export async function loadState(
   const at = { topic: topics.state.name, partition };
   // A deposed leader that does not know it yet would answer with an old high watermark. It cannot take a write.
   const proof = kafka.outbox();
-  proof.add(at.topic, partition, { key: 'restore', value: null });
+  proof.add(at.topic, partition, PROBE);
   await producer.commit(proof);
   const [{ start, end }] = (await kafka.admin.offsets([at])) as [OffsetRange];
   const reader = kafka.reader({ maxWaitMs: 100, partitionBytes: 4 << 20 });
@@ -41,5 +44,22 @@ export async function loadState(
     }
   } finally {
     reader.close();
+  }
+}
+
+/** Gives the loaded entities to an engine. A large state takes longer than the group waits for a heartbeat. */
+export async function restoreEngine(engine: Engine, codec: StateCodec, signal: AbortSignal): Promise<void> {
+  function* clockFirst(): Generator<[string, string]> {
+    const clock = codec.take(Key.clock);
+    if (clock !== undefined) yield [Key.clock, clock];
+    yield* codec.entities();
+  }
+  let steps = 0;
+  let turnEnds = Date.now() + TURN_MS;
+  for (const _ of engine.restoreInSteps(clockFirst())) {
+    if (++steps % 256 !== 0 || Date.now() < turnEnds) continue;
+    await nextTurn();
+    signal.throwIfAborted();
+    turnEnds = Date.now() + TURN_MS;
   }
 }

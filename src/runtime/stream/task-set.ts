@@ -76,10 +76,10 @@ export class TaskSet implements Holder {
     this.nudge();
   }
 
-  /** Others may hold the tasks by now. */
-  abandon(): void {
-    this.frozen = true;
-    this.#drop(() => true, false);
+  /** Others may hold the tasks by now. Those that come back must show that nobody did. */
+  doubt(): void {
+    this.freeze();
+    for (const task of this.all) task.doubt();
   }
 
   async close(commit: boolean): Promise<void> {

@@ -16,6 +16,10 @@ import { Output } from './output.js';
 
 /** A transaction is committed early when it has this much, and reading stops at twice as much. */
 export const FULL_OUTBOX = 4 << 20;
+/** About the longest that one task works while heartbeats, probes and the other tasks wait. */
+export const TURN_MS = 50;
+/** A record for the state topic that changes nothing. To commit it shows that the task is this process's. */
+export const PROBE = { key: 'restore', value: null };
 /** With a backlog nobody waits for one commit, and larger ones cost less. */
 const BACKLOG_INTERVAL_MS = 500;
 
@@ -56,6 +60,7 @@ export abstract class Task {
   protected lastCommit = 0;
   #lastProgress = Date.now();
   #reading = false;
+  #doubted = false;
   protected stopping = false;
   #ending = new AbortController();
   #living: Promise<void> = Promise.resolve();
@@ -119,6 +124,11 @@ export abstract class Task {
     await this.#living;
   }
 
+  /** Another process may have had the task meanwhile. If not, its state is still good, and may be dear to restore. */
+  doubt(): void {
+    this.#doubted = true;
+  }
+
   take(fetched: Fetched): void {
     if (!this.life) return;
     this.#lastProgress = Date.now();
@@ -130,6 +140,11 @@ export abstract class Task {
   tick(now: number): number {
     const { life } = this;
     if (!life || this.stopping) return Infinity;
+    if (this.#doubted) {
+      this.#setReading(false);
+      if (!this.holder.frozen && !this.committing) this.#probe(life);
+      return Infinity;
+    }
     if (!this.holder.frozen) this.proceed(life);
     let due = Infinity;
     if (!this.committing) {
@@ -157,25 +172,40 @@ export abstract class Task {
     const committed = () => {
       numbers.commits[this.name.stage].observe((performance.now() - started) / 1000);
       for (const span of spans) span.end();
-      this.committed(offsets);
+      this.committed();
     };
     const failed = (error: unknown) => {
       for (const span of spans) span.end(messageOf(error));
+      throw error;
+    };
+    const consumed = offsets.length > 0 ? { groupId, offsets } : undefined;
+    this.#track(life, life.producer.commit(life.output.outbox, consumed).then(committed, failed));
+  }
+
+  #probe(life: Life): void {
+    const { kafka, topics } = this.holder.app;
+    const outbox = kafka.outbox();
+    outbox.add(topics.state.name, this.name.partition % topics.state.partitions, PROBE);
+    const passed = () => {
+      this.#doubted &&= this.holder.frozen;
+    };
+    this.#track(life, life.producer.commit(outbox).then(passed));
+  }
+
+  #track(life: Life, transaction: Promise<void>): void {
+    const failed = (error: unknown) => {
       if (life.signal.aborted) return;
-      numbers.commitFailures++;
+      this.holder.app.numbers.commitFailures++;
       this.#end(error);
     };
-    const committing = life.producer
-      .commit(life.output.outbox, offsets.length > 0 ? { groupId, offsets } : undefined)
-      .then(committed, failed)
-      .finally(() => {
-        if (this.committing === committing) this.committing = undefined;
-        this.holder.nudge();
-      });
+    const committing = transaction.catch(failed).finally(() => {
+      if (this.committing === committing) this.committing = undefined;
+      this.holder.nudge();
+    });
     this.committing = committing;
   }
 
-  protected committed(_offsets: readonly PartitionOffset[]): void {}
+  protected committed(): void {}
 
   async #live(): Promise<void> {
     const { log } = this.holder.app;
@@ -197,6 +227,7 @@ export abstract class Task {
     const { app } = this.holder;
     const { stage, topic, partition } = this.name;
     const started = performance.now();
+    this.#doubted = this.holder.frozen;
     this.#ending = new AbortController();
     const { signal } = this.#ending;
     const ended = new Promise((resolve) => signal.addEventListener('abort', resolve));

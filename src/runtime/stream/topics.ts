@@ -22,6 +22,7 @@ const SUFFIXES = {
 const SEGMENTS = { 'segment.bytes': String(64 << 20), 'segment.ms': String(3_600_000) };
 const SHUFFLE = { 'cleanup.policy': 'delete', 'retention.ms': '-1', 'retention.bytes': '-1' };
 const STATE = { 'cleanup.policy': 'compact' };
+const DAY_MS = 86_400_000;
 
 export function checkAppId(appId: string | undefined): string {
   if (appId === undefined) throw new SecantError('usage', 'name the application with --app-id=NAME');
@@ -76,5 +77,10 @@ export async function prepareTopics(
     throw new SecantError('state', `${cause}; their number must never change: start again under a new --app-id`);
   }
   demand(state, STATE, 'state could be deleted');
+  const tombstonesKept = Number(state.config['delete.retention.ms'] ?? DAY_MS);
+  if (tombstonesKept < DAY_MS) {
+    const danger = 'a broker that is down for longer could bring deleted state back';
+    log(Level.warning, `topic ${state.name} has delete.retention.ms=${tombstonesKept}: ${danger}`);
+  }
   return { shuffle, state, actions, events, deadLetters };
 }

@@ -1,0 +1,56 @@
+// If this fails, a change has made the state of running applications unreadable. Mend the change, not the fixture.
+import { readFileSync } from 'node:fs';
+import { expect, it } from 'vitest';
+import { toBytes } from '../../src/base/text.js';
+import { readMetadata } from '../../src/runtime/stream/match-task.js';
+import { decodeRecord } from '../../src/sink/record.js';
+import { START, World } from './simulation.js';
+
+const read = (name, encoding) => readFileSync(new URL(`../fixtures/format-1/${name}`, import.meta.url), encoding);
+const saved = JSON.parse(read('topics.json', 'utf8'));
+
+it('carries on from the state, waiting events and offsets of format 1', () => {
+  const inputs = saved.inputs.map((lines) => lines.map((line) => [Date.parse(line.split(' ')[0]), toBytes(line)]));
+  inputs[0].push([START + 80_000, 'and second half'], [START + 125_000, 'fail b']);
+  const rules = { 'rules.sec': read('rules.sec', 'latin1') };
+  const world = new World({ rules, inputs, topic: saved.topic, partitions: 3 });
+  for (const { partition, offset, value } of saved.shuffle) {
+    world.shuffle[partition][offset] = Buffer.from(value, 'latin1');
+  }
+  // Commit markers follow the last records, and this run comes after the recorded one.
+  for (const log of world.shuffle) log.length += 10;
+  world.now = Date.UTC(2100, 0);
+  for (const { partition, key, value } of saved.state) {
+    for (const { state } of [world.correlators[partition], ...world.matchers]) state.set(key, value);
+  }
+  for (const { partition, offset, metadata } of saved.offsets) {
+    world.matchers[partition].committed = { position: Number(offset), time: readMetadata(metadata).time };
+  }
+  for (const task of [...world.matchers, ...world.correlators]) task.crash();
+
+  expect(world.finish().texts.sort()).toEqual([
+    'eth0 stayed down',
+    'eth1 came back',
+    'joined half half',
+    'many from a',
+    'many from b',
+    'minute 07:02:00',
+    'recalled this',
+    toBytes('session ann: café\ntwo'),
+  ]);
+  expect(world.deadLetters).toEqual([]);
+  expect(world.counters).toMatchObject({ lateEvents: 0, retired: 0 });
+});
+
+it('reads the action records of format 1', () => {
+  const records = saved.actions.map(({ value }) => decodeRecord(Buffer.from(value, 'latin1')));
+  expect(records).toMatchObject([
+    { action: 'write', target: '-', text: 'minute 07:00:00', time: '2024-12-10T07:00:00Z', cause: { timer: true } },
+    { action: 'write', target: '-', text: 'minute 07:01:00', time: '2024-12-10T07:01:00Z', cause: { timer: true } },
+  ]);
+});
+
+it('refuses offsets that a later format has written', () => {
+  expect(() => readMetadata('secant2 anything')).toThrow(/format 2/);
+  expect(readMetadata('set by hand')).toEqual({ time: 0, hasBuffers: false });
+});
