@@ -10,6 +10,9 @@ test.each([
   ['gone', undefined, 'cannot load the plugin gone: there is no such file or package'],
   ['p.mjs', 'throw new Error("no licence\\nsecond line")', 'cannot load the plugin p.mjs: no licence'],
   ['p.ts', '\nconst a: = 1', /^cannot load the plugin p.ts: .*Unexpected token \(2:10\)$/],
+  ['p.mjs', 'export default { a b }', /^cannot load the plugin p.mjs: .* \(node p.mjs shows where\)$/],
+  ['p.mjs', 'await new Promise(() => {})', 'cannot load the plugin p.mjs: it awaits something that never happens'],
+  ['p.mjs', 'await new Promise(() => setTimeout(() => { throw new Error("boom") }))', /^plugin p.mjs: boom /],
   ['p.mjs', 'export const name = 1', /^plugin p.mjs: its default export must be an object/],
   ['p.mjs', "export default { name: 'p', action: [] }", "plugin p.mjs: unknown key 'action'; did you mean 'actions'?"],
   [

@@ -95,6 +95,21 @@ describe('sources', () => {
     expect(stdout).toBe('mine://a b/*?q=1 BZh91AY&SY\nmine://a b/*?q=1 a b/*?q=1 å false\n');
   });
 
+  test('that never wait lose no line, are held back, and leave room for a signal', async () => {
+    const plugin = source(`for (let n = 1; ; n++) yield (globalThis.given = n) + ' and some text';`).replace(
+      "name: 'p',",
+      `name: 'p', stateful: true, actions: [{ name: 'verify', run(n) {
+        globalThis.taken = (globalThis.taken ?? 0) + 1;
+        if (Number(n) !== taken || given - taken > 150000) throw new Error(taken + ' ' + n + ' ' + given);
+        if (taken === 300000) console.log('far enough');
+      } }],`,
+    );
+    const cwd = makeFolder({ 'p.mjs': plugin, 'a.sec': single('(\\d+)', 'verify $1') });
+    const secant = startSecant(['--conf=a.sec', '--plugin=p.mjs', '--input=mine://x', '--debug=3'], { cwd });
+    await secant.waitFor('far enough');
+    expect(await secant.stop()).toMatchObject({ status: 0, stderr: '' });
+  });
+
   test('that fail end a replay with status 1, after the lines that they gave', async () => {
     const { status, stdout, stderr } = await replay(
       source("yield 'one'; throw new Error('gone');"),

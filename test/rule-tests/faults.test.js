@@ -17,6 +17,7 @@ test.each([
   [`settings:\n  bufsize: big\n${OK}`, 'a.test.yaml:2: bufsize needs a whole number of at least 0, not "big"'],
   [`settings:\n  timezone: Mars/Olympus\n${OK}`, 'a.test.yaml:2: timezone: '],
   [`start: 2025-02-30\n${OK}`, 'a.test.yaml:1: start: needs a time such as'],
+  [Buffer.from(steps('expect: größe'), 'latin1'), 'a.test.yaml:4: the line is not UTF-8'],
   [steps('line: x'), 'a.test.yaml:4: steps: a test must end with a check'],
   [
     steps('line: sshd: failed', 'expect: []'),

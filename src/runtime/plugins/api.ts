@@ -1,4 +1,4 @@
-// What a plugin's author sees. All text here is Unicode; language.ts and edges.ts fit it to the built-in types.
+// What a plugin's author sees. All text here is Unicode; the files beside this one fit it to the built-in types.
 import type { SettingsSchema } from '../../sink/outputs/output.js';
 import type { ActionRecord } from '../../sink/record.js';
 

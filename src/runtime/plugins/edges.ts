@@ -1,44 +1,11 @@
-// A plugin's sources, decoders and outputs, as the types that the built-in ones have.
-import { Readable } from 'node:stream';
+// A plugin's decoders and outputs, as the types that the built-in ones have.
 import { messageOf } from '../../base/errors.js';
-import { printable } from '../../base/printable.js';
 import { fromBytes, toBytes } from '../../base/text.js';
 import { jsonFields } from '../../rules/json-fields.js';
 import type { OutputType } from '../../sink/outputs/output.js';
-import { RAW } from '../../source/charset.js';
-import type { SourceType } from '../../source/open-reader.js';
 import { type Decoded, type DecoderType, undecodable } from '../../source/records/decoder.js';
-import { StreamReader } from '../../source/stream-reader.js';
 import type * as api from './api.js';
 import { guarded } from './language.js';
-
-/** It tells the reader that what follows is UTF-8 text, whatever the first line looks like. */
-const BYTE_ORDER_MARK = Buffer.from('\ufeff');
-
-async function* blocksOf(plugin: api.Plugin, open: () => ReturnType<api.SourceType['open']>): AsyncGenerator<Buffer> {
-  try {
-    yield BYTE_ORDER_MARK;
-    for await (const line of open()) {
-      if (typeof line !== 'string') throw new Error('a source must give strings');
-      yield Buffer.from(line.endsWith('\n') ? line : `${line}\n`);
-    }
-  } catch (cause) {
-    throw new Error(printable(`plugin ${plugin.name}: ${messageOf(cause)}`), { cause });
-  }
-}
-
-export function sourceType(plugin: api.Plugin, type: api.SourceType): SourceType {
-  return {
-    name: type.name,
-    open(name, _start, options) {
-      const closing = new AbortController();
-      const address = name.slice(`${type.name}://`.length);
-      const lines = () => type.open(address, { follow: options.follow, signal: closing.signal });
-      const stream = Readable.from(blocksOf(plugin, lines), { objectMode: false });
-      return new StreamReader(stream, { ...options, charset: RAW }, { onClose: () => closing.abort() });
-    },
-  };
-}
 
 function decodedOf(result: string | api.DecodedRecord): Decoded {
   if (typeof result === 'string') return toBytes(result);

@@ -1,19 +1,21 @@
 import { statSync } from 'node:fs';
 import Module from 'node:module';
 import { resolve, sep } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { resolve as resolvePackage } from 'import-meta-resolve';
 import { messageOf, SecantError } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
 import { loadRules } from '../../processor/language.js';
 import type { Plugin } from './api.js';
 import { checkPlugin } from './check.js';
-import { decoderType, outputType, sourceType } from './edges.js';
+import { decoderType, outputType } from './edges.js';
 import { namesFile, type Plugins } from './index.js';
 import { languageOf } from './language.js';
+import { sourceType } from './source.js';
 
 const TYPESCRIPT = /\.m?ts$/;
 
+const modulesByPath = new Map<string, string>();
 let readsTypeScript = false;
 
 async function teachTypeScript(): Promise<void> {
@@ -38,15 +40,42 @@ function locate(module: string, folder: string): string {
   }
 }
 
+/** A module that awaits what can never come would let the process end in silence, with status 0. */
+function importOrGiveUp(url: string): Promise<{ default?: unknown }> {
+  return new Promise((loaded, fail) => {
+    const giveUp = () => fail(new Error('it awaits something that never happens'));
+    process.once('beforeExit', giveUp);
+    import(url).then(loaded, fail).finally(() => process.off('beforeExit', giveUp));
+  });
+}
+
+/** What a plugin throws from a timer or callback of its own must not be reported as Secant's fault. */
+function blameUncaught(module: string, url: string): void {
+  if (modulesByPath.size === 0) {
+    process.prependListener('uncaughtException', (cause) => {
+      const stack = cause instanceof Error && !(cause instanceof SecantError) ? (cause.stack ?? '') : '';
+      const [, guilty] = [...modulesByPath].find(([path]) => stack.includes(path)) ?? [];
+      if (guilty === undefined || process.env.SECANT_STACK) return;
+      const message = printable(`plugin ${guilty}: ${cause.message} (SECANT_STACK=1 shows where)`);
+      process.emit('uncaughtException', new SecantError('plugin', message, { cause }));
+    });
+  }
+  // A stack names an ES module by its URL, and a CommonJS one by its path.
+  modulesByPath.set(url, module).set(url.startsWith('file:') ? fileURLToPath(url) : url, module);
+}
+
 async function importPlugin(module: string, folder: string): Promise<Plugin> {
   let exported: unknown;
   try {
     const url = locate(module, folder);
     if (TYPESCRIPT.test(url)) await teachTypeScript();
-    exported = ((await import(url)) as { default?: unknown }).default;
+    blameUncaught(module, url);
+    exported = (await importOrGiveUp(url)).default;
   } catch (cause) {
     const [reason = ''] = messageOf(cause).split('\n');
-    throw new SecantError('plugin', printable(`cannot load the plugin ${module}: ${reason}`), { cause });
+    // Node keeps the place of a module's syntax error to itself.
+    const cure = cause instanceof SyntaxError && /\.m?js$/.test(module) ? ` (node ${module} shows where)` : '';
+    throw new SecantError('plugin', printable(`cannot load the plugin ${module}: ${reason}${cure}`), { cause });
   }
   return checkPlugin(exported, module);
 }

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, Scalar } from 'yaml';
 import { messageOf, SecantError } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
@@ -34,7 +35,11 @@ export class YamlValue {
 
   static read(path: string): YamlValue {
     const lines = new LineCounter();
-    const text = fromBytes(readTextFile(path, 'input'));
+    const bytes = readTextFile(path, 'input');
+    const stray = bytes.split('\n').findIndex((line) => !isUtf8(Buffer.from(line, 'latin1')));
+    if (stray >= 0)
+      throw new SecantError('input', `${path}:${stray + 1}: the line is not UTF-8; save the file as that`);
+    const text = fromBytes(bytes);
     const document = parseDocument(text, { schema: 'failsafe', lineCounter: lines, prettyErrors: false });
     const [fault] = document.errors;
     if (fault) {
