@@ -3,6 +3,7 @@ import type { Log } from '../base/log.js';
 import type { Bytes } from '../base/text.js';
 import type { Effect } from '../processor/effect.js';
 import { Engine, type Source } from '../processor/engine.js';
+import { completeSettings } from '../processor/language.js';
 import type { EngineSettings } from '../processor/settings.js';
 import type { RuleSet } from '../rules/model.js';
 import type { NamedValues } from '../rules/perl.js';
@@ -33,7 +34,7 @@ export class Simulation {
     };
     const trace = tracer?.step.bind(tracer);
     this.engine = new Engine(rules, { perform, log, synthetic: onSynthetic, origin, trace }, { settings });
-    this.mostScripts = settings.maxChain ?? 100_000;
+    this.mostScripts = completeSettings(settings).maxChain;
   }
 
   /** Goes from timer to timer, so that a script that one of them starts ends in the same second. */

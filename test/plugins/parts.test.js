@@ -82,6 +82,13 @@ export default { name: 'seen', stateful: ${stateful},
     const args = [...REPLAY, '--conf=b.sec', '--input=-', '--partitions=5'];
     expect((await runSecant(args, { cwd, input: lines.join('') })).stdout).toBe(lines[2]);
   });
+
+  test('a stateful pattern is asked once for each line, as in one engine', async () => {
+    const counter = `let calls = 0; export default { name: 'p', stateful: true,
+      patternTypes: [{ name: 'Nth', compile: () => ({ match: (line) => ++calls % 2 === 0 && [line, String(calls)] }) }] }`;
+    const { stdout } = await replay(counter, ruleOf('Nth', 'x', 'write - $0 $1'), 'a\nb\nc\nd\n', '--partitions=3');
+    expect(stdout).toBe('b 2\nd 4\n');
+  });
 });
 
 describe('sources', () => {

@@ -106,8 +106,8 @@ describe('the clock', () => {
     await passes(`settings: { clock: manual }\n${steps(lines, 'forbid: { contains: "2025" }')}`, TIME);
   });
 
-  test('takes the year of a syslog line from start', async () => {
-    await passes(`start: 2021-03-04\n${steps('line: "Mar  4 09:00:00 x"', 'expect: 2021-03-04 09:00:00')}`, TIME);
+  test.each([2021, 2027])('takes the year of a syslog line from start: %i', async (year) => {
+    await passes(`start: ${year}-03-04\n${steps('line: "Mar  4 09:00:00 x"', `expect: ${year}-03-04 09:00:00`)}`, TIME);
   });
 
   test('moves by wait, until and drain, and never back', async () => {
