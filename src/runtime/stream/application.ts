@@ -28,6 +28,8 @@ export interface Application {
   readonly tracing: Tracing | undefined;
   /** Records read, by topic. */
   readonly read: Map<string, { events: number; bytes: number }>;
+  /** The end of the queue of large restores. */
+  readonly restores: { last: Promise<void> };
   /** The system time at which this process started. */
   readonly startedAt: number;
   /** For `--until-end`: where each input partition ended at the start. One that came later has no entry. */

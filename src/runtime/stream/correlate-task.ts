@@ -93,11 +93,15 @@ export class CorrelateTask extends Task {
   }
 
   protected async restore(life: Life): Promise<number> {
-    const { output, signal } = life;
+    const { app } = this.holder;
+    const codec = new StateCodec('c/', app.kafka.recordLimit(app.topics.state.name));
+    await loadState(app, { partition: this.name.partition, codec, life }, () => this.#build(codec, life));
+    return (this.#work as Work).stage.inbox.position;
+  }
+
+  async #build(codec: StateCodec, { output, signal }: Life): Promise<void> {
     const { app } = this.holder;
     const { kafka, topics, settings } = app;
-    const codec = new StateCodec('c/', kafka.recordLimit(topics.state.name));
-    await loadState(app, this.name.partition, codec, life);
     const [{ start }] = (await kafka.admin.offsets([this.name])) as [OffsetRange];
     signal.throwIfAborted();
 
@@ -126,7 +130,6 @@ export class CorrelateTask extends Task {
     const { clock, handingOver } = stage;
     this.#sealed = { handled: 0, offset: stage.inbox.position, clock, handingOver, ended: false, idle: false };
     this.#drainedAt = 0;
-    return stage.inbox.position;
   }
 
   protected read({ records, nextOffset, highWatermark, askedAt, lost }: Fetched): void {

@@ -102,7 +102,7 @@ export class MatchTask extends Task {
     const { time, hasBuffers } = readMetadata(committed?.metadata);
     const codec = new StateCodec(`m/${this.input}/`, kafka.recordLimit(topics.state.name));
     this.#hasBuffers = hasBuffers;
-    if (this.#hasBuffers) await loadState(app, this.#statePartition, codec, life);
+    if (this.#hasBuffers) await loadState(app, { partition: this.#statePartition, codec, life });
 
     const { program } = this.holder;
     const recordBytes = kafka.recordLimit(topics.shuffle.name);

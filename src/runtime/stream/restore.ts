@@ -8,22 +8,39 @@ import { Key } from '../../processor/state/format.js';
 import type { Application } from './application.js';
 import { type Life, PROBE, TURN_MS } from './task.js';
 
+/** A partition with more records than this is restored while no other such one is. */
+const LARGE = 20_000;
+
 /**
- * Reads a state partition into a codec. The task must have fenced first: all that its last owner committed then lies
- * below the high watermark, though other tasks' open transactions may keep it out of sight for a while.
+ * Reads a state partition into a codec, and calls `use`. The task must have fenced first: all that its last owner
+ * committed then lies below the high watermark, though other tasks' open transactions may hide it for a while.
  */
 export async function loadState(
-  { kafka, topics, log }: Application,
-  partition: number,
-  codec: StateCodec,
-  { producer, signal }: Life,
+  app: Application,
+  { partition, codec, life }: { partition: number; codec: StateCodec; life: Life },
+  use?: () => Promise<void>,
 ): Promise<void> {
+  const { kafka, topics, restores } = app;
   const at = { topic: topics.state.name, partition };
   // A deposed leader that does not know it yet would answer with an old high watermark. It cannot take a write.
   const proof = kafka.outbox();
   proof.add(at.topic, partition, PROBE);
-  await producer.commit(proof);
-  const [{ start, end }] = (await kafka.admin.offsets([at])) as [OffsetRange];
+  await life.producer.commit(proof);
+  const [range] = (await kafka.admin.offsets([at])) as [OffsetRange];
+  const load = async () => {
+    life.signal.throwIfAborted();
+    await readRecords(app, range, codec, life.signal);
+    await use?.();
+  };
+  if (range.end - range.start < LARGE) return load();
+  // Records take about as much memory as the state that they become, and the one thread gains nothing by mixing.
+  const loaded = restores.last.then(load);
+  restores.last = loaded.catch(() => {});
+  return loaded;
+}
+
+async function readRecords({ kafka, log }: Application, at: OffsetRange, codec: StateCodec, signal: AbortSignal) {
+  const { partition, start, end } = at;
   const reader = kafka.reader({ maxWaitMs: 100, partitionBytes: 4 << 20 });
   try {
     reader.seek(at, start);

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import { SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
 import { connectKafka, type KafkaClient } from '../../kafka/index.js';
@@ -53,7 +54,7 @@ async function join(kafka: KafkaClient, parts: Parts, shared: Shared): Promise<M
     events: await encoderFor(topics.events.name, settings, log),
   };
   const app = { ...shared, id, settings, kafka, topics, inputs, encoders, counters, numbers, alerts, read, ends };
-  return new Member(app, programs, found);
+  return new Member({ ...app, restores: { last: Promise.resolve() } }, programs, found);
 }
 
 /** Resolves on SIGTERM or SIGINT. SIGHUP, SIGABRT and a change of the files reload the rules. */
@@ -75,6 +76,8 @@ function listen(parts: Parts, log: Log): Promise<undefined> {
 /** Runs one process of a stream application, and gives its exit status. */
 export async function runStream(settings: StreamSettings, log: Log): Promise<number> {
   const startedAt = Date.now();
+  // Where there is room, V8 lets a heap grow to four times what is live before it collects. State is most of the heap.
+  setFlagsFromString('--heap-growing-percent=40');
   const appId = checkAppId(settings.appId);
   const inputs = new Inputs(appId, settings);
   // As in SEC, naming one input's context turns on the contexts of all.
