@@ -95,7 +95,7 @@ export class Rig {
     const tasks = [...partitionsOf(INPUT), ...partitionsOf(`${APP}.shuffle`)];
     return this.until('the committed offsets', async () => {
       try {
-        return (await this.observer.admin.committed(APP, tasks)).map((found) => found?.offset ?? 0);
+        return (await this.observer.admin.lastCommitted(APP, tasks)).map((found) => found?.offset ?? 0);
       } catch (error) {
         if (!needsRebuild(error)) throw error;
       }

@@ -148,7 +148,15 @@ export class ClusterAdmin implements Admin {
     }
   }
 
-  async committed(groupId: string, partitions: readonly TopicPartition[]): Promise<(PartitionOffset | undefined)[]> {
+  committed(groupId: string, partitions: readonly TopicPartition[]): Promise<(PartitionOffset | undefined)[]> {
+    return this.#groupOffsets(groupId, partitions, true);
+  }
+
+  lastCommitted(groupId: string, partitions: readonly TopicPartition[]): Promise<(PartitionOffset | undefined)[]> {
+    return this.#groupOffsets(groupId, partitions, false);
+  }
+
+  async #groupOffsets(groupId: string, partitions: readonly TopicPartition[], stable: boolean) {
     if (partitions.length === 0) return [];
     const request = new WireWriter().noTags().compactString(groupId);
     request.compactArray(
@@ -159,7 +167,7 @@ export class ClusterAdmin implements Admin {
       },
     );
     // require_stable, which kafkajs cannot send. Without it, an offset that is just being committed reads as the old one.
-    const body = request.int8(1).noTags().finish();
+    const body = request.int8(Number(stable)).noTags().finish();
     const found = await this.#cluster.retry(`read the offsets of the group ${groupId}`, () =>
       this.#cluster.atCoordinator({ kind: 'group', id: groupId }, async (address) =>
         readCommitted(await this.#cluster.control.to(address).raw(RawApi.offsetFetch, body)),

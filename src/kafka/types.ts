@@ -74,6 +74,11 @@ export interface Admin {
   offsets(partitions: readonly TopicPartition[]): Promise<OffsetRange[]>;
   /** In the order asked; undefined where nothing is committed. Waits for transactions that hold these offsets. */
   committed(groupId: string, partitions: readonly TopicPartition[]): Promise<(PartitionOffset | undefined)[]>;
+  /**
+   * As `committed`, but it does not wait, so an offset may be about to change. Use it for partitions whose task this
+   * process has not fenced: a dead owner's transaction stays open until somebody does, or until it times out.
+   */
+  lastCommitted(groupId: string, partitions: readonly TopicPartition[]): Promise<(PartitionOffset | undefined)[]>;
   /** Deletes the records before each offset. */
   deleteRecords(before: readonly PartitionOffset[]): Promise<void>;
 }

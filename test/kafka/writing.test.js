@@ -162,6 +162,7 @@ describe.skipIf(lacksKafka('writing to Kafka'))('writing', () => {
       await expect(commit([], 2)).rejects.toSatisfy(needsRebuild);
       const hasty = await connectClient(brokers, { kafkaRetryTime: 0.2 });
       await expect(hasty.admin.committed(groupId, [at])).rejects.toThrow('UNSTABLE_OFFSET_COMMIT');
+      expect(await hasty.admin.lastCommitted(groupId, [at])).toMatchObject([{ offset: 1 }]);
       await client.fence(id);
       expect(await committed()).toMatchObject({ offset: 1 });
     });

@@ -80,7 +80,7 @@ export class Inputs {
    */
   async claim(kafka: KafkaClient, counts: TopicCounts, running: boolean): Promise<void> {
     const partitions = partitionsOf(counts);
-    if ((await kafka.admin.committed(this.appId, partitions)).every(Boolean)) return;
+    if ((await kafka.admin.lastCommitted(this.appId, partitions)).every(Boolean)) return;
     for (let attempt = 1; ; attempt++) {
       try {
         return await this.#commitFirstOffsets(kafka, partitions, running);
@@ -88,7 +88,7 @@ export class Inputs {
         // Processes that start together fence each other here. The one that gets through does it for all.
         if (!needsRebuild(error) || attempt === 20) throw error;
         await sleep(Math.random() * 100 * attempt);
-        if ((await kafka.admin.committed(this.appId, partitions)).every(Boolean)) return;
+        if ((await kafka.admin.lastCommitted(this.appId, partitions)).every(Boolean)) return;
       }
     }
   }
@@ -96,7 +96,13 @@ export class Inputs {
   async #commitFirstOffsets(kafka: KafkaClient, partitions: TopicPartition[], running: boolean): Promise<void> {
     const producer = await kafka.fence(`${this.appId}.setup`);
     try {
-      const committed = await kafka.admin.committed(this.appId, partitions);
+      // Only the last setup, which has just been fenced, is waited for: a dead task's transaction may stay open for long.
+      const before = await kafka.admin.lastCommitted(this.appId, partitions);
+      await kafka.admin.committed(
+        this.appId,
+        partitions.filter((_, i) => !before[i]),
+      );
+      const committed = await kafka.admin.lastCommitted(this.appId, partitions);
       const known = new Set(committed.map((offset) => offset?.topic).filter(Boolean));
       const ranges = await kafka.admin.offsets(partitions.filter((_, i) => !committed[i]));
       const offsets = ranges.map(({ topic, partition, start, stable }) => {

@@ -150,7 +150,7 @@ export class Member {
     if (others.length === 0) return true;
     const since = Math.max(startedAt, ...correlating.map((task) => task.lastSent));
     await sleep(200);
-    const committed = await kafka.admin.committed(id, others);
+    const committed = await kafka.admin.lastCommitted(id, others);
     return committed.every((offset) => endedAt(offset) > since);
   }
 }
