@@ -59,7 +59,8 @@ const DIALECT = [
   ['(*pla:a)(*atomic:\\w+)(*nlb:c)', 'ab', 'abc'],
 ];
 
-const REJECTED = raw`a** a{1}{2} *a (?i)+ a{2,1}? ( ) a) [a [z-a] [[:foo:]] [[=a=]] [\N] \d{a \1 (a)\2 \81 \g0 \g{-1}
+const REJECTED =
+  raw`a** a{1}{2} *a (?i)+ a{2,1}? ( ) a) [a [z-a] [[:foo:]] [[:al-pha:]] (?<=\X) [[=a=]] [\N] \d{a \1 (a)\2 \81 \g0 \g{-1}
   \k<x> \k (?&x) (?2) (?<1a>x) (?<a x) (?z) (?^-i) (?aaa) (?du) (?# \c \c{ \C \o1 \x{1 a{65535} a{01} (?<=a*) (?<=a{256})
   (a)(?<=\1) (?=\K) \K+ \p{Nonsense} \p (?(1)a|b|c) (?(x)a) (?(DEFINE)a|b) (*NOPE) (*MARK) (?{1}) (??{1})`.split(/\s+/);
 
@@ -120,6 +121,12 @@ test.each([
   expect(() => compileRegex(pattern)).toThrow(
     expect.objectContaining({ offset, message: expect.stringContaining(words) }),
   );
+});
+
+test('a lookbehind in a loop keeps the leftmost match after V8 has compiled the pattern', () => {
+  const regex = compileRegex('((?<=b[^b])\\D)*A*?a');
+  const lines = ['aaac\xe9-', 'b\nB-', 'b-\nb Bab'];
+  expect(lines.map((line) => groupsOf(regex.exec(line)))).toEqual([[undefined], null, ['B']]);
 });
 
 test('a name stands for all of its groups, from left to right', () => {

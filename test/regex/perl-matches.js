@@ -2,18 +2,18 @@ import { execFileSync } from 'node:child_process';
 
 const PROGRAM = String.raw`
   no warnings;
-  use Time::HiRes 'alarm';
-  $SIG{ALRM} = sub { die 'too slow' };
+  use Time::HiRes qw(setitimer ITIMER_VIRTUAL);
+  $SIG{VTALRM} = sub { die 'too slow' if $^S };
   while (<STDIN>) {
     chomp;
     my ($pattern, @lines) = map { pack 'H*', $_ } split /,/, $_, -1;
     my $regex = eval { qr/$pattern/ } or print("rejected\n"), next;
     print join(',', map {
       my $line = $_;
-      alarm 0.2;
+      setitimer ITIMER_VIRTUAL, 0.2;
       eval { $line =~ $regex ? join ' ', 'm', map { defined $$_ ? unpack 'H*', $$_ : '-' } 1 .. $#+ : 'no' } // 'died';
     } @lines), "\n";
-    alarm 0;
+    setitimer ITIMER_VIRTUAL, 0;
   }`;
 
 const toHex = (bytes) => Buffer.from(bytes, 'latin1').toString('hex');
@@ -21,7 +21,7 @@ const fromHex = (hex) => (hex === '-' ? undefined : Buffer.from(hex, 'hex').toSt
 
 /**
  * Asks the installed Perl. For each `{ pattern, lines }` the answer is 'rejected', or for each line its groups, null
- * for no match, or 'died'.
+ * for no match, or 'died' if Perl failed or took too long.
  */
 export function perlMatches(cases) {
   const input = cases.map(({ pattern, lines }) => `${[pattern, ...lines].map(toHex).join(',')}\n`).join('');

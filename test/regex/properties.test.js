@@ -38,13 +38,14 @@ function hasLeftovers({ pattern }) {
 
 function differencesFromPerl(cases) {
   const answers = perlMatches(cases.map(({ pattern, lines }) => ({ pattern: unoptimised(pattern), lines })));
-  const differences = [];
+  const differences = new Map();
+  const leftovers = new Map();
   const seen = { native: 0, own: 0, matched: 0 };
   cases.forEach(({ seed, pattern, lines }, i) => {
     const regex = attempt(() => compileRegex(pattern), RegexSyntaxError);
     if (regex instanceof Error || answers[i] === 'rejected') {
       const agrees = regex instanceof Error && (answers[i] === 'rejected' || /not supported/.test(regex.message));
-      if (!agrees) differences.push({ seed, pattern, perl: answers[i], secant: regex.message ?? 'accepted' });
+      if (!agrees) differences.set(seed, JSON.stringify({ seed, pattern, secant: regex.message ?? 'accepted' }));
       return;
     }
     const ways = { regex, matcher: new Matcher(regex.pattern, 1) };
@@ -56,11 +57,13 @@ function differencesFromPerl(cases) {
       for (const [way, searcher] of Object.entries(ways)) {
         const secant = attempt(() => groupsOf(searcher.exec(line)), RegexLimitError);
         if (perl === 'died' || (secant instanceof Error && regex.pattern.hasMemory)) continue;
-        if (shown(secant) !== shown(perl)) differences.push({ seed, pattern, line, way, perl, secant });
+        if (shown(secant) === shown(perl)) continue;
+        const inGroupsOnly = perl && Array.isArray(secant) && !regex.runsNatively(line);
+        (inGroupsOnly ? leftovers : differences).set(seed, JSON.stringify({ seed, pattern, line, way, perl, secant }));
       }
     });
   });
-  return { differences, seen };
+  return { differences: [...differences.values()], leftovers: [...leftovers.values()], seen };
 }
 
 describe.skipIf(lacks('random patterns', 'perl'))('beside Perl', { timeout: TIMEOUT }, () => {
@@ -70,14 +73,17 @@ describe.skipIf(lacks('random patterns', 'perl'))('beside Perl', { timeout: TIME
     ['references, recursion and conditionals', () => casesOf(1500, (random) => randomPattern(random, { rare: true }))],
     ['groups nested in repeats and alternatives', () => casesOf(1000, randomNesting, abc)],
   ])('%s give the same groups on V8 and on the matcher', (_, makeCases) => {
-    const { differences, seen } = differencesFromPerl(makeCases());
-    expect(differences.slice(0, 10)).toEqual([]);
+    const cases = makeCases();
+    const { differences, leftovers, seen } = differencesFromPerl(cases);
+    expect(differences).toEqual([]);
+    // A long run meets the rare groups that keep text from a failed path (docs/regex.md). A short one allows none.
+    expect(leftovers.length, leftovers.join('\n')).toBeLessThan(cases.length / 3000);
     expect(Math.min(seen.native, seen.own, seen.matched)).toBeGreaterThan(1000);
   });
 
   test('jumbled syntax is accepted or rejected alike', () => {
     const cases = casesOf(6000, randomSyntax).filter(({ pattern }) => !pattern.includes('(?='));
-    expect(differencesFromPerl(cases).differences.slice(0, 10)).toEqual([]);
+    expect(differencesFromPerl(cases).differences).toEqual([]);
   });
 });
 

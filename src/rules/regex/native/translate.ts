@@ -14,7 +14,7 @@ const ANCHORS: Readonly<Record<Anchor, string>> = {
   end: '$',
   lastLineEnd: '(?=\\n?$)',
   lineEnd: '(?![^\\n])',
-  lineStart: '(?:^|(?<=\\n)(?!$))',
+  lineStart: '(?:^|(?<![^\\n])(?!$))',
 };
 
 const classes = new WeakMap<ByteSet, string>();
@@ -44,6 +44,7 @@ export function translate(root: Node): Translation {
       case 'boundary':
         return boundarySource(node);
       case 'look':
+        if (node.behind && !node.negated) return precededBy(write(node.body));
         return `(?${node.behind ? '<' : ''}${node.negated ? '!' : '='}${write(node.body)})`;
       case 'reference':
         return `(?:\\${numbers[node.groups[0] as number]})`;
@@ -71,11 +72,16 @@ function repeatSource({ body, min, max, lazy }: Repeat, source: string): string 
   return `(?:${source}){${min},${max === Infinity ? '' : max}}${lazy ? '?' : ''}`;
 }
 
+/** With `(?<=` in a loop, V8's compiled code can skip past the leftmost match. It does not with a double negation. */
+function precededBy(source: string): string {
+  return `(?!(?<!${source}))`;
+}
+
 function boundarySource({ word, negated }: Boundary): string {
   if (!word.has(0xe9)) return negated ? '\\B' : '\\b';
   const set = classSource(word);
   const [afterWord, afterOther] = negated ? '=!' : '!=';
-  return `(?:(?<=${set})(?${afterWord}${set})|(?<!${set})(?${afterOther}${set}))`;
+  return `(?:${precededBy(set)}(?${afterWord}${set})|(?<!${set})(?${afterOther}${set}))`;
 }
 
 function byteSource(byte: number): string {

@@ -6,8 +6,8 @@ import { posixSet } from './named-sets.js';
 
 const BLANKS = /[ \t]+/y;
 /** Perl takes anything else between `[:` and `:]` for a slip, and reads it as ordinary members. */
-const POSIX_CLASS = /\[:(\^?)([a-z0-9_]{3,14}):\]/y;
-const RESERVED = /\[([=.])(?:.|[\w-]*)\1\]/sy;
+const POSIX_CLASS = /\[:(\^?)((?=[^\]]{3,14}:\])(?:[a-z0-9]*[^\]\sA-Za-z0-9]){0,2}[a-z0-9]*):\]/y;
+const RESERVED = /\[([=.])(?:.|[\w-]+|(?=...))\1\]/sy;
 const HYPHEN = ByteSet.of('-');
 
 /** Reads a bracketed class. The cursor is after the `[`. */

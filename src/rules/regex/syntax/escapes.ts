@@ -9,6 +9,9 @@ export const BRACES = /\{[ \t]*(?:(\d+)[ \t]*(?:(,)[ \t]*(\d*))?|(,)[ \t]*(\d+))
 /** `\K` only moves the start of the whole match, which no rule can see. */
 export const KEEP: Node = { kind: 'sequence', items: [] };
 
+/** `\X`. No byte combines with another, except CR with LF. */
+export const CLUSTER = crlfOr(ByteSet.all);
+
 const DIGITS = /[1-9]\d*/y;
 const NUMBERED = /(-?)(\d+)|\{[ \t]*(-?)(\d+)[^}]*\}/y;
 const CLOSERS: Readonly<Record<string, string>> = { '<': '>', "'": "'", '{': '}' };
@@ -52,7 +55,7 @@ export function readEscape(cursor: Cursor, captures: Captures): Node | undefined
     case 'R':
       return crlfOr(VERTICAL_SPACE);
     case 'X':
-      return crlfOr(ByteSet.all);
+      return CLUSTER;
     case 'C':
       return cursor.fail('Perl no longer has \\C', start);
     case 'g':

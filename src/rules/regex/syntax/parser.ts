@@ -5,7 +5,7 @@ import { Captures } from './captures.js';
 import { literalNode, readCharacterEscape } from './characters.js';
 import { readClass } from './class.js';
 import { Cursor, type Flags } from './cursor.js';
-import { BRACES, KEEP, readEscape } from './escapes.js';
+import { BRACES, CLUSTER, KEEP, readEscape } from './escapes.js';
 import { DEFAULT_FLAGS } from './flags.js';
 import { NOT_NEWLINE } from './named-sets.js';
 import { type GroupParser, readParenthesis } from './parentheses.js';
@@ -218,9 +218,9 @@ function choiceOf(branches: Node[]): Node {
   return branches.length === 1 ? (branches[0] as Node) : { kind: 'choice', items: branches };
 }
 
-/** Perl finds `(?:a*){0}` too long for a lookbehind, although it takes nothing. */
+/** Perl finds these too long for a lookbehind: `\X`, and `(?:a*){0}` although it takes nothing. */
 function isEndless(node: Node): boolean {
-  return node.kind === 'repeat' && node.max === 0 && widthOf(node.body).max === Infinity;
+  return node === CLUSTER || (node.kind === 'repeat' && node.max === 0 && widthOf(node.body).max === Infinity);
 }
 
 /** Perl keeps `\d{` and its kin for future use. Unless case is ignored, it refuses `\\d{` as well. */
