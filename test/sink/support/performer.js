@@ -1,4 +1,4 @@
-import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, openSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { defaultsOf } from '../../../src/base/settings.js';
@@ -14,7 +14,13 @@ export function effect(action, target, text = '', more = {}) {
 }
 
 export function readIfThere(path) {
-  return existsSync(path) ? readFileSync(path, 'latin1') : '';
+  try {
+    return readFileSync(path, 'latin1');
+  } catch (error) {
+    // ESRCH is a file in /proc whose process has just ended.
+    if (error.code === 'ENOENT' || error.code === 'ESRCH') return '';
+    throw error;
+  }
 }
 
 export const linesOf = (path) => readIfThere(path).split('\n').slice(0, -1);
