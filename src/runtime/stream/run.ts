@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
 import { SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
 import { connectKafka, type KafkaClient } from '../../kafka/index.js';
@@ -13,6 +12,7 @@ import { createTimestampReader } from '../../source/timestamps/index.js';
 import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing } from '../../telemetry/index.js';
 import { loadPlugins } from '../plugins/index.js';
 import type { Application, RecordEncoder } from './application.js';
+import { restrainHeap } from './heap.js';
 import { Inputs, partitionsOf } from './inputs.js';
 import { Member } from './member.js';
 import { Programs } from './programs.js';
@@ -76,15 +76,13 @@ function listen(parts: Parts, log: Log): Promise<undefined> {
 /** Runs one process of a stream application, and gives its exit status. */
 export async function runStream(settings: StreamSettings, log: Log): Promise<number> {
   const startedAt = Date.now();
-  // Where there is room, V8 lets a heap grow to four times what is live before it collects. State is most of the heap.
-  setFlagsFromString('--heap-growing-percent=40');
   const appId = checkAppId(settings.appId);
   const inputs = new Inputs(appId, settings);
   // As in SEC, naming one input's context turns on the contexts of all.
   const engine = { ...settings, intcontexts: settings.intcontexts || inputs.contexts.length > 0 };
   const numbers = new PipelineNumbers();
   const perl = createPerl({ log, settings });
-  const closers: (() => unknown)[] = [() => perl.close()];
+  const closers: (() => unknown)[] = [() => perl.close(), restrainHeap()];
   try {
     const plugins = await loadPlugins(settings.plugin);
     const programs = new Programs({ plugins: plugins.language, settings, engine, perl, log, numbers });
