@@ -21,7 +21,12 @@ await runBench(async (bench) => {
   const restored = await second.metric('secant_state_operations');
   if (restored !== count) throw new Error(`${count} operations were opened, and ${restored} were restored`);
   await second.stop();
-  const row = (step, time, { peakMiB }) => ({ step, seconds: time.toFixed(1), 'peak MiB': grouped(peakMiB) });
+  const row = (step, time, { peakMiB, cpuSeconds }) => ({
+    step,
+    seconds: time.toFixed(1),
+    'CPU, s': cpuSeconds.toFixed(1),
+    'peak MiB': grouped(peakMiB),
+  });
   return [
     row(`open ${grouped(count)} operations`, first.seconds, first),
     row('start and restore them', seconds, second),

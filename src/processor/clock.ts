@@ -49,7 +49,7 @@ export class Clock {
   }
 
   /** What the expiring opens in its turn is left open, or a heartbeat that renews itself would never let this end. */
-  drain(): void {
+  drainEnd(): number {
     const { contexts, synthetic, windows, rules, now } = this.core;
     let end = Math.max(contexts.timers.last(), synthetic.timers.last(), windows.last());
     for (const { rule, operations } of rules.values()) {
@@ -57,7 +57,7 @@ export class Clock {
       for (const { times } of operations.byKey.values())
         end = Math.max(end, (times?.at(-1) ?? -Infinity) + rule.window + 1);
     }
-    if (end > now) this.advance(this.sweepAtOrAfter(end), false);
+    return end > now ? this.sweepAtOrAfter(end) : now;
   }
 
   private sweepAtOrAfter(time: number): number {

@@ -96,13 +96,18 @@ export class Engine {
   }
 
   /** The next second in which a timer has work, or Infinity. */
-  nextDue(): number {
-    return this.clock.nextDue();
+  nextDue(withCalendars = true): number {
+    return this.clock.nextDue(withCalendars);
   }
 
   /** Runs the clock on until what is open now has expired. Calendar rules stay silent. */
-  drain(): void {
-    this.clock.drain();
+  drain(until = this.drainEnd()): void {
+    if (until > this.core.now) this.clock.advance(until, false);
+  }
+
+  /** The second at which `drain` would stop. */
+  drainEnd(): number {
+    return this.clock.drainEnd();
   }
 
   /** Matches a line, and then the synthetic events that it causes. */

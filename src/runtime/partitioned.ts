@@ -80,9 +80,9 @@ export class PartitionedEngine {
     this.#moveTo(time);
   }
 
-  nextDue(): number {
+  nextDue(withCalendars = true): number {
     let due = Infinity;
-    for (const { engine } of this.#owners) due = Math.min(due, engine.nextDue());
+    for (const { engine } of this.#owners) due = Math.min(due, engine.nextDue(withCalendars));
     return due;
   }
 
@@ -115,8 +115,14 @@ export class PartitionedEngine {
   }
 
   drain(): void {
-    for (const owner of this.#owners) owner.act({ origin: undefined, timer: true }, () => owner.engine.drain());
-    this.#pump(true);
+    const end = Math.max(...this.#owners.map(({ engine }) => engine.drainEnd()));
+    while (this.now < end) {
+      const second = Math.min(end, this.nextDue(false));
+      const timers = { origin: undefined, timer: true };
+      for (const owner of this.#owners) owner.act(timers, () => owner.engine.drain(second));
+      this.#pump(true);
+      this.#moveTo(second);
+    }
   }
 
   reload(rules: RuleSet, { dropFiles }: { dropFiles?: readonly string[] } = {}): void {

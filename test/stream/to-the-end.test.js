@@ -54,7 +54,7 @@ describe.skipIf(lacksKafka('secant stream --until-end'))('secant stream --until-
   it('starts at the end of a topic unless told otherwise, and only the first time', async () => {
     const app = await makeApp(single('ping (\\S+)', 'write - $1'));
     await app.send(['ping old']);
-    expect((await app.attempt()).status).toBe(0);
+    expect(await app.attempt()).toMatchObject({ status: 0, stderr: expect.stringContaining('--from-beginning') });
     await app.send(['ping new'], 1);
     await app.run();
     expect(await app.texts()).toEqual(['new']);

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SecantError } from '../../base/errors.js';
+import { Level, type Log } from '../../base/log.js';
 import { type Bytes, toBytes } from '../../base/text.js';
 import { type KafkaClient, needsRebuild, type TopicPartition } from '../../kafka/index.js';
 import type { StreamSettings } from './settings.js';
@@ -29,6 +30,7 @@ export class Inputs {
   constructor(
     private readonly appId: string,
     private readonly settings: StreamSettings,
+    private readonly log: Log,
   ) {
     this.#own = ownTopicNames(appId);
     for (const [name, context] of settings.topic.map(splitContext)) {
@@ -110,6 +112,10 @@ export class Inputs {
         return { topic, partition, offset: isNew || this.settings.fromBeginning ? start : stable };
       });
       if (offsets.length > 0) await producer.commit(kafka.outbox(), { groupId: this.appId, offsets });
+      const skipped = offsets.reduce((sum, { offset }, i) => sum + offset - (ranges[i]?.start ?? 0), 0);
+      if (skipped === 0) return;
+      const what = `there are no committed offsets, so reading starts after the ${skipped} records that are there now`;
+      this.log(Level.notice, `${what} (see --from-beginning)`);
     } finally {
       await producer.close();
     }

@@ -77,7 +77,7 @@ function listen(parts: Parts, log: Log): Promise<undefined> {
 export async function runStream(settings: StreamSettings, log: Log): Promise<number> {
   const startedAt = Date.now();
   const appId = checkAppId(settings.appId);
-  const inputs = new Inputs(appId, settings);
+  const inputs = new Inputs(appId, settings, log);
   // As in SEC, naming one input's context turns on the contexts of all.
   const engine = { ...settings, intcontexts: settings.intcontexts || inputs.contexts.length > 0 };
   const numbers = new PipelineNumbers();
