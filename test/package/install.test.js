@@ -36,11 +36,13 @@ async function run(cwd, program, ...args) {
   return stdout;
 }
 
-function lacksRegistry() {
-  const probe = spawnSync('npm', ['view', 'yaml', 'version', '--fetch-retries=0', '--fetch-timeout=20000']);
-  if (probe.status === 0) return false;
-  if (process.env.CI === 'true') throw new Error(`cannot test the package: ${probe.stderr}`);
-  process.stderr.write('Left out: the tests of the package (the npm registry does not answer).\n');
+function hasObstacle() {
+  const probe = () => spawnSync('npm', ['view', 'yaml', 'version', '--fetch-retries=0', '--fetch-timeout=20000']);
+  let reason = 'this is no git checkout';
+  if (existsSync('.git')) reason = probe().status === 0 ? undefined : 'the npm registry does not answer';
+  if (!reason) return false;
+  if (process.env.CI === 'true') throw new Error(`cannot test the package: ${reason}`);
+  process.stderr.write(`Left out: the tests of the package (${reason}).\n`);
   return true;
 }
 
@@ -54,7 +56,7 @@ async function snapshot(folder) {
   await run(folder, 'git', ...author, 'commit', '-qm', 'Snapshot');
 }
 
-const leftOut = lacks('the package', 'git', 'npm') || !existsSync('.git') || lacksRegistry();
+const leftOut = lacks('the package', 'git', 'npm') || hasObstacle();
 const noKafka = lacksKafka('the installed package on Kafka');
 
 describe.skipIf(leftOut).concurrent('the package', { timeout: PATIENCE_MS }, () => {
