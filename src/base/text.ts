@@ -4,7 +4,22 @@ import { isUtf8 } from 'node:buffer';
 export type Bytes = string;
 
 /** A piece of a command, path or program. A string is the rule's own text; a `value` came from a log and is never syntax. */
-export type Fragment = Bytes | { readonly value: Bytes };
+export type Fragment =
+  | Bytes
+  | {
+      readonly value: Bytes;
+      /** So many of its first bytes are a folder that the rule has named. None of them is special to a shell. */
+      readonly folder?: number;
+    };
+
+/** For paths and commands: the same text, with the folders that the rule has named as its own. */
+export function withOwnFolders(fragments: readonly Fragment[]): Fragment[] {
+  return fragments.flatMap((part) => {
+    if (typeof part === 'string' || !part.folder) return [part];
+    const { value, folder } = part;
+    return folder < value.length ? [value.slice(0, folder), { value: value.slice(folder) }] : [value];
+  });
+}
 
 export function textOf(fragments: readonly Fragment[]): Bytes {
   let text = '';

@@ -8,7 +8,7 @@ import { compileFragments, compileText, type Render } from './render.js';
 export type Test = (values: Values) => boolean;
 
 export function compileArguments(
-  call: Omit<PerlCall, 'code'>,
+  call: Omit<PerlCall, 'code' | 'source'>,
   text: (template: Template) => Render,
   core: Core,
 ): (values: Values) => PerlArgument[] {

@@ -1,4 +1,6 @@
 import { type Bytes, type Fragment, textOf } from '../base/text.js';
+import type { Rule } from '../rules/model.js';
+import { folderLength, foldersInPattern, plainStart } from '../rules/own-text.js';
 import {
   constantOf,
   type Part,
@@ -97,4 +99,19 @@ export function compileFragments(template: Template, desc: Template, core: Core,
   const parts = template.map((part) => compileFragment(part, desc, core, quoteDesc));
   const render: RenderFragments = (values) => parts.flatMap((part) => part(values));
   return core.settings.rawSubstitution ? (values) => [textOf(render(values))] : render;
+}
+
+/** A path that starts with a match variable may be absolute, if it is an input's name or a pattern spells its folder. */
+export function withLeadingFolder(render: RenderFragments, [first]: Template, rule: Rule): RenderFragments {
+  if (typeof first !== 'object' || first.kind !== 'slot') return render;
+  const isInput = rule.slots[first.slot]?.name === '_inputsrc';
+  const folders = rule.block.flatMap(({ keyword, value }) => (/^pattern/.test(keyword) ? foldersInPattern(value) : []));
+  if (!isInput && folders.length === 0) return render;
+  return (values) => {
+    const fragments = render(values);
+    const [head, ...rest] = fragments;
+    if (typeof head !== 'object') return fragments;
+    const { value } = head;
+    return [{ value, folder: isInput ? plainStart(value).length : folderLength(value, folders) }, ...rest];
+  };
 }

@@ -11,7 +11,8 @@ export interface Value extends SavedVariable {
 const MOST_FRAGMENTS = 1024;
 
 export function assembledValue(text: Bytes, fragments: readonly Fragment[]): Value {
-  const hasOwnText = fragments.length <= MOST_FRAGMENTS && fragments.some((fragment) => typeof fragment === 'string');
+  const hasOwnText =
+    fragments.length <= MOST_FRAGMENTS && fragments.some((fragment) => typeof fragment === 'string' || fragment.folder);
   return hasOwnText ? { text, fragments } : { text };
 }
 

@@ -22,10 +22,12 @@ export function checkNesting(depth: number, most: number): void {
 export function readPerlCall(text: Bytes, reader: Pick<ExpressionReader, 'template' | 'perl'>): PerlCall | undefined {
   const at = outline(text).search(/[-:]>/);
   if (at < 0) return undefined;
+  const source = parameter(text.slice(at + 2));
   return {
     parameters: splitWords(parameter(text.slice(0, at))).map((word) => reader.template(word)),
     byEntry: text[at] === ':',
-    code: reader.perl().compile(parameter(text.slice(at + 2))),
+    code: reader.perl().compile(source),
+    source,
   };
 }
 

@@ -25,6 +25,7 @@ export type RuleTypeName = (typeof RULE_TYPES)[number];
 /** A precompiled Perl function with its parameters. With `:>` they name cache entries. */
 export interface PerlCall {
   readonly code: PerlFunction;
+  readonly source: Bytes;
   readonly parameters: readonly Template[];
   readonly byEntry: boolean;
 }

@@ -1,5 +1,6 @@
 import type { Bytes, Fragment } from '../base/text.js';
 import type { RuleSet } from './model.js';
+import { stringContent } from './own-text.js';
 import { type Template, withActionVariables } from './template.js';
 
 /** A piece of a word: the rule's own text, or a stretch of values that may hold these texts of the rules' between them. */
@@ -29,8 +30,8 @@ function shapesOf({ rules }: RuleSet): Shapes {
   const assigned = new Map<string, [Template, Template][]>();
   for (const { actions, desc } of rules.flatMap(({ lists }) => lists)) {
     for (const { name, result = '', text } of actions) {
-      if (name.startsWith('assign'))
-        assigned.set(result, [...(assigned.get(result) ?? []), [name === 'assign' ? text : QUOTES, desc]]);
+      const own = name === 'eval' ? stringContent(text) : name === 'assign' ? text : name === 'assignsq' && QUOTES;
+      if (own) assigned.set(result, [...(assigned.get(result) ?? []), [own, desc]]);
     }
   }
 

@@ -1,4 +1,4 @@
-import { type Bytes, type Fragment, fromBytes, textOf } from '../base/text.js';
+import { type Bytes, type Fragment, fromBytes, textOf, withOwnFolders } from '../base/text.js';
 import type { Effect } from '../processor/effect.js';
 
 /** Marks the path segments that a value had a hand in. No byte has this code. */
@@ -21,8 +21,8 @@ function climbs(fragments: readonly Fragment[]): boolean {
 
 /** The same path, with values that would lead out of the rule's folder made into plain names. */
 export function confine(fragments: readonly Fragment[]): readonly Fragment[] {
-  if (fragments.every((part) => typeof part === 'string') || !climbs(fragments)) return fragments;
-  return fragments.map((part) =>
+  if (fragments.every((part) => typeof part === 'string') || !climbs(withOwnFolders(fragments))) return fragments;
+  return withOwnFolders(fragments).map((part) =>
     typeof part === 'string' ? part : { value: part.value.replace(/[/\0]/g, '_').replace(/^\.{0,2}$/, '_') },
   );
 }

@@ -105,7 +105,11 @@ export class Performer {
       this.fail(effect, new Error('there is no such output (see --outputs; for a file, write ./ before the name)'));
     } else if (ticket === undefined) {
       if (word && TAKES_PATH.test(action) && confine(word) !== word) {
-        this.report(Level.warning, effect, 'would leave its folder, so the slashes and dots of its values become _');
+        this.report(
+          Level.warning,
+          effect,
+          'would leave its folder, so the slashes and dots of its values become _ (see --raw-substitution)',
+        );
       }
       this.actions.attempt(effect, (error) => {
         if (error) this.fail(effect, error);

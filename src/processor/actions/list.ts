@@ -1,7 +1,7 @@
 import type { Action, ActionList } from '../../rules/model.js';
 import { dialectOf } from '../language.js';
 import type { LiveRule } from '../live-rule.js';
-import { compileFragments, compileText } from '../render.js';
+import { compileFragments, compileText, withLeadingFolder } from '../render.js';
 import type { ActionTools, ActionType, Step } from './type.js';
 
 function toolsFor(action: Action, list: ActionList, owner: LiveRule): ActionTools {
@@ -11,7 +11,8 @@ function toolsFor(action: Action, list: ActionList, owner: LiveRule): ActionTool
     owner,
     operation,
     text: (template) => compileText(template, list.desc, core),
-    fragments: (template, quoteDesc) => compileFragments(template, list.desc, core, quoteDesc),
+    fragments: (template, quoteDesc) =>
+      withLeadingFolder(compileFragments(template, list.desc, core, quoteDesc), template, rule),
     now: () => core.now,
     setResult(text) {
       if (action.result === undefined) return;

@@ -1,5 +1,5 @@
 import { SecantError } from '../../base/errors.js';
-import type { Bytes, Fragment } from '../../base/text.js';
+import { type Bytes, type Fragment, withOwnFolders } from '../../base/text.js';
 
 const FIRST_VALUE = 0x1000;
 const FIRST_EXPANSION = 0x8000;
@@ -18,7 +18,7 @@ export class Values {
 
   /** No program can be given a zero byte, so those are left out. */
   mark(fragments: readonly Fragment[]): string {
-    return fragments
+    return withOwnFolders(fragments)
       .map((part) => (typeof part === 'string' ? part : this.add(part.value.replaceAll('\0', ''))))
       .join('')
       .replaceAll('\0', '');
