@@ -13,6 +13,7 @@ import type { Plan } from './planner/plan.js';
 import { compilePreview, type Preview } from './preview/index.js';
 import { Router, type Share } from './router.js';
 import type { EngineSettings } from './settings.js';
+import type { SavedDelayed } from './state/format.js';
 import { release } from './state/handover.js';
 import { installRules } from './state/reload.js';
 import { Storage } from './state/storage.js';
@@ -234,6 +235,15 @@ export class Engine {
 
   variables(): Iterable<[string, Bytes]> {
     return [...this.core.variables.all].map(([name, { text }]) => [name, text]);
+  }
+
+  delayedEvents(): Iterable<SavedDelayed> {
+    return [...this.core.synthetic.delayed].map(({ event }) => event);
+  }
+
+  /** What multi-line patterns see, by `/` and the input's name. Synthetic events and a joint buffer have no name. */
+  buffers(): Iterable<[string, Bytes[]]> {
+    return [...this.core.event.buffers].map(([key, { lines }]) => [key, lines.map(([line]) => line)]);
   }
 
   operationCounts(): Map<string, number> {

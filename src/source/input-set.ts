@@ -51,6 +51,7 @@ export class InputSet {
   /** Saved places of files that this run does not read, kept for a run that does. */
   private dormant = new Map<string, SavedInput>();
   private scannedAt = Date.now();
+  private stoppedPipes: readonly Input[] | undefined;
 
   constructor(
     private settings: InputSettings,
@@ -130,6 +131,16 @@ export class InputSet {
     const input = this.all.find((other) => other.name === name);
     if (input && this.added.has(input)) this.remove(input);
     else this.host.log(Level.warning, `dropinput: ${name} is not an input that addinput has opened`);
+  }
+
+  /** Those that lines are taken from. */
+  get active(): readonly Input[] {
+    return this.stoppedPipes ?? this.all;
+  }
+
+  /** For a shutdown. Files can be read on by the next run, so only pipes that hold lines stay active. */
+  stopReading(): void {
+    this.stoppedPipes = this.all.filter((input) => input.stopPipe());
   }
 
   /** Whether an input that the user named could not be read to its end. */

@@ -142,6 +142,14 @@ export class Input {
     this.ahead.length = 0;
   }
 
+  /** If it is a pipe, takes in no more of it, and says whether lines are left that would be lost. */
+  stopPipe(): boolean {
+    if (!this.reader?.stop) return false;
+    this.reader.stop();
+    this.restUntil = 0;
+    return this.next < this.lines.length || this.ahead.length > 0 || this.readAhead();
+  }
+
   /** Ends the wait before the next attempt to open it. */
   retryNow(): void {
     this.restUntil = 0;

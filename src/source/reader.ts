@@ -44,5 +44,7 @@ export interface Reader {
   positions(): Position[];
   /** Whether it reads this file or has lately done so, under whatever name. */
   hasRead(file: string): boolean;
+  /** Only on a pipe, which cannot be read again: takes in no more, so that it ends with the lines that it holds. */
+  stop?(): void;
   close(): void;
 }

@@ -22,6 +22,7 @@ export class StreamReader implements Reader {
   ended = false;
   bytesRead = 0;
   readonly size: number | undefined;
+  readonly stop?: () => void;
   private splitter: LineSplitter;
   /** `null` stands where a writer ended. */
   private readonly queue: (Buffer | null)[] = [];
@@ -42,6 +43,14 @@ export class StreamReader implements Reader {
     this.toSkip = origin.file?.start.skip ?? 0;
     this.splitter = new LineSplitter(options);
     this.attach(stream);
+    if (origin.file) return;
+    this.stop = () => {
+      // A paused stream has blocks of its own in hand, which `read` passes to the listener.
+      const last = this.streams.at(-1);
+      while (last?.readableLength && last.read() !== null);
+      this.finished = true;
+      for (const open of this.streams) open.destroy();
+    };
   }
 
   read(): Batch | undefined {

@@ -65,7 +65,8 @@ function openSyslog(name: string, onFault: (message: string) => void) {
     throw new SecantError('usage', `--syslog needs a facility such as daemon or local0, not ${JSON.stringify(name)}`);
   }
   const { spawn } = require('node:child_process') as typeof import('node:child_process');
-  const args = ['--prio-prefix', '--tag=secant', `--id=${process.pid}`];
+  // Left alone, logger cuts a message into pieces of 1 KB. rsyslog takes 8 KB by default.
+  const args = ['--prio-prefix', '--size=8000', '--tag=secant', `--id=${process.pid}`];
   const child = spawn('logger', args, { stdio: ['pipe', 'ignore', 'ignore'], detached: true });
   child.on('error', (error) => onFault(`--syslog needs the program logger: ${error.message}`));
   child.on('exit', (status) => status && onFault(`logger ended with status ${status}, so syslog gets no messages`));

@@ -122,6 +122,25 @@ describe('SIGUSR1', () => {
     expect(secant.stderr).not.toContain('Debugger');
   });
 
+  test('dumps delayed events, input buffers and children under the names that SEC gives them', async () => {
+    const action = 'event 100 later; shellcmd sleep 60; event done';
+    const files = { 'b.sec': rule({ ptype: 'RegExp2', pattern: '^a\\nb', action }) };
+    const secant = await start(files, ['--dump=dump', '--dumpfjson', '--child-patience=0']);
+    await secant.handle('a', 'b');
+    await secant.handle('c');
+    secant.child.kill('SIGUSR1');
+    await until(() => existsSync(secant.path('dump')));
+    await secant.stop();
+    const dump = JSON.parse(readFileSync(secant.path('dump'), 'utf8'));
+    expect(dump.pendingevents).toEqual([{ time: expect.any(Number), event: 'later' }]);
+    expect(dump.buffer).toEqual({
+      bufsize: 2,
+      lastlines: { 'in.log': ['c', expect.stringMatching(/^ping/)] },
+      lastsynevents: ['SEC_STARTUP', 'done'],
+    });
+    expect(Object.values(dump.children)).toMatchObject([{ cmdline: 'sleep 60' }]);
+  });
+
   test('writes a text dump under a timed name, also for sigemul', async () => {
     const cwd = makeFolder({ 'r.sec': KEEP + rule({ pattern: 'dump', action: 'sigemul USR1' }) });
     const args = ['--conf=r.sec', '--input=-', '--notail', '--dump=d', '--dumpfts', '--debug=4'];
@@ -130,6 +149,28 @@ describe('SIGUSR1', () => {
     expect(text).toMatch(/== contexts ==\nbox:\n[\s\S]* {2}buffer:\n {4}- one\n\n/);
   });
 });
+
+test.each(['wall', 'event'])(
+  'SIGTERM first handles the whole lines that it has from a pipe: %s clock',
+  async (clock) => {
+    // Matching stands still inside Perl until the signal is on its way.
+    const wait = 'eval %o (open F, ">held"; select undef, undef, undef, 0.01 until -e "go"); sigemul USR2';
+    const rules = rule({ pattern: 'first', action: wait }) + rule({ pattern: 'n(\\d+)', action: 'write - $1' });
+    const secant = await start({ 'a.sec': rules }, ['--input=-', `--clock=${clock}`]);
+    const numbers = Array.from({ length: 100 }, (_, n) => String(n));
+    const lines = ['first', ...numbers.map((n) => `n${n}`)].map((line) => `2024-03-01T10:00:00Z ${line}\n`);
+    secant.child.stdin.write(`${lines.join('')}n100 and half a li`);
+    await until(() => existsSync(secant.path('held')));
+    const exited = secant.stop();
+    writeFileSync(secant.path('go'), '');
+    expect((await exited).status).toBe(0);
+    expect(secant.results().filter((line) => !line.includes('LOGROTATE'))).toEqual([
+      'SEC_STARTUP',
+      ...numbers,
+      'SEC_SHUTDOWN',
+    ]);
+  },
+);
 
 test('signals are served in the middle of an endless replay', async () => {
   const cwd = makeFolder({ 'a.sec': rule({ pattern: 'never', action: 'none' }) + INTERNAL });
@@ -186,10 +227,11 @@ describe('--detach', () => {
 test('--syslog hands each message to logger with its priority', async () => {
   const cwd = makeFolder({
     'r.sec': rule({ pattern: '.', action: 'logonly $0' }),
-    'bin/logger': '#!/bin/sh\ncat >sent\n',
+    'bin/logger': '#!/bin/sh\necho "$@" >args\ncat >sent\n',
     a: 'hi\x1b\n',
   });
   const env = { PATH: `${cwd}/bin:${process.env.PATH}` };
   await runSecant('--conf=r.sec --input=a --notail --syslog=local0 --debug=4'.split(' '), { cwd, env });
   expect(await until(() => readIfThere(`${cwd}/sent`))).toBe('<133>hi\\x1b\n');
+  expect(readIfThere(`${cwd}/args`)).toMatch(/^--prio-prefix --size=8000 --tag=secant --id=\d+\n$/);
 });

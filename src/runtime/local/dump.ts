@@ -18,6 +18,14 @@ function* entriesOf<Item>(items: Iterable<Item>, entry: (item: Item) => Entry): 
   for (const item of items) yield entry(item);
 }
 
+function buffersOf({ engine, book, settings }: Session): object {
+  const buffers = new Map([...(engine.buffers?.() ?? [])].map(([key, lines]) => [key, lines.map(fromBytes)]));
+  const [bufsize, unnamed] = [book.rules.lines, buffers.get('') ?? []];
+  if (settings.jointbuf || bufsize === 1) return { bufsize, lastlines: unnamed };
+  const named = [...buffers].filter(([key]) => key !== '').map(([key, lines]) => [fromBytes(key.slice(1)), lines]);
+  return { bufsize, lastlines: Object.fromEntries(named), lastsynevents: unnamed };
+}
+
 /** The names of sections and fields are those of SEC's JSON dump, for the scripts that read it. */
 function sectionsOf(session: Session, now: number): Section[] {
   const { engine, book, counters, inputs, performer, startedAt } = session;
@@ -29,6 +37,8 @@ function sectionsOf(session: Session, now: number): Section[] {
     pid: process.pid,
     euid: process.geteuid?.(),
     egid: process.getegid?.(),
+    sgid: process.getgroups?.(),
+    rcfile: process.env.SECRC ?? 'none',
     startuptime: startedAt,
     confloadtime: book.loadedAt,
     dumptime: now,
@@ -66,7 +76,8 @@ function sectionsOf(session: Session, now: number): Section[] {
     const owner = rules.get(operation.rule);
     const [configfile, ruleid, desc] = [owner?.rule.file, owner?.i, fromBytes(operation.desc)];
     const key = `${configfile} | ${ruleid} | ${desc}`;
-    return [key, { key, configfile, ruleid, rule: operation.rule, type, desc, starttime, windowend, count }];
+    const times = { starttime, window: owner?.rule.window, windowstart: starttime, windowend };
+    return [key, { key, configfile, ruleid, rule: operation.rule, type, desc, ...times, count }];
   });
   const contexts = entriesOf(engine.contexts(), ({ names, createdAt, lifetime, desc, store }) => [
     texts(names).join(', '),
@@ -74,13 +85,19 @@ function sectionsOf(session: Session, now: number): Section[] {
   ]);
   const children = entriesOf(performer.children(), ({ pid, command, startedAt: starttime }) => [
     String(pid),
-    { pid, cmd: fromBytes(command), starttime },
+    { pid, cmdline: fromBytes(command), starttime },
+  ]);
+  const pending = entriesOf(engine.delayedEvents?.() ?? [], ({ due, line, context, rule }) => [
+    rule,
+    { time: due, event: fromBytes(line), context: context && fromBytes(context) },
   ]);
   return [
     { name: 'program', entries: Object.entries(program) },
     { name: 'perf', entries: Object.entries(perf) },
     { name: 'rulestats', entries: rulestats },
     { name: 'inputs', entries: files },
+    { name: 'buffer', entries: Object.entries(buffersOf(session)) },
+    { name: 'pendingevents', isList: true, entries: pending },
     { name: 'operations', entries: operations },
     { name: 'contexts', isList: true, entries: contexts },
     { name: 'children', entries: children },
@@ -101,7 +118,9 @@ function* asJson(sections: readonly Section[]): Iterable<string> {
   yield '\n}\n';
 }
 
-const TIMES = new Set('startuptime confloadtime dumptime clock starttime windowend creationtime'.split(' '));
+const TIMES = new Set(
+  'startuptime confloadtime dumptime clock time starttime windowstart windowend creationtime'.split(' '),
+);
 
 /** Log text may hold anything, and the dump is read on terminals. */
 function plain(text: string): string {

@@ -24,7 +24,9 @@ export type LocalEngine = Pick<
   | 'operationCounts'
   | 'size'
 > &
-  Partial<Pick<Engine, 'hold' | 'resume'>> & { readonly placements?: readonly RulePlan[] };
+  Partial<Pick<Engine, 'hold' | 'resume' | 'delayedEvents' | 'buffers'>> & {
+    readonly placements?: readonly RulePlan[];
+  };
 
 /** Starts the engine that replaces another at a full restart. */
 export function succeed(engine: LocalEngine, before: LocalEngine): void {

@@ -141,7 +141,7 @@ export class EventFeeder implements Feeder {
   /** The lanes with a line in hand. In a replay, undefined while a pipe may still give an earlier line than theirs. */
   private readyLanes(): Lane[] | undefined {
     const ready: Lane[] = [];
-    for (const input of this.parts.inputs.all) {
+    for (const input of this.parts.inputs.active) {
       if (input.fill()) ready.push(this.laneOf(input));
       else if (!input.drained && !this.settings.tail) return undefined;
     }
@@ -149,7 +149,7 @@ export class EventFeeder implements Feeder {
   }
 
   private allDrained(): boolean {
-    return this.parts.inputs.all.every((input) => input.drained);
+    return this.parts.inputs.active.every((input) => input.drained);
   }
 
   private firstOf(lane: Lane): number {

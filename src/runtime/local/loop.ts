@@ -12,6 +12,8 @@ import { SilenceWatch } from './silence.js';
 const SLICE_MS = 20;
 /** SEC gives the children of SEC_SHUTDOWN this long. */
 const SHUTDOWN_GRACE_MS = 3000;
+/** At SIGTERM, the time for the lines that were already taken from pipes. */
+const PIPE_GRACE_MS = 5000;
 
 /** Feeds the engine until the input ends or something stops the run. */
 export class RunLoop {
@@ -155,10 +157,27 @@ export class RunLoop {
 
   private async shutDown(): Promise<void> {
     const { session } = this;
+    if (session.signals.terminated) this.finishPipes();
     raise(session, 'SEC_SHUTDOWN');
     session.feeder.conclude();
     session.checkpoints?.save(session);
     await this.letChildrenFinish();
+  }
+
+  private finishPipes(): void {
+    const { inputs, engine, dispatcher, signals, log } = this.session;
+    inputs.stopReading();
+    if (inputs.active.length === 0) return;
+    engine.resume?.();
+    for (const deadline = Date.now() + PIPE_GRACE_MS; Date.now() < deadline && !signals.pending; ) {
+      dispatcher.interrupted = false;
+      if (this.feed() !== 'more') break;
+    }
+    for (const input of inputs.active) {
+      let lost = 0;
+      for (; input.fill(); input.next++) lost++;
+      if (lost > 0) log(Level.warning, `${input.name}: ${lost} lines were read, but the run ended before their turn`);
+    }
   }
 
   private async letChildrenFinish(): Promise<void> {

@@ -6,10 +6,15 @@ export type SignalName = (typeof NAMES)[number];
 /** Notes signals as they arrive, for the run loop to serve between two lines. */
 export class Signals {
   onArrival: (name: SignalName) => void = () => {};
+  /** A SIGTERM has come from outside, not from a rule. */
+  terminated = false;
   private readonly waiting = new Set<SignalName>();
 
   /** From here on none of them ends the process by itself. */
   listen(): void {
+    process.on('SIGTERM', () => {
+      this.terminated = true;
+    });
     for (const name of NAMES) process.on(`SIG${name}`, () => this.emulate(name));
   }
 

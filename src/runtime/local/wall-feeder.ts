@@ -24,10 +24,10 @@ export class WallFeeder implements Feeder {
 
   feed(engine: LocalEngine, deadline: number): Supply {
     const { dispatcher } = this;
-    let ready = this.inputs.all.filter((input) => this.fill(engine, input));
+    let ready = this.inputs.active.filter((input) => this.fill(engine, input));
     if (ready.length === 0) {
       this.tick(engine);
-      return this.inputs.all.every((input) => input.drained) ? 'done' : 'idle';
+      return this.inputs.active.every((input) => input.drained) ? 'done' : 'idle';
     }
     for (let now = Date.now(), first = true; first || now < deadline; now = Date.now(), first = false) {
       this.advance(engine, now);
