@@ -4,7 +4,7 @@ import { lacksKafka, withAdmin } from '../support/kafka.js';
 import { connectClient } from '../support/kafka-client.js';
 import { Api, startProxy } from '../support/kafka-proxy.js';
 
-const RULES = 'type=Single\nptype=RegExp\npattern=line \\d\ndesc=$0\naction=write - %s\n';
+const RULES = 'type=Single\nptype=RegExp\npattern=(line \\d)\ndesc=$1\naction=write - %s\n';
 
 describe.skipIf(lacksKafka('a crash inside a commit'))('after every pod died inside a commit', () => {
   test.each([0, 1])('the next does not wait for that transaction, with %i new input partitions', async (added) => {
