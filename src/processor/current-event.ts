@@ -83,6 +83,11 @@ export class CurrentEvent implements EventView {
     this.buffer.lines = [...(earlier ?? []), [line, source ?? null]];
   }
 
+  /** Its multi-line buffer is a copy, so the engine that began it will not see a change. */
+  get hasBorrowedLines(): boolean {
+    return this.size > 1 && this.buffers.get(this.buffer.key) !== this.buffer;
+  }
+
   finish(): void {
     this.idle = true;
     this.context = undefined;

@@ -5,7 +5,7 @@ import type { NamedValues } from '../rules/perl.js';
 import { Clock } from './clock.js';
 import { Core } from './core.js';
 import { Counters } from './counters.js';
-import type { Handoff } from './handoff.js';
+import { type Handoff, MATCH_STAGE } from './handoff.js';
 import type { EngineHost, Source } from './host.js';
 import { type ContextInfo, describeContexts, describeOperations, type OperationInfo } from './inspect.js';
 import { completeSettings } from './language.js';
@@ -296,6 +296,9 @@ export class Engine {
 
   private matchSynthetic({ line, context, origin }: Pick<Synthetic, 'line' | 'context' | 'origin'>): void {
     const { core } = this;
+    // The buffer that all sources share is in the match stage, which never sees this line.
+    if (core.settings.jointbuf && core.event.size > 1 && (this.share?.partition ?? MATCH_STAGE) !== MATCH_STAGE)
+      core.counters.unplannedForwards++;
     core.event.begin(line, undefined, core.settings.intcontexts ? (context ?? '_INTERNAL_EVENT') : undefined);
     core.timerOrigin = origin;
     this.walk();

@@ -61,8 +61,7 @@ export class Router {
         route,
         name: `${rule.id}/${rule.fingerprint}/${rule.slots.length}`,
         keepsLine: route.readsEvent || outlivesEdits || core.settings.evidence > 0,
-        onlyGuards:
-          !rule.body.lists.action && !route.certainty.includes('opaque') && !rule.triggers[0]?.pattern.matcher.literals,
+        onlyGuards: !rule.body.lists.action && !route.runsCode && !rule.triggers[0]?.pattern.matcher.literals,
       };
       this.junctions.set(stop, junction);
       this.byName.set(junction.name, junction);
@@ -119,7 +118,11 @@ export class Router {
       else {
         const captures = certainty === 'opaque' ? undefined : condition.capture();
         if (captures === null) continue;
-        if (!captures || route.partition !== undefined) return this.defer(junction, route.partition ?? 0, trigger);
+        if (!captures || route.partition !== undefined) {
+          // A match is cached whatever the context expression then says, and the rules that go on here may read it.
+          if (captures && !condition.before && condition.condition.varmap) condition.bind(captures);
+          return this.defer(junction, route.partition ?? 0, trigger);
+        }
         values = condition.bind(captures);
         const owner = ownerOf(route, trigger, values);
         if (owner !== this.self) return this.defer(junction, owner, trigger);
@@ -152,7 +155,9 @@ export class Router {
     if (!closing) return route.partition === this.self || closer.capture() ? everyOwner : [];
     const tuples = closing.index?.candidates(this.core.event.text(pattern.lines));
     if (!tuples || (tuples.length > 0 && !route.closerHasKey)) return everyOwner;
-    return [...new Set(tuples.map((tuple) => ownerOf(route, 0, tuple)))];
+    const possible =
+      tuples.length > 1 ? tuples.filter((tuple) => route.filled.every((slot) => tuple[slot] !== '')) : tuples;
+    return [...new Set(possible.map((tuple) => ownerOf(route, 0, tuple)))];
   }
 
   private close(junction: Junction, owners: readonly number[], takenElsewhere: boolean): number {

@@ -38,7 +38,11 @@ export const eventActions: readonly ActionType[] = [
         const count = number(values);
         const lines = splitLines(text(values));
         if (count === 0 && lines.length === 0) tools.owner.warn('rewrite was given no text');
-        else if (count !== undefined) tools.owner.core.event.rewrite(count, lines);
+        else if (count !== undefined) {
+          const { event, counters } = tools.owner.core;
+          if (event.hasBorrowedLines) counters.unplannedForwards++;
+          event.rewrite(count, lines);
+        }
       };
     },
   },

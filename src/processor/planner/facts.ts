@@ -9,7 +9,7 @@ import {
   type Rule,
   type RuleSet,
 } from '../../rules/model.js';
-import type { Shape } from '../../rules/regex/evidence.js';
+import { linesOf, type Shape } from '../../rules/regex/evidence.js';
 import { constantOf, type Template, withDescription } from '../../rules/template.js';
 import { rulesNamedBy } from '../actions/operations.js';
 import type { Footprint } from '../actions/type.js';
@@ -29,6 +29,10 @@ export interface Facts {
   readonly descs: readonly Name[];
   /** The contexts that it uses, of those that some rule can make. */
   readonly contexts: readonly Name[];
+  /** Those of them that its context expressions test. */
+  readonly tested: readonly Name[];
+  /** The contexts that it names and no rule can make. Such a one is an input's, or left over from earlier rules. */
+  readonly unmade: readonly Name[];
   /** The operations that `reset` and its kin name, each with the description that it may be. */
   readonly reaches: readonly (readonly [given: Name, target: Name])[];
   readonly variables: VariableUse;
@@ -47,14 +51,7 @@ export interface Facts {
 export const PERL_GLOBALS = "Perl's globals";
 
 function shapesOf(template: Template, desc: Template): Shape[] {
-  const shapes: (string | null)[][] = [[]];
-  for (const part of withDescription(template, desc)) {
-    for (const [index, line] of (typeof part === 'string' ? part.split('\n') : [null]).entries()) {
-      if (index > 0) shapes.push([]);
-      shapes.at(-1)?.push(line);
-    }
-  }
-  return shapes;
+  return linesOf(withDescription(template, desc).map((part) => (typeof part === 'string' ? part : null)));
 }
 
 /** Each action of a rule, with what `%s` means in it. */
@@ -107,6 +104,7 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
     const operands = [...conditions, rule.calendar].flatMap((condition) => operandsOf(condition?.context));
     const contextsIn = (found: Expression[]) =>
       found.flatMap((operand) => (operand.kind === 'context' ? [nameOf(rule, operand.name)] : []));
+    const tested = contextsIn(operands);
     const touching = having('reads-context', 'writes-context');
     const named = touching.flatMap(([{ name, subject, text }, desc]) =>
       (name === 'alias' ? [subject, text] : [subject]).map((template) => nameOf(rule, template, desc)),
@@ -150,7 +148,9 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
     return {
       rule,
       descs: descs.get(rule) ?? [],
-      contexts: [...contextsIn(operands), ...named].filter(isState),
+      contexts: [...tested, ...named].filter(isState),
+      tested: tested.filter(isState),
+      unmade: [...tested, ...named].filter((name) => !isState(name)),
       reaches: having('operations').flatMap(([action, desc]) => {
         const given = nameOf(rule, action.text, desc);
         const targets = rulesNamedBy(action, rule, ruleSet).flatMap((target) => descs.get(target) ?? []);

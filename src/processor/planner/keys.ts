@@ -2,9 +2,11 @@ import type { Bytes } from '../../base/text.js';
 import type { Rule } from '../../rules/model.js';
 import { slotsIn, spell, type Template, type Values } from '../../rules/template.js';
 import { fill } from '../render.js';
+import { byDeclaration, whyUndeclared } from './declared.js';
 import type { Facts } from './facts.js';
 import type { Link } from './links.js';
-import { haveSameText, isDetermined, type Name, nameOf, spellName } from './names.js';
+import { haveSameText, isDetermined, type Name, spellName, widened } from './names.js';
+import { byEdge, isDelimited } from './open-ends.js';
 import { captureAlike } from './overlap.js';
 import { Sets } from './sets.js';
 
@@ -12,6 +14,8 @@ import { Sets } from './sets.js';
 export interface Key {
   readonly spelt: Bytes;
   readonly slots: readonly number[];
+  /** Taken on the rule's word, so a context's name may not tell it. */
+  readonly declared?: boolean;
   of(trigger: number, values: Values): Bytes;
 }
 
@@ -36,22 +40,6 @@ export function closingSlots({ closer }: Rule): readonly number[] {
 }
 
 const partner = (link: Link): string => (link.to === link.from ? 'itself' : link.to.id);
-
-function declared(group: readonly Facts[], links: readonly Link[]): Keying | undefined {
-  const needsOnePlace = ({ rule, certainty }: Facts) =>
-    certainty.includes('opaque') ||
-    rule.triggers.some(({ contextFirst }, index) => contextFirst && certainty[index] !== 'certain');
-  if (group.some((facts) => !facts.rule.key || needsOnePlace(facts))) return undefined;
-  if (links.some((link) => link.kind === 'whole' && !link.declarable)) return undefined;
-  const keys = group.map(({ rule }): [Rule, Key] => {
-    const template = rule.key ?? [];
-    return [
-      rule,
-      { spelt: spellName(nameOf(rule, template)), slots: slotsIn(template), of: (_, values) => fill(template, values) },
-    ];
-  });
-  return { keys: new Map(keys), reason: 'it declares its key' };
-}
 
 /** The text at a description's ends is the same for every operation, so hashing it for each event would be waste. */
 function varyingPart(desc: Template): Template {
@@ -83,6 +71,8 @@ class SharedValue {
   constructor(
     private readonly group: readonly Facts[],
     private readonly links: readonly Link[],
+    /** Pairs whose closing lines must each give just one key. */
+    private readonly strict: readonly Rule[] = [],
   ) {
     this.names = group.flatMap(({ descs, contexts, reaches }) => [
       ...descs,
@@ -158,7 +148,7 @@ class SharedValue {
           rule: name.rule,
           why,
           onlyTogether,
-          cure: `put one match variable in every context name and desc, or ${DECLARE}`,
+          cure: `put one match variable in every context name and desc${name.holes.length > 0 ? `, or ${DECLARE}` : ''}`,
         }),
       ];
     }
@@ -177,7 +167,10 @@ class SharedValue {
         () => ({ rule, why: `one of its events touches the state of several keys${others(rule)}`, cure: DECLARE }),
       ];
       const closes = (value: string) =>
-        !rule.closer || this.slotsOf(rule, value).some((slot) => closingSlots(rule).includes(slot));
+        !rule.closer ||
+        this.slotsOf(rule, value).some(
+          (slot) => closingSlots(rule).includes(slot) && (!this.strict.includes(rule) || isDelimited(rule, slot)),
+        );
       yield [
         closes,
         () => ({
@@ -209,7 +202,8 @@ class SharedValue {
   }
 
   private isClearIn(name: Name, value: string): boolean {
-    return this.valuesOf(name).some((found, index) => found === value && isDetermined(name, index));
+    const wide = widened(name, this.names);
+    return this.valuesOf(name).some((found, index) => found === value && isDetermined(wide, index));
   }
 
   /**
@@ -244,7 +238,7 @@ class SharedValue {
 
   private ambiguity(): Obstacle {
     const name =
-      this.names.find((found) => found.holes.some((_, index) => !isDetermined(found, index))) ??
+      this.names.find((found) => found.holes.some((_, index) => !isDetermined(widened(found, this.names), index))) ??
       (this.names[0] as Name);
     const why = `different values can give the same '${spellName(name)}'`;
     return { rule: name.rule, why, cure: `separate the variables by a character that they cannot hold, or ${DECLARE}` };
@@ -263,8 +257,12 @@ function gateObstacles(link: Link): Obstacle[] {
 
 /** Finds the key of a group of rules that interact, or what stands in the way of one. */
 export function findKey(group: readonly Facts[], links: readonly Link[]): Keying {
-  const given = declared(group, links);
-  if (given) return given;
+  const keying = byDeclaration(group, links) ?? infer(group, links);
+  const cure = 'obstacles' in keying ? whyUndeclared(group, links) : undefined;
+  return 'obstacles' in keying && cure ? { obstacles: keying.obstacles.map((own) => ({ ...own, cure })) } : keying;
+}
+
+function infer(group: readonly Facts[], links: readonly Link[]): Keying {
   const wholes = links.flatMap((link) =>
     link.kind === 'whole'
       ? [
@@ -278,9 +276,12 @@ export function findKey(group: readonly Facts[], links: readonly Link[]): Keying
   );
   if (wholes.length > 0) return { obstacles: wholes };
   const [only] = group;
-  const alone = only && group.length === 1 && links.length === 0 ? byOperation(only) : undefined;
+  const strict = links.filter(({ kind }) => kind === 'closing').map(({ from }) => from);
+  const delimited = strict.length > 0 ? new SharedValue(group, links, strict).find() : undefined;
+  if (delimited && 'keys' in delimited) return delimited;
+  const alone = only && group.length === 1 && links.length === strict.length ? byOperation(only) : undefined;
   const keying = alone ?? new SharedValue(group, links).find();
-  if ('keys' in keying) return keying;
+  if ('keys' in keying) return byEdge(keying, strict);
   // A gate between rules that share nothing else is the better thing to blame.
   const sharing = new Sets<Rule>();
   for (const { kind, from, to } of links) if (kind === 'name') sharing.join(from, to);

@@ -3,14 +3,17 @@ import { type Condition, conditionsOf, END_MATCH, type Rule, type RuleSet } from
 import type { Shape } from '../../rules/regex/evidence.js';
 import { constantOf } from '../../rules/template.js';
 import type { Facts } from './facts.js';
-import { canCoincide, type Name, spellName } from './names.js';
+import { canCoincide, haveSameText, type Name } from './names.js';
 import { Overlaps } from './overlap.js';
+import { inherits } from './variables.js';
 
 /** A reason why two rules, or one rule and itself, must be planned together. */
 export type Link = { readonly from: Rule; readonly to: Rule } & (
   | { readonly kind: 'name'; readonly what: 'context' | 'operation'; readonly names: readonly [Name, Name] }
   /** The state of `from` decides whether `to` sees a line. `conditions` are the two that one line may match. */
   | { readonly kind: 'gate'; readonly conditions: readonly [Condition, Condition] }
+  /** A Pair's closing line must have one owner, since later rules wait to hear whether it closed anything. */
+  | { readonly kind: 'closing' }
   /** Nothing but one partition will do, unless the rules declare a key and `declarable` is set. */
   | {
       readonly kind: 'whole';
@@ -46,7 +49,8 @@ function nameLinks(all: readonly Facts[]): Link[] {
       if (other !== (first ?? name) && mayMeet(name, other)) link('context', name, other);
   }
   for (const [given, target] of all.flatMap(({ reaches }) => reaches)) {
-    if (given.rule !== target.rule || spellName(given) !== spellName(target)) link('operation', given, target);
+    const sameValues = given.holes.every(({ slot }, index) => slot === target.holes[index]?.slot);
+    if (given.rule !== target.rule || !haveSameText(given, target) || !sameValues) link('operation', given, target);
   }
   return links;
 
@@ -75,12 +79,11 @@ function sharingLinks(all: readonly Facts[], globals: Map<string, Rule>): Link[]
     }
   };
   for (const name of new Set(all.flatMap(({ variables }) => [...variables.writes]))) {
-    const inherits = ({ variables }: Facts) =>
-      [...variables.inherits].some((read) => (read.endsWith('*') ? name.startsWith(read.slice(0, -1)) : read === name));
+    const reads = ({ variables }: Facts) => inherits(variables, name);
     const writer = all.find(({ variables }) => variables.writes.has(name));
-    if (!writer || !all.some(inherits)) continue;
+    if (!writer || !all.some(reads)) continue;
     globals.set(name, writer.rule);
-    const users = all.filter((facts) => inherits(facts) || facts.variables.writes.has(name));
+    const users = all.filter((facts) => reads(facts) || facts.variables.writes.has(name));
     chain(
       users,
       (other) => `it shares the variable %${name} with ${other}`,
@@ -112,6 +115,8 @@ function sharingLinks(all: readonly Facts[], globals: Map<string, Rule>): Link[]
 /** Follows a line from rule to rule. */
 class Flow {
   readonly escaping = new Set<Rule>();
+  /** Whether `linksFrom` has met a rule that makes lines on its partition. */
+  ownersMakeLines = false;
   private readonly overlaps: Overlaps;
   private readonly facts: ReadonlyMap<Rule, Facts>;
 
@@ -148,7 +153,10 @@ class Flow {
     for (const [to, conditions] of this.followers(facts)) {
       if (this.stateful.has(to)) links.push({ kind: 'gate', from, to, conditions });
       else carry(to);
+      if (conditions[0] === from.closer && from.closer.closing?.index?.delimited === false)
+        links.push({ kind: 'closing', from, to: from });
     }
+    this.ownersMakeLines ||= [from, ...carried].some((rule) => this.facts.get(rule)?.events.length);
     const fed = new Set<Rule>();
     // Carrying a rule adds its shapes to the list that is being walked.
     for (const shape of shapes) {
@@ -160,6 +168,24 @@ class Flow {
       }
     }
     return links;
+  }
+
+  /** A multi-line pattern sees all synthetic events in one buffer, so if one may match them, all need one place. */
+  bufferLinks(): Link[] {
+    const raisers = [...this.facts.values()].filter(({ events }) => events.length > 0);
+    const shapes = raisers.flatMap(({ events }) => events);
+    const reads = (condition: Condition) =>
+      condition.pattern.lines > 1 && shapes.some((shape) => this.overlaps.accepts(condition, shape));
+    const reader = this.ruleSet.rules.find((rule) => conditionsOf(rule).some(reads));
+    if (!reader) return [];
+    return raisers.map(({ rule }) => ({
+      kind: 'whole',
+      from: rule,
+      to: (raisers[0] as Facts).rule,
+      why: () => `the multi-line pattern of ${reader.id} sees its synthetic events among those of all other rules`,
+      cure: 'make that pattern and the synthetic events differ',
+      declarable: true,
+    }));
   }
 
   /** The rules that a line may reach, or not, by this rule's state. */
@@ -234,6 +260,10 @@ export function findInteractions(ruleSet: RuleSet, all: readonly Facts[]): Inter
   const stateful = new Set(links.flatMap(({ from, to }) => [from, to]));
   for (const { rule, descs, waits } of all) if (descs.length > 0 || waits) stateful.add(rule);
   const flow = new Flow(ruleSet, all, stateful);
-  const flowLinks = all.flatMap((facts) => (stateful.has(facts.rule) ? flow.linksFrom(facts) : []));
-  return { stateful, links: links.concat(flowLinks), escaping: flow.escaping, globals };
+  const follow = () => all.flatMap((facts) => (stateful.has(facts.rule) ? flow.linksFrom(facts) : []));
+  let flowLinks = follow();
+  const bufferLinks = flow.ownersMakeLines ? flow.bufferLinks() : [];
+  for (const { from } of bufferLinks) stateful.add(from);
+  if (bufferLinks.length > 0) flowLinks = follow();
+  return { stateful, links: links.concat(bufferLinks, flowLinks), escaping: flow.escaping, globals };
 }

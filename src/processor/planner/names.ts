@@ -2,7 +2,7 @@ import type { Bytes } from '../../base/text.js';
 import { groupOf } from '../../rules/condition.js';
 import type { Rule } from '../../rules/model.js';
 import type { ByteSet } from '../../rules/regex/index.js';
-import { spell, type Template, withDescription } from '../../rules/template.js';
+import { spell, type Template, type Values, withDescription } from '../../rules/template.js';
 
 /** Text that is known only at run time. */
 export interface Hole {
@@ -91,6 +91,16 @@ export function haveSameText(a: Name, b: Name): boolean {
   return a.texts.length === b.texts.length && a.texts.every((text, index) => text === b.texts[index]);
 }
 
+/** The name as any rule that spells it so could fill it, since one may split a finished name where another does not. */
+export function widened(name: Name, all: readonly Name[]): Name {
+  const alike = all.filter((other) => haveSameText(name, other));
+  const holes = name.holes.map(({ slot }, index): Hole => {
+    const sets = alike.map((other) => other.holes[index]?.bytes);
+    return { slot, bytes: sets.includes(undefined) ? undefined : sets.flatMap((set) => set ?? []) };
+  });
+  return { ...name, holes };
+}
+
 /** Whether the finished name shows where this hole's value begins and ends. */
 export function isDetermined({ texts, holes }: Name, index: number): boolean {
   const stops = (hole: number, text: Bytes = '') =>
@@ -102,25 +112,26 @@ export function isDetermined({ texts, holes }: Name, index: number): boolean {
   return startKnown && endKnown;
 }
 
-/** The values of a name's match variables, read back from a finished name. Undefined if it is no such name. */
-export function valuesIn({ texts, holes }: Name, finished: Bytes): (Bytes | undefined)[] | undefined {
+/** Each way to read the values of a name's match variables back from a finished name, up to `most` of them. */
+export function readingsOf({ texts, holes }: Name, finished: Bytes, most: number): Values[] {
+  const readings: Values[] = [];
+  if (!finished.startsWith(texts[0] as Bytes)) return readings;
   const values: (Bytes | undefined)[] = [];
   const failed = new Set<string>();
-  function read(index: number, from: number): boolean {
+  function read(index: number, from: number): void {
     const text = texts[index] as Bytes;
     const hole = holes[index];
-    if (!finished.startsWith(text, from) || failed.has(`${index} ${from}`)) return false;
+    if (!finished.startsWith(text, from) || failed.has(`${index} ${from}`)) return;
     const start = from + text.length;
-    if (!hole) return start === finished.length;
-    for (let end = start; end <= finished.length; end++) {
-      if (read(index + 1, end)) {
-        if (hole.slot !== undefined) values[hole.slot] = finished.slice(start, end);
-        return true;
-      }
+    const before = readings.length;
+    if (!hole && start === finished.length) readings.push([...values]);
+    for (let end = start; hole && end <= finished.length && readings.length < most; end++) {
+      if (hole.slot !== undefined) values[hole.slot] = finished.slice(start, end);
+      read(index + 1, end);
       if (!canHold(hole, finished.charCodeAt(end))) break;
     }
-    failed.add(`${index} ${from}`);
-    return false;
+    if (hole && readings.length === before) failed.add(`${index} ${from}`);
   }
-  return read(0, 0) ? values : undefined;
+  read(0, 0);
+  return readings;
 }

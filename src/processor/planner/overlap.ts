@@ -2,7 +2,7 @@ import type { Bytes } from '../../base/text.js';
 import { groupOf } from '../../rules/condition.js';
 import { json } from '../../rules/json-pattern.js';
 import { type Closer, type Condition, conditionsOf, type Rule, type RuleSet } from '../../rules/model.js';
-import { canMatchShape, mayOverlap, type Shape } from '../../rules/regex/evidence.js';
+import { canMatchAmongLines, canMatchShape, mayOverlap, type Shape } from '../../rules/regex/evidence.js';
 import { type Closing, compileRegex, quoteRegex, type Regex } from '../../rules/regex/index.js';
 
 /** What a pattern's lines look like. With no evidence, it may match anything. */
@@ -25,9 +25,8 @@ export class Overlaps {
   accepts(condition: Condition, shape: Shape): boolean {
     const { type, negated, lines } = condition.pattern;
     if (type === json && !negated) return shape[0] === null || shape.some((piece) => piece?.includes('{'));
-    // The pattern's other lines are other events.
-    const seen = lines > 1 ? [null, ...shape, null] : shape;
-    return this.looksOf(condition).some((look) => look === 'anything' || canMatchShape(look, seen));
+    const canMatch = lines > 1 ? canMatchAmongLines : canMatchShape;
+    return this.looksOf(condition).some((look) => look === 'anything' || canMatch(look, shape));
   }
 
   private looksOf(condition: Condition & Partial<Pick<Closer, 'closing'>>): readonly Look[] {

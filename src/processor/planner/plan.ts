@@ -7,9 +7,11 @@ import type { EngineSettings } from '../settings.js';
 import { type Facts, gatherFacts, PERL_GLOBALS } from './facts.js';
 import { closingSlots, findKey, type Key, type Keying, type Obstacle } from './keys.js';
 import { findInteractions, type Link } from './links.js';
-import { valuesIn } from './names.js';
+import { readingsOf } from './names.js';
+import { filledSlots } from './open-ends.js';
 import { partitionOf, type Route } from './route.js';
 import { Sets } from './sets.js';
+import { inherits } from './variables.js';
 
 export interface PlanOptions {
   readonly partitions: number;
@@ -36,7 +38,13 @@ export interface Plan {
   readonly perlOwner: number | undefined;
   /** Undefined if no rule uses the context, or its name does not tell its key. */
   ownerOfContext(name: Bytes): number | undefined;
+  /** Whether a rule reads it though none can make it. The rule is then not sent to one that earlier rules have left. */
+  missesContext(name: Bytes): boolean;
+  missesVariable(name: string): boolean;
 }
+
+/** A name such as `S_$1_$2` can be split in several ways, and they must agree on a declared key. */
+const MOST_READINGS = 64;
 
 interface Group {
   readonly members: Facts[];
@@ -71,7 +79,7 @@ function whyPinned(rule: Rule, obstacles: readonly Obstacle[], links: readonly L
 }
 
 function routeOf(
-  { rule, certainty, steers, readsEvent }: Facts,
+  { rule, certainty, steers, shares, readsEvent }: Facts,
   partitions: number,
   key: Key | undefined,
   pinnedAt: number,
@@ -83,8 +91,10 @@ function routeOf(
     partition: !key ? pinnedAt : isConstant ? partitionOf(key.of(0, []), partitions) : undefined,
     key: key?.of ?? (() => ''),
     closerHasKey: key?.slots.every((slot) => closingSlots(rule).includes(slot)) ?? false,
+    filled: filledSlots(rule),
     certainty,
     steers,
+    runsCode: shares.length > 0 || certainty.includes('opaque'),
     readsEvent,
   };
 }
@@ -125,18 +135,23 @@ export function makePlan(ruleSet: RuleSet, { partitions, single = false, setting
   }
 
   function ownerOfContext(finished: Bytes): number | undefined {
+    const owners = new Set<number>();
     for (const { rule, contexts } of withState) {
-      for (const name of contexts) {
-        const values = valuesIn(name, finished);
-        const key = keys.get(rule);
-        if (values && !key) return routes.get(rule.id)?.partition;
-        if (values && key?.slots.every((slot) => values[slot] !== undefined))
-          return partitionOf(key.of(0, values), partitions);
+      const key = keys.get(rule);
+      const most = key?.declared ? MOST_READINGS : 1;
+      for (const values of contexts.flatMap((name) => readingsOf(name, finished, most))) {
+        if (!key) return routes.get(rule.id)?.partition;
+        if (!key.slots.every((slot) => values[slot] !== undefined)) continue;
+        const owner = partitionOf(key.of(0, values), partitions);
+        if (!key.declared) return owner;
+        owners.add(owner);
+        if (owners.size > 1) return undefined;
       }
     }
-    return undefined;
+    return [...owners][0];
   }
 
+  const unmade = all.flatMap((facts) => facts.unmade);
   const partitionOfRule = (rule: Rule | undefined) => rule && routes.get(rule.id)?.partition;
   const rules = ruleSet.rules.map(
     (rule): RulePlan => ({
@@ -165,5 +180,7 @@ export function makePlan(ruleSet: RuleSet, { partitions, single = false, setting
     ),
     perlOwner: partitionOfRule(all.find(({ shares }) => shares.includes(PERL_GLOBALS))?.rule),
     ownerOfContext,
+    missesContext: (finished) => unmade.some((name) => readingsOf(name, finished, 1).length > 0),
+    missesVariable: (name) => !globals.has(name) && all.some(({ variables }) => inherits(variables, name)),
   };
 }

@@ -19,8 +19,12 @@ export interface Route {
   readonly certainty: readonly Certainty[];
   /** The values that a closing line pins down are enough to give the key. */
   readonly closerHasKey: boolean;
+  /** The slots that are empty in none of its operations. */
+  readonly filled: readonly number[];
   /** It changes the line or the match cache in a way that depends on state. */
   readonly steers: boolean;
+  /** Trying it may change state, even if it does not take the event. */
+  readonly runsCode: boolean;
   /** Its actions look at the event, beyond its match variables. */
   readonly readsEvent: boolean;
 }

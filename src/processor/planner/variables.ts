@@ -21,7 +21,7 @@ function templatesOf(action: Action): Template[] {
   return [action.subject, action.text, action.number, ...action.words, ...(action.call?.parameters ?? [])];
 }
 
-function readsOf(action: Action): string[] {
+export function readsOf(action: Action): string[] {
   const names = templatesOf(action)
     .flat()
     .flatMap((part) => {
@@ -33,6 +33,10 @@ function readsOf(action: Action): string[] {
   return [...names, ...(action.operand === undefined ? [] : [action.operand])].filter(
     (name) => !isBuiltInVariable(name),
   );
+}
+
+export function inherits({ inherits: reads }: VariableUse, name: string): boolean {
+  return [...reads].some((read) => (read.endsWith('*') ? name.startsWith(read.slice(0, -1)) : read === name));
 }
 
 /** The context names that must exist for an expression to hold. */

@@ -1,6 +1,15 @@
+import { Level } from '../../base/log.js';
+import { fromBytes } from '../../base/text.js';
+import type { ActionList } from '../../rules/model.js';
+import { withDescription } from '../../rules/template.js';
 import type { Clock } from '../clock.js';
+import type { Context } from '../contexts.js';
 import type { Core } from '../core.js';
+import { dialectOf } from '../language.js';
+import type { Plan } from '../planner/plan.js';
 import { ownerOf } from '../planner/route.js';
+import { readsOf } from '../planner/variables.js';
+import { fill } from '../render.js';
 import type { Share } from '../router.js';
 import { saveRule } from './definitions.js';
 import { Key, ruleKey } from './format.js';
@@ -8,6 +17,33 @@ import type { Entity } from './journal.js';
 import { type Storage, wholeOf } from './storage.js';
 
 type Move = [partition: number, key: string, value: string];
+
+/** The partitions whose contexts and variables a context's action list uses, if its rule has been edited or removed. */
+function needsOf(core: Core, plan: Plan, { stored }: Context): number[] {
+  if (!stored) return [];
+  const { rule } = stored.owner;
+  if (core.rules.get(rule.id)?.rule.fingerprint === rule.fingerprint) return [];
+  const { actionTypes } = dialectOf(core.ruleSet);
+  const ownersIn = (list: ActionList | undefined): (number | undefined)[] =>
+    list?.actions.flatMap((action) => [
+      actionTypes.get(action.name)?.footprint?.endsWith('-context')
+        ? plan.ownerOfContext(fill(withDescription(action.subject, list.desc), stored.values))
+        : undefined,
+      ...[...readsOf(action), action.result ?? ''].map((name) => plan.variableOwners.get(name)),
+      ...ownersIn(action.list),
+      ...ownersIn(action.otherwise),
+    ]) ?? [];
+  return ownersIn(stored.list).filter((owner) => owner !== undefined);
+}
+
+/** One process would still use such state, so from here on the output may differ from its. */
+function reportStranded(core: Core, names: readonly string[]): void {
+  if (names.length === 0) return;
+  core.counters.unplannedForwards += names.length;
+  const what = fromBytes(names[0]?.slice(0, 200) ?? '') + (names.length > 1 ? ` and ${names.length - 1} more` : '');
+  const cure = 'keep the rule that made such state until it has gone';
+  core.host.log(Level.warning, `earlier rules left ${what} apart from what uses it under the new ones; ${cure}`);
+}
 
 /** Takes out of an engine whatever its plan places on another partition. State that no rule uses stays. */
 export function release(core: Core, clock: Clock, storage: Storage, { plan, partition }: Share): Move[] {
@@ -26,9 +62,15 @@ export function release(core: Core, clock: Clock, storage: Storage, { plan, part
       operation.end();
     }
   }
+  const stranded: string[] = [];
   const definitionsSent = new Set<string>();
   for (const context of core.contexts.all()) {
-    const owner = [...context.names].map((name) => plan.ownerOfContext(name)).find((found) => found !== undefined);
+    const names = [...context.names];
+    const needs = needsOf(core, plan, context);
+    const named = names.map((name) => plan.ownerOfContext(name)).find((found) => found !== undefined);
+    const owner = named ?? needs[0];
+    if (needs.some((other) => other !== owner) || names.some((name) => plan.missesContext(name)))
+      stranded.push(`the context '${names[0]}'`);
     if (!isElsewhere(owner)) continue;
     const rule = context.stored?.owner.rule;
     if (rule && !definitionsSent.has(`${owner} ${ruleKey(rule)}`)) moves.push([owner, ruleKey(rule), saveRule(rule)]);
@@ -44,6 +86,7 @@ export function release(core: Core, clock: Clock, storage: Storage, { plan, part
   }
   for (const name of [...core.variables.all.keys()]) {
     const owner = plan.variableOwners.get(name);
+    if (plan.missesVariable(name)) stranded.push(`the variable %${name}`);
     if (!isElsewhere(owner)) continue;
     moves.push([owner, Key.variable + name, core.variables.saved(name) ?? '']);
     core.variables.set(name, undefined);
@@ -59,5 +102,6 @@ export function release(core: Core, clock: Clock, storage: Storage, { plan, part
     moves.push([plan.perlOwner, Key.perl, storage.perlGlobals]);
     storage.perlGlobals = undefined;
   }
+  reportStranded(core, stranded);
   return moves;
 }

@@ -18,7 +18,7 @@ export class ClosingIndex {
   private readonly routes: readonly ClosingRoute[];
 
   private constructor(
-    spines: readonly Spine[],
+    private readonly spines: readonly Spine[],
     /** The holes that the key is made of. Every match passes through them. */
     readonly holes: readonly number[],
     /** Whether each of them has a fixed start and end, so that a normal line gives one candidate. */
@@ -49,6 +49,11 @@ export class ClosingIndex {
     }
     holes.sort((a, b) => a - b);
     return holes.length > 0 ? new ClosingIndex(spines, holes, openSoFar === 0) : undefined;
+  }
+
+  /** Whether the pattern leaves it open where the value of a hole of the key starts (-1) or ends (1). */
+  isOpen(hole: number, direction: 1 | -1): boolean {
+    return this.spines.some((spine) => isOpen(spine, bestPlace(spine, hole).place, direction));
   }
 
   keyOf(values: Values): Bytes {
@@ -98,15 +103,16 @@ function bestPlace(spine: Spine, hole: number): { place: number; open: number } 
 }
 
 function openEnds(spine: Spine, place: number): number {
+  return Number(isOpen(spine, place, -1)) + Number(isOpen(spine, place, 1));
+}
+
+function isOpen(spine: Spine, place: number, direction: 1 | -1): boolean {
   const { bytes } = spine[place] as Hole;
-  const isOpen = (direction: 1 | -1): boolean => {
-    const node = spine[place + direction];
-    if (!node) return true;
-    if (node.kind === 'anchor') return false;
-    if (node.kind === 'boundary') return node.negated || !bytes.within(node.word);
-    // A value could hold such text too, but seldom does.
-    if (node.kind === 'text' && /\W|../.test(node.text)) return false;
-    return widthOf(node).min === 0 || bytesOf(node).overlaps(bytes);
-  };
-  return Number(isOpen(-1)) + Number(isOpen(1));
+  const node = spine[place + direction];
+  if (!node) return true;
+  if (node.kind === 'anchor') return false;
+  if (node.kind === 'boundary') return node.negated || !bytes.within(node.word);
+  // A value could hold such text too, but seldom does.
+  if (node.kind === 'text' && /\W|../.test(node.text)) return false;
+  return widthOf(node).min === 0 || bytesOf(node).overlaps(bytes);
 }

@@ -90,6 +90,25 @@ export function canMatchShape(subject: Matchable, written: Shape): boolean {
   });
 }
 
+/** The same, for a multi-line pattern and a line that is only one of those that it sees. */
+export function canMatchAmongLines(subject: Matchable, written: Shape): boolean {
+  const { shape, text } = lineOf(written);
+  const fits = (own: Shape) =>
+    wordsIn(own).some((word) => text.includes(word)) && canAlign(own, shape, spansWords(subject));
+  return canMatchShape(subject, [null, ...written, null]) || shapesOf(subject).flatMap(linesOf).some(fits);
+}
+
+export function linesOf(shape: Shape): Shape[] {
+  const lines: (Bytes | null)[][] = [[]];
+  for (const piece of shape) {
+    for (const [index, text] of (piece?.split('\n') ?? [null]).entries()) {
+      if (index > 0) lines.push([]);
+      lines.at(-1)?.push(text);
+    }
+  }
+  return lines;
+}
+
 const GAP = -1;
 
 const unitsOf = once((shape: Shape): number[] =>

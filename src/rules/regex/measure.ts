@@ -122,3 +122,11 @@ export function firstBytesOf(node: Node): ByteSet {
   firsts.set(node, first);
   return first;
 }
+
+/** Whether every match of a node puts at least one byte into this group. */
+export function fillsGroup(node: Node, group: number): boolean {
+  if (node.kind === 'group' && node.number === group) return widthOf(node.body).min > 0;
+  if (node.kind === 'sequence') return node.items.some((item) => fillsGroup(item, group));
+  const required = node.kind === 'group' || node.kind === 'atomic' || (node.kind === 'repeat' && node.min > 0);
+  return required && fillsGroup(node.body, group);
+}

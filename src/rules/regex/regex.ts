@@ -2,7 +2,7 @@ import type { Bytes } from '../../base/text.js';
 import type { ByteSet } from './byte-set.js';
 import { type Literals, requiredLiterals } from './literals.js';
 import { type Captured, Matcher } from './matcher/matcher.js';
-import { groupBytes } from './measure.js';
+import { fillsGroup, groupBytes } from './measure.js';
 import { NativeRegex } from './native/native-regex.js';
 import { trimmed } from './native/shortcuts.js';
 import { parse } from './syntax/parser.js';
@@ -63,6 +63,11 @@ export class Regex implements Literals {
   /** Every byte that a group can hold. */
   groupBytes(group: number): ByteSet {
     return groupBytes(this.pattern, group);
+  }
+
+  /** Whether every match puts at least one byte into a group. */
+  fills(group: number): boolean {
+    return !this.pattern.hasVerbs && fillsGroup(this.pattern.root, group);
   }
 
   /** Whether V8 alone gives the groups for this line. */
