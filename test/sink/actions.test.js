@@ -95,6 +95,15 @@ describe('files', () => {
     expect(Number(readIfThere(`${folder}/count`))).toBe(500_000);
   });
 
+  test('writing nothing to a named pipe, to end any earlier reader, needs no reader', async () => {
+    const { act, path, logged } = await setUp();
+    execFileSync('mkfifo', [path('pipe')]);
+    act('owritecl', path('pipe'), '');
+    expect(logged).toEqual([]);
+    act('owritecl', path('pipe'), 'unheard');
+    expect(logged).toEqual([expect.stringMatching(/nobody is reading it/)]);
+  });
+
   test('a named pipe never blocks, and a new reader is picked up', async () => {
     const { act, path, logged, counters } = await setUp({ settings: { outputBuffer: 1 << 20, shutdownTimeout: 0 } });
     execFileSync('mkfifo', [path('pipe')]);

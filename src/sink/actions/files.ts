@@ -123,7 +123,15 @@ export class Files {
 
   writeOnce(path: Bytes, text: Bytes, done: Done): void {
     const standard = this.standard(path);
-    const file = standard ?? this.openFile(path);
+    let file: number | Device;
+    try {
+      file = standard ?? this.openFile(path);
+    } catch (error) {
+      // Rules write nothing to a pipe so that its last reader sees the end. Having none is no fault.
+      if (text !== '' || codeOf((error as Error).cause) !== 'ENXIO') throw error;
+      done();
+      return;
+    }
     if (file instanceof Device) file.write(text, done);
     else this.append(file, text, done);
     if (standard === undefined) this.release(file);
