@@ -31,11 +31,11 @@ export class PerlChild {
   private limit = START_SECONDS;
   private interrupted = false;
 
-  constructor(program: string) {
+  constructor(program: string, takesSignals = false) {
     const refuse = (cause: string) =>
       new SecantError('perl', `the rules hold Perl code, but ${cause}; install Perl 5, or name it with --perl-program`);
     // A session of its own keeps Ctrl-C, and other signals for Secant's process group, away from it.
-    this.process = spawn(program, [MAIN], {
+    this.process = spawn(program, takesSignals ? [MAIN, String(process.pid)] : [MAIN], {
       stdio: ['ignore', 'ignore', 'inherit', 'pipe', 'pipe', 'pipe'],
       detached: true,
     });

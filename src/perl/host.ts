@@ -26,6 +26,8 @@ export interface PerlOptions {
   /** Gets what the code printed, before the call that printed it returns. Without it, prints go to the log. */
   readonly stdout?: (text: Bytes) => void;
   readonly settings?: Partial<PerlSettings>;
+  /** This process serves SEC's signals, so it gets those that the code sends to `$$`. */
+  readonly takesSignals?: boolean;
 }
 
 const MOST_DECLARATIONS = 1000;
@@ -51,9 +53,10 @@ class PerlHost implements Perl {
   private changed = false;
   private pristine = true;
 
-  constructor({ log, stdout, settings }: PerlOptions) {
+  constructor({ log, stdout, settings, takesSignals }: PerlOptions) {
     this.log = log;
     this.session = new Session({
+      takesSignals,
       settings: {
         perlProgram: settings?.perlProgram ?? perlSettings.perlProgram.default,
         perlTimeout: settings?.perlTimeout ?? perlSettings.perlTimeout.default,

@@ -7,6 +7,7 @@ import { type Field, Reader } from './wire.js';
 
 export interface SessionOptions {
   readonly settings: PerlSettings;
+  readonly takesSignals?: boolean;
   readonly log: Log;
   readonly stdout: (text: Bytes) => void;
   /** Brings a new interpreter to where the last one was. */
@@ -38,7 +39,7 @@ export class Session {
   start(): PerlChild {
     if (this.child) return this.child;
     if (this.preparing) throw new PerlError('Perl ended again while it was being restarted');
-    this.child = new PerlChild(this.options.settings.perlProgram);
+    this.child = new PerlChild(this.options.settings.perlProgram, this.options.takesSignals);
     this.preparing = true;
     try {
       this.options.prepare();

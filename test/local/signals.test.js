@@ -172,6 +172,17 @@ test.each(['wall', 'event'])(
   },
 );
 
+test('Perl code that signals its own process reaches Secant, as it reaches SEC', async () => {
+  const secant = await start({
+    'a.sec': rule({ pattern: '^(?:USR2|TERM)$', action: 'lcall %o $0 -> (sub { kill $_[0], $$ })' }),
+  });
+  secant.send('USR2');
+  await secant.waitFor('\nSEC_LOGROTATE\n');
+  secant.send('TERM');
+  expect((await secant.exited).status).toBe(0);
+  expect(secant.results()).toEqual(['SEC_STARTUP', 'SEC_PRE_LOGROTATE', 'SEC_LOGROTATE', 'SEC_SHUTDOWN']);
+});
+
 test('signals are served in the middle of an endless replay', async () => {
   const cwd = makeFolder({ 'a.sec': rule({ pattern: 'never', action: 'none' }) + INTERNAL });
   const secant = await startService(cwd, ['--input=/dev/urandom', '--notail', '--intevents']);

@@ -32,6 +32,15 @@ for my $name (qw(HUP INT QUIT TERM ABRT USR1 USR2 PIPE)) {
     };
 }
 
+# In SEC, $$ is SEC itself, and rules older than `sigemul` signal it. Given Secant's process ID, those go there.
+if (my $secant = shift @ARGV) {
+    *CORE::GLOBAL::kill = sub (@) {
+        my ($signal, @targets) = @_;
+        my $served = $$ == $owner && $signal =~ /\A(?:(?:SIG)?(?:HUP|INT|ABRT|USR[12]|TERM)|1|2|6|15)\z/;
+        return CORE::kill $signal, map { $served && $_ eq $$ ? $secant : $_ } @targets;
+    };
+}
+
 my $worker = fork // die "secant: cannot start Perl: $!\n";
 if (!$worker) {
     $owner = $$;

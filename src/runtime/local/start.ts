@@ -79,7 +79,8 @@ class Assembly {
     this.closers.push(() => performer.close());
     await dispatcher.connect(performer);
 
-    const perl = createPerl({ log, settings, stdout: settings.dryRun ? undefined : (text) => performer.print(text) });
+    const stdout = settings.dryRun ? undefined : (text: string) => performer.print(text);
+    const perl = createPerl({ log, settings, stdout, takesSignals: true });
     this.closers.push(() => perl.close());
     const book = loadRuleBook(settings, { perl, plugins, log });
     const engine = await createEngine(book.rules, dispatcher, settings, counters);
