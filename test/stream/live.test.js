@@ -54,6 +54,13 @@ describe.skipIf(lacksKafka('a live secant stream'))('a live secant stream', () =
     expect(await app.alerts(1)).toEqual(['many from a']);
   });
 
+  it('names the input that it has long been waiting for', async () => {
+    const app = await makeApp(threshold(), { flags: ['--clock=event', '--grace=3600', '--stall-timeout=1'] });
+    const pod = await app.start();
+    await app.send([stamped(0, 'fail a')]);
+    expect(await pod.waitFor(`the time of ${app.topic}/1 to move on`, 'stderr')).toBe(true);
+  });
+
   it('keeps the tasks that stay through a rebalance, and hands over on SIGTERM or a kill', async () => {
     const app = await makeApp(threshold(3, 3600), { flags: ['--kafka-session-timeout=4'] });
     const first = await app.start();

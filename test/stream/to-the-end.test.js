@@ -131,6 +131,13 @@ describe.skipIf(lacksKafka('secant stream --until-end'))('secant stream --until-
     expect(await app.deadLetters()).toMatchObject([{ value: 'ping never', headers: { 'secant.kind': 'untimed' } }]);
   });
 
+  it('drops the byte-order mark and the CR that a file from Windows leaves in its records', async () => {
+    const app = await makeApp(single('^ping (.*)$', 'write - <$1>'));
+    await app.send('\ufeffping a\r\nping b\r\n');
+    await app.run();
+    expect(await app.texts()).toEqual(['<a>', '<b>']);
+  });
+
   it('reports records that were deleted before it read them', async () => {
     const app = await makeApp(single('ping (\\S+)', 'write - $1'));
     await app.run();

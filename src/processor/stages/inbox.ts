@@ -32,6 +32,7 @@ export class Lane {
   next: number;
   #queue: Item[] = [];
   #first = 0;
+  #lastWithEvents: Item | undefined;
 
   constructor(private readonly restored: LanePosition) {
     this.next = restored.offset;
@@ -41,6 +42,11 @@ export class Lane {
     return this.#queue.slice(this.#first);
   }
 
+  /** Whether it holds more than watermarks. */
+  get holdsEvents(): boolean {
+    return this.#lastWithEvents?.events?.more ?? false;
+  }
+
   get position(): LanePosition {
     if (this.head) return { offset: this.head.offset, skip: this.head.events?.taken ?? 0 };
     return this.next === this.restored.offset ? this.restored : { offset: this.next, skip: 0 };
@@ -48,6 +54,7 @@ export class Lane {
 
   push(item: Item): void {
     if (item.offset === this.restored.offset) item.events?.skip(this.restored.skip);
+    if (item.events?.more) this.#lastWithEvents = item;
     this.#queue.push(item);
     this.head ??= item;
     this.bytes += item.bytes;
@@ -55,6 +62,7 @@ export class Lane {
 
   shift(): void {
     this.bytes -= this.head?.bytes ?? 0;
+    if (this.head === this.#lastWithEvents) this.#lastWithEvents = undefined;
     if (++this.#first * 2 >= this.#queue.length) {
       this.#queue = this.#queue.slice(this.#first);
       this.#first = 0;

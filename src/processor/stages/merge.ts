@@ -103,7 +103,13 @@ export class Merge {
 
   /** Whether some event waits for a watermark. */
   get holdsEvents(): boolean {
-    return this.#inputs.some(({ lane }) => lane.head?.events?.more);
+    return this.#inputs.some(({ lane }) => lane.holdsEvents);
+  }
+
+  /** Of the inputs that have nothing waiting, the one that is furthest behind. */
+  get slowest(): string | undefined {
+    const empty = this.#inputs.filter(({ lane, awaited }) => awaited && !lane.head);
+    return empty.sort((a, b) => a.progress.time - b.progress.time || a.progress.quiet - b.progress.quiet)[0]?.name;
   }
 
   save(): MergeState {

@@ -45,6 +45,7 @@ export class CorrelateTask extends Task {
   lastSent = 0;
   #work: Work | undefined;
   #sealed = { handled: 0, offset: 0, clock: 0, handingOver: false, ended: false, idle: false };
+  #wait = { since: Date.now(), handled: -1 };
   #published = { offset: 0, at: 0 };
   /** When the last fetch was sent that found nothing unread, not even in an open transaction. */
   #drainedAt = 0;
@@ -130,6 +131,7 @@ export class CorrelateTask extends Task {
     const { clock, handingOver } = stage;
     this.#sealed = { handled: 0, offset: stage.inbox.position, clock, handingOver, ended: false, idle: false };
     this.#drainedAt = 0;
+    this.#wait.handled = -1;
   }
 
   protected read({ records, nextOffset, highWatermark, askedAt, lost }: Fetched): void {
@@ -153,6 +155,7 @@ export class CorrelateTask extends Task {
     while (work.unfinished && Date.now() < turnEnds);
     if (work.unfinished) this.holder.nudge();
     if (stage.handled > handled || stage.merge.holdsEvents) this.lastEvents = Date.now();
+    this.#watchWait(stage);
     const offset = stage.inbox.redirect();
     if (offset !== undefined) this.reader.seek(this.name, offset);
   }
@@ -200,6 +203,21 @@ export class CorrelateTask extends Task {
     this.#work?.children?.close();
     this.#work = undefined;
     if (this.lastSent === Infinity) this.lastSent = Date.now();
+  }
+
+  /** Says once what it is waiting for, when that has taken long. */
+  #watchWait(stage: CorrelateStage): void {
+    const { settings, log } = this.holder.app;
+    const now = Date.now();
+    const waits = stage.handingOver || stage.merge.holdsEvents;
+    if (!waits || stage.handled !== this.#wait.handled) this.#wait = { since: now, handled: stage.handled };
+    const seconds = (now - this.#wait.since) / 1000;
+    if (seconds < settings.stallTimeout) return;
+    this.#wait.since = Infinity;
+    const cause = stage.handingOver
+      ? 'the other state partitions to take up these rules'
+      : `the time of ${stage.merge.slowest ?? 'its inputs'} to move on`;
+    log(Level.warning, `${this.id} has waited ${Math.round(seconds)} s for ${cause}`, { task: this.id });
   }
 
   #reportLoss({ from, to }: { from: number; to: number }): void {

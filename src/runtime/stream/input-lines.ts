@@ -31,6 +31,11 @@ function chomp(text: Bytes): Bytes {
   return text.slice(0, last === 10 && text.charCodeAt(text.length - 2) === 13 ? -2 : -1);
 }
 
+/** A byte-order mark comes with the first line of a file that was shipped as it is. */
+function withoutMark(text: Bytes): Bytes {
+  return text.charCodeAt(0) === 0xef && text.startsWith('\xef\xbb\xbf') ? text.slice(3) : text;
+}
+
 /** Turns one partition's records into timed lines for its match stage. */
 export class InputLines {
   /** Set while a record waits for its decoder. `feed` has stopped before it. */
@@ -92,7 +97,7 @@ export class InputLines {
       let text: Bytes;
       let fields: NamedValues | undefined;
       let second: number | undefined;
-      if (decoder.plain) text = chomp(records.text() as Bytes);
+      if (decoder.plain) text = chomp(withoutMark(records.text() as Bytes));
       else {
         const value = records.value() as Buffer;
         const decoded = decoder.decode(value, 0, value.length);
