@@ -58,8 +58,11 @@ function differencesFromPerl(cases) {
         const secant = attempt(() => groupsOf(searcher.exec(line)), RegexLimitError);
         if (perl === 'died' || (secant instanceof Error && regex.pattern.hasMemory)) continue;
         if (shown(secant) === shown(perl)) continue;
-        const inGroupsOnly = perl && Array.isArray(secant) && !regex.runsNatively(line);
-        (inGroupsOnly ? leftovers : differences).set(seed, JSON.stringify({ seed, pattern, line, way, perl, secant }));
+        const readsGroups = (perl && Array.isArray(secant)) || regex.pattern.hasMemory;
+        (readsGroups && !regex.runsNatively(line) ? leftovers : differences).set(
+          seed,
+          JSON.stringify({ seed, pattern, line, way, perl, secant }),
+        );
       }
     });
   });
@@ -83,7 +86,7 @@ describe.skipIf(lacks('random patterns', 'perl'))('beside Perl', { timeout: TIME
 
   test('jumbled syntax is accepted or rejected alike', () => {
     const cases = casesOf(6000, randomSyntax).filter(({ pattern }) => !pattern.includes('(?='));
-    expect(differencesFromPerl(cases).differences).toEqual([]);
+    expect(differencesFromPerl(cases)).toMatchObject({ differences: [], leftovers: [] });
   });
 });
 
