@@ -29,9 +29,9 @@ function run(rules, steps, partitions, settings) {
 }
 
 /** Both ways of running give `expected`, and nothing is forwarded. Gives the plan. */
-function agree(rules, steps, expected) {
-  expect(run(rules, steps).texts).toEqual(expected.toSorted());
-  const { texts, forwards, plan } = run(rules, steps, 7);
+function agree(rules, steps, expected, settings) {
+  expect(run(rules, steps, undefined, settings).texts).toEqual(expected.toSorted());
+  const { texts, forwards, plan } = run(rules, steps, 7, settings);
   expect({ texts, forwards }).toEqual({ texts: expected.toSorted(), forwards: 0 });
   return plan;
 }
@@ -62,6 +62,24 @@ describe('partitions give what one engine gives', () => {
       single('total', 'lcall %n -> (sub { $lines }); write - %n'),
     ];
     agree(rules, ['a', 'b', 'total'], ['3']);
+  });
+
+  test('when the context of a cevent ends its namesake', () => {
+    const rules = [
+      single('make', 'create BUSY'),
+      single('raise', 'cevent BUSY 0 hello'),
+      single('ask (\\w+)', 'write - $1', { context: 'BUSY' }),
+    ];
+    agree(rules, ['make', 'ask before', 'raise', 'ask after'], ['before'], { intcontexts: true });
+  });
+
+  test("when _THIS is used outside a context's own list", () => {
+    const rules = [single('note (\\w+)', 'add _THIS $1; create N_$1; getsize %n _THIS; write - %n')];
+    agree(
+      rules,
+      each((name) => `note ${name}`),
+      ['1', '2', '3', '4', '5', '6'],
+    );
   });
 
   test('when rules split one context name in different places', () => {

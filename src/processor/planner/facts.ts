@@ -59,6 +59,17 @@ function actionsOf(rule: Rule): (readonly [Action, Template])[] {
   return rule.lists.flatMap(({ actions, desc }) => actions.map((action) => [action, desc] as const));
 }
 
+/** Outside a context's own list, `_THIS` is a name like any other. */
+function makesThis(list: ActionList | undefined): boolean {
+  return Boolean(
+    list?.actions.some(({ name, subject, list: inner, otherwise }) =>
+      name === 'if' || name === 'while'
+        ? makesThis(inner) || makesThis(otherwise)
+        : MAKERS.has(name) && constantOf(subject) === THIS,
+    ),
+  );
+}
+
 function descsOf(rule: Rule): Name[] {
   const bodies = new Set(OPERATION_TYPES[rule.type] ? rule.triggers.map(({ body }) => body) : []);
   return [...bodies].map(({ desc }) => nameOf(rule, desc));
@@ -73,7 +84,11 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
       MAKERS.has(name) || name === 'alias' ? [nameOf(rule, name === 'alias' ? text : subject, desc)] : [],
     ),
   );
-  const isState = (name: Name) => name.texts.join('%') !== THIS && made.some((other) => canCoincide(name, other));
+  const thisIsMade = ruleSet.rules.some(({ triggers, body }) =>
+    [body, ...triggers.map((trigger) => trigger.body)].some(({ lists }) => Object.values(lists).some(makesThis)),
+  );
+  const isState = (name: Name) =>
+    (thisIsMade || name.texts.join('%') !== THIS) && made.some((other) => canCoincide(name, other));
   const holdsCode = new Set(allActions.filter(({ name }) => name === 'assign').map(({ result }) => result));
   const rewritesIn = (list: ActionList | undefined): boolean =>
     Boolean(
@@ -106,8 +121,10 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
       found.flatMap((operand) => (operand.kind === 'context' ? [nameOf(rule, operand.name)] : []));
     const tested = contextsIn(operands);
     const touching = having('reads-context', 'writes-context');
-    const named = touching.flatMap(([{ name, subject, text }, desc]) =>
-      (name === 'alias' ? [subject, text] : [subject]).map((template) => nameOf(rule, template, desc)),
+    // The internal context of a `cevent` ends an ordinary one of the same name.
+    const named = [...touching, ...actions.filter(([{ name }]) => name === 'cevent')].flatMap(
+      ([{ name, subject, text }, desc]) =>
+        (name === 'alias' ? [subject, text] : [subject]).map((template) => nameOf(rule, template, desc)),
     );
     const patterns = [...conditions.map(({ pattern }) => pattern), ...(rule.groupPattern ? [rule.groupPattern] : [])];
     const impureActions = having('perl').filter(([{ name, call, text }, desc]) =>
