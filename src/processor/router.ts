@@ -244,7 +244,11 @@ export class Router {
   }
 
   private send(owner: number, handoff: Handoff): void {
-    if (this.self !== MATCH_STAGE) this.core.counters.unplannedForwards++;
+    if (this.self !== MATCH_STAGE) {
+      this.core.counters.unplannedForwards++;
+      const line = this.core.event.line.slice(0, 200);
+      this.byName.get(handoff.rule)?.stop.live.warn(`the plan did not foresee '${line}', so it may come out of order`);
+    }
     this.share.send(owner, handoff);
   }
 }

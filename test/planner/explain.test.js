@@ -30,3 +30,15 @@ test('explain reports a faulty rule, plans the others and fails', async () => {
   expect(stdout).toContain('to free it:');
   expect(stdout).toMatch(/1 stateless, 1 keyed, 2 pinned\n$/);
 });
+
+test('a run that tries a plan ends with the number of unplanned forwards', async () => {
+  const rules = [
+    { pattern: 'login (\\w+) (.*)', context: '!SEEN_$1', desc: 'd', action: 'create SEEN_$1; event note $2' },
+    { type: 'SingleWithSuppress', pattern: '^\\w{4} fail (\\w+)', desc: '$1', action: 'write - $1', window: 9 },
+  ];
+  const cwd = makeFolder({ 'a.sec': rules.map(rule).join('\n'), log: '2024-12-10T07:00:00Z login a fail xa\n' });
+  const flags = ['--conf=a.sec', '--input=log', '--clock=event', '--notail', '--partitions=7'];
+  const { stdout, stderr } = await runSecant(['run', ...flags], { cwd });
+  expect(stdout).toBe('xa\n');
+  expect(stderr).toContain('unplanned forwards: 1,');
+});

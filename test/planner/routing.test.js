@@ -59,6 +59,9 @@ test('an event that the plan did not foresee is forwarded once, and counted', ()
   owner.engine.accept(match.sent[0].handoff);
   owner.engine.settle();
   expect(owner.engine.counters.unplannedForwards).toBe(1);
+  expect(owner.messages).toEqual([
+    expect.stringMatching(/rules.sec:f-.*did not foresee 'note login ann after fail bob'/),
+  ]);
   const distant = stage(rules, owner.sent[0].to, 64);
   distant.engine.accept(owner.sent[0].handoff);
   expect(distant.effects.map(({ text }) => text)).toEqual(['f bob']);

@@ -188,6 +188,10 @@ export async function runLocally(options: RunOptions): Promise<number> {
   // The last of the output is written while closing, and may fail only then.
   const { ending, settings, book, counters } = session;
   if (ending && 'error' in ending && !(ending.error instanceof PerlExit)) throw ending.error;
+  if (counters.unplannedForwards > 0) {
+    const cure = 'on Kafka the output may differ from that of one process; see secant explain';
+    options.log(Level.warning, `unplanned forwards: ${counters.unplannedForwards}, so ${cure}`);
+  }
   if (settings.ruleperf) writeSync(2, `${ruleCostTable(book.rules.rules, counters, MOST_RULES_IN_TABLE).join('\n')}\n`);
   return status;
 }
