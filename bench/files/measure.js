@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 
 export const SECANT = [process.execPath, fileURLToPath(new URL('../../bin/secant.js', import.meta.url))];
 
-export function peakMegabytes(pid) {
+function peakMegabytes(pid) {
   try {
     return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0) / 1024;
   } catch {

@@ -27,7 +27,9 @@ export function textOf(fragments: readonly Fragment[]): Bytes {
   return text;
 }
 
-const NOT_ASCII = /[^\x00-\x7f]/;
+export const NOT_ASCII = /[^\x00-\x7f]/;
+/** A character that is no byte. Only Perl code can make one. */
+export const WIDE = /[^\x00-\xff]/;
 
 export function toBytes(text: string): Bytes {
   return NOT_ASCII.test(text) ? Buffer.from(text, 'utf8').toString('latin1') : text;

@@ -4,7 +4,7 @@ import { parseList, parseValue, type Value } from '../base/setting-value.js';
 import type { Setting, SettingGroup } from '../base/settings.js';
 import { nearest } from '../base/suggest.js';
 import { fromBytes } from '../base/text.js';
-import { readTextFile } from '../source/text-file.js';
+import { readTextFile } from '../base/text-file.js';
 import { loadCommands } from './commands.js';
 import { flagOf, keysByName, normalName } from './names.js';
 

@@ -1,4 +1,4 @@
-import type { Bytes } from '../base/text.js';
+import { type Bytes, WIDE } from '../base/text.js';
 import type { NamedValues, PerlArgument } from '../rules/perl.js';
 import type { Program } from './substitution/template.js';
 
@@ -10,7 +10,6 @@ export type Field = string;
 
 const UNDEF = '\x01';
 const SPECIAL = /[^\x02-\xff]/;
-const WIDE = /[^\x00-\xff]/;
 
 export function toField(text: Bytes | undefined): Field {
   if (text === undefined) return UNDEF;

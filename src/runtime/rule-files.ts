@@ -3,8 +3,8 @@ import { statSync } from 'node:fs';
 import { SecantError } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
 import type { Bytes } from '../base/text.js';
+import { readTextFile } from '../base/text-file.js';
 import { expandGlob } from '../source/glob.js';
-import { readTextFile } from '../source/text-file.js';
 
 /** The files that the patterns name now, in the order in which their rules are tried. */
 export function findRuleFiles(globs: readonly string[], log?: Log): string[] {

@@ -1,8 +1,8 @@
 import { Level, type Log } from '../base/log.js';
-import { type Bytes, fromBytes, textOf } from '../base/text.js';
+import { type Bytes, fromBytes, textOf, WIDE } from '../base/text.js';
 import type { Effect } from '../processor/effect.js';
 import type { Tracing } from '../telemetry/tracing.js';
-import { type ActionHooks, Actions, WIDE } from './actions/actions.js';
+import { type ActionHooks, Actions } from './actions/actions.js';
 import { ExitError } from './actions/children.js';
 import { type OutputCounters, SinkCounters } from './counters.js';
 import type { OutputType } from './outputs/output.js';

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { SecantError } from '../base/errors.js';
-import { type Bytes, type Fragment, textOf, toBytes } from '../base/text.js';
+import { type Bytes, type Fragment, NOT_ASCII, textOf, toBytes, WIDE } from '../base/text.js';
 import type { Effect, Witness } from '../processor/effect.js';
 
 /** What set an action off. Every field goes into the record's ID, so none may differ between replays. */
@@ -38,9 +38,6 @@ export interface ActionRecord {
 }
 
 type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
-
-const NOT_ASCII = /[^\x00-\x7f]/;
-const WIDE = /[^\x00-\xff]/;
 
 function mapWords(words: Effect['words'], convert: (text: string) => string): Fragment[][] {
   return words.map((word) =>

@@ -1,7 +1,7 @@
 import { closeSync, readSync } from 'node:fs';
+import { codeOf } from '../base/system-error.js';
 import { LineSplitter } from './line-splitter.js';
 import type { Batch, Position, Reader, ReaderOptions } from './reader.js';
-import { codeOf } from './system-error.js';
 
 /** Polls what can neither seek nor tell when it has data, such as /dev/kmsg, or a file on standard input. */
 export class DeviceReader implements Reader {

@@ -1,10 +1,10 @@
 import { closeSync, fstatSync, openSync, statSync } from 'node:fs';
 import { Level } from '../base/log.js';
+import { reasonOf } from '../base/system-error.js';
 import type { Bytes } from '../base/text.js';
 import { bytesAt, hasMark, identityOf, OpenFile } from './open-file.js';
 import type { Batch, Position, Reader, ReaderOptions } from './reader.js';
 import { ageOf, openMoved, rotatedSince, tryOpen } from './rotated.js';
-import { reasonOf } from './system-error.js';
 
 /** A program writes to its renamed log until it is told to reopen, so that file stays open while it is in use. */
 const LINGER_MS = 60_000;

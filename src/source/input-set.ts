@@ -1,9 +1,9 @@
 import { existsSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { charsetOf } from '../base/charset.js';
 import { SecantError } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
 import { type Bytes, toBytes } from '../base/text.js';
-import { charsetOf } from './charset.js';
 import { expandGlob } from './glob.js';
 import { Input, type InputOptions } from './input.js';
 import { identityOf } from './open-file.js';

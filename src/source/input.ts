@@ -1,9 +1,9 @@
 import { SecantError } from '../base/errors.js';
 import { Level } from '../base/log.js';
+import { reasonOf } from '../base/system-error.js';
 import { type Bytes, toBytes } from '../base/text.js';
 import { fileSource, isStandardInput, type SourceType, type Start } from './open-reader.js';
 import type { Batch, Position, Reader, ReaderOptions } from './reader.js';
-import { reasonOf } from './system-error.js';
 
 export interface InputOptions extends ReaderOptions {
   readonly type: SourceType;

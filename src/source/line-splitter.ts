@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
+import { type Charset, charsetOf, RAW } from '../base/charset.js';
 import type { Bytes } from '../base/text.js';
-import { type Charset, charsetOf, RAW } from './charset.js';
-import { sniffUnicode } from './unicode.js';
+import { sniffUnicode } from '../base/unicode.js';
 
 export interface SplitOptions {
   /** For input that does not show itself to be Unicode. */

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { expect, test } from 'vitest';
+import { charsetOf, RAW } from '../../src/base/charset.js';
 import { toBytes } from '../../src/base/text.js';
-import { charsetOf, RAW } from '../../src/source/charset.js';
 import { LineSplitter } from '../../src/source/line-splitter.js';
 
 const RUNS = { seed: 7, numRuns: Number(process.env.PROPERTY_RUNS ?? 300) };

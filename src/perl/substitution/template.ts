@@ -1,4 +1,4 @@
-import type { Bytes, Fragment } from '../../base/text.js';
+import { type Bytes, type Fragment, WIDE } from '../../base/text.js';
 import { Binding, literalOf } from './binding.js';
 import { FIRST_MARK, type Piece, scanCode } from './scan.js';
 
@@ -17,7 +17,6 @@ export interface Program {
 }
 
 const MOST_TEMPLATES = 10_000;
-const WIDE = /[^\x00-\xff]/;
 
 /** Code whose compilation leaves something behind: an import, a named function, a phase block. */
 const DECLARES =

@@ -6,7 +6,7 @@ import { reader } from './contexts.js';
 import type { ActionTools, ActionType, Footprint } from './type.js';
 
 /** The actions in which `--quoting` applies. */
-export const QUOTING_ACTIONS: ReadonlySet<string> = new Set(['shellcmd', 'spawn', 'cspawn']);
+const QUOTING_ACTIONS: ReadonlySet<string> = new Set(['shellcmd', 'spawn', 'cspawn']);
 
 function compileWords(action: Action, tools: ActionTools): (values: Values) => (readonly Fragment[])[] {
   const quoteDesc = tools.owner.core.settings.quoting && QUOTING_ACTIONS.has(action.name);

@@ -56,7 +56,7 @@ export function spellName({ rule, texts, holes }: Name): Bytes {
   return texts.map((text, index) => text + (spelt[index] ?? '')).join('');
 }
 
-export function canHold({ bytes }: Hole, byte: number): boolean {
+function canHold({ bytes }: Hole, byte: number): boolean {
   return bytes === undefined || bytes.some((set) => set.has(byte));
 }
 

@@ -1,4 +1,5 @@
 import { Level, type Log } from '../../base/log.js';
+import { codeOf } from '../../base/system-error.js';
 import { fromBytes } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
 import { Actions, runsProgram } from '../../sink/actions/actions.js';
@@ -7,7 +8,6 @@ import { resumeDelay } from '../../sink/outputs/backoff.js';
 import type { Parcel, StoreDeadLetter } from '../../sink/outputs/parcel.js';
 import { Signal } from '../../sink/outputs/signal.js';
 import { type ActionRecord, effectOf, recordKey } from '../../sink/record.js';
-import { codeOf } from '../../source/system-error.js';
 import type { DeliverSettings } from './settings.js';
 
 const MOST_RECORDS = 5000;

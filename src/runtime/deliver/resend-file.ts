@@ -3,12 +3,12 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
+import { reasonOf } from '../../base/system-error.js';
 import { SinkCounters } from '../../sink/counters.js';
 import type { OutputsConfig } from '../../sink/outputs/config.js';
 import { DeadLetterFile, decodeStored } from '../../sink/outputs/dead-letters.js';
 import { startLanes } from '../../sink/outputs/lane.js';
 import type { DeadLetter } from '../../sink/outputs/parcel.js';
-import { reasonOf } from '../../source/system-error.js';
 import type { DeliverSettings } from './settings.js';
 
 /** Moves the file aside, since a run may go on adding to it. What an interrupted attempt left is taken first. */

@@ -1,5 +1,5 @@
+import { charsetOf } from '../../base/charset.js';
 import { SecantError } from '../../base/errors.js';
-import { charsetOf } from '../../source/charset.js';
 import { parseInputSpec } from '../../source/input-set.js';
 import { isStandardInput } from '../../source/open-reader.js';
 import { createTimestampReader } from '../../source/timestamps/index.js';

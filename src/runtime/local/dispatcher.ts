@@ -1,4 +1,5 @@
 import { Level, type Log } from '../../base/log.js';
+import { reasonOf } from '../../base/system-error.js';
 import { fromBytes, textOf, toBytes } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
 import type { EngineHost, TraceStep } from '../../processor/engine.js';
@@ -8,7 +9,6 @@ import type { Performer } from '../../sink/performer.js';
 import type { Cause } from '../../sink/record.js';
 import type { Input } from '../../source/input.js';
 import type { InputSet } from '../../source/input-set.js';
-import { reasonOf } from '../../source/system-error.js';
 import type { RecentAlerts } from '../../telemetry/alerts.js';
 import { Tracer } from '../tracer.js';
 import type { RunSettings } from './settings.js';

@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { messageOf, SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
-import { reasonOf } from '../../source/system-error.js';
+import { reasonOf } from '../../base/system-error.js';
 import { isTerminal } from '../../telemetry/logger.js';
 
 /** Takes a number as Perl writes it: 0027, 0x17, 0b10111 or 23. */

@@ -1,8 +1,8 @@
 // What each signal does, and a reload of watched rules.
 import { messageOf } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
+import { reasonOf } from '../../base/system-error.js';
 import { PerlExit } from '../../rules/perl.js';
-import { reasonOf } from '../../source/system-error.js';
 import { createEngine, succeed } from './engine.js';
 import { isInteractive } from './process.js';
 import { loadRuleBook, type RuleBook, touchedFiles } from './rule-book.js';

@@ -1,12 +1,12 @@
 import { writeSync } from 'node:fs';
 import { SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
+import { codeOf, reasonOf } from '../../base/system-error.js';
 import { createPerl } from '../../perl/host.js';
 import { Counters } from '../../processor/counters.js';
 import { PerlExit } from '../../rules/perl.js';
 import { openPerformer, type Performer } from '../../sink/performer.js';
 import { InputSet } from '../../source/input-set.js';
-import { codeOf, reasonOf } from '../../source/system-error.js';
 import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing } from '../../telemetry/index.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { loadPlugins, type Plugins } from '../plugins/index.js';

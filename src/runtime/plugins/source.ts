@@ -2,9 +2,9 @@
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { RAW } from '../../base/charset.js';
 import { messageOf } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
-import { RAW } from '../../source/charset.js';
 import type { SourceType } from '../../source/open-reader.js';
 import { StreamReader } from '../../source/stream-reader.js';
 import type * as api from './api.js';

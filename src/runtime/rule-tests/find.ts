@@ -1,8 +1,8 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join, normalize } from 'node:path';
 import { SecantError } from '../../base/errors.js';
+import { reasonOf } from '../../base/system-error.js';
 import { expandGlob } from '../../source/glob.js';
-import { reasonOf } from '../../source/system-error.js';
 
 const TEST_FILE = /\.test\.ya?ml$/i;
 

@@ -2,7 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { SecantError } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
-import { reasonOf } from '../../source/system-error.js';
+import { reasonOf } from '../../base/system-error.js';
 import { loadPlugins } from '../plugins/index.js';
 import { findTestFiles } from './find.js';
 import { errorText, type FileResult, junitOf, summaryText, type TestResult, testText, totalsOf } from './report.js';

@@ -4,7 +4,7 @@ import { messageOf, SecantError } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
 import { didYouMean } from '../../base/suggest.js';
 import { fromBytes } from '../../base/text.js';
-import { readTextFile } from '../../source/text-file.js';
+import { readTextFile } from '../../base/text-file.js';
 
 interface Origin {
   readonly path: string;

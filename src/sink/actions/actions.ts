@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Bytes, textOf } from '../../base/text.js';
+import { type Bytes, textOf, WIDE } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
 import type { SinkCounters } from '../counters.js';
 import { pathOf } from '../path.js';
@@ -18,8 +18,6 @@ export interface ActionHooks {
   /** Standard output cannot be written, as when `head` has seen enough. Called once. */
   onStdoutError?(error: Error): void;
 }
-
-export const WIDE = /[^\x00-\xff]/;
 
 /** A receiver that has taken nothing for this long is not waited for. */
 export const STALL_SECONDS = 5;

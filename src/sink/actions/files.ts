@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs';
+import { codeOf } from '../../base/system-error.js';
 import type { Bytes } from '../../base/text.js';
-import { codeOf } from '../../source/system-error.js';
 import { OpenCache } from '../open-cache.js';
 import { Backlog, type Budget, type Done } from './backlog.js';
 

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { isMap, isNode, LineCounter, parseDocument } from 'yaml';
 import { z } from 'zod';
 import { messageOf, SecantError } from '../../base/errors.js';
-import { readTextFile } from '../../source/text-file.js';
+import { readTextFile } from '../../base/text-file.js';
 import type { OutputContext, OutputType, SchemaIssue, SettingsSchema } from './output.js';
 import { type Policy, policySchema } from './policy.js';
 import { type Route, routeSchema } from './routes.js';

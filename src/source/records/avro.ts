@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
 import { fromBytes } from '../../base/text.js';
+import { readTextFile } from '../../base/text-file.js';
 import { type AvroReader, createAvroReader } from '../../kafka/avro/reader.js';
 import { FRAME_BYTES, RegistryRefusal, retryDelay, SchemaRegistry } from '../../kafka/avro/registry.js';
 import { isContainer } from '../../rules/json-fields.js';
-import { readTextFile } from '../text-file.js';
 import {
   type Decoded,
   type DecoderContext,

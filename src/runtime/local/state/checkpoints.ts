@@ -1,9 +1,9 @@
 import { mkdirSync } from 'node:fs';
 import { SecantError } from '../../../base/errors.js';
 import { Level, type Log } from '../../../base/log.js';
+import { codeOf, reasonOf } from '../../../base/system-error.js';
 import type { Engine } from '../../../processor/engine.js';
 import type { SavedInput } from '../../../source/input-set.js';
-import { codeOf, reasonOf } from '../../../source/system-error.js';
 import type { LocalEngine } from '../engine.js';
 import type { Session } from '../session.js';
 import { Journal } from './journal.js';

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, existsSync, openSync, readdirSync, rmSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { SecantError } from '../../../base/errors.js';
-import { codeOf } from '../../../source/system-error.js';
+import { codeOf } from '../../../base/system-error.js';
 
 const LOCK_NAME = /^lock-(\d+)-[\da-f]+$/;
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { codeOf } from '../../../base/system-error.js';
 import { type Bytes, fromBytes, toBytes } from '../../../base/text.js';
-import { codeOf } from '../../../source/system-error.js';
 import { command, flag } from '../fields.js';
 import { type Delivery, type Output, type OutputType, RejectedError, RetryLaterError } from '../output.js';
 import { escapeControl } from '../template.js';

@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
-import { type ErrorCode, SecantError } from '../base/errors.js';
-import type { Bytes } from '../base/text.js';
 import { charsetOf } from './charset.js';
+import { type ErrorCode, SecantError } from './errors.js';
 import { reasonOf } from './system-error.js';
+import type { Bytes } from './text.js';
 import { sniffUnicode } from './unicode.js';
 
 /** Reads a small file as any editor may have saved it. `encoding` applies only if the file is not Unicode. */

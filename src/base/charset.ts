@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
-import { SecantError } from '../base/errors.js';
-import { type Bytes, toBytes } from '../base/text.js';
+import { SecantError } from './errors.js';
+import { type Bytes, toBytes } from './text.js';
 
 /** How the bytes of a file become lines of UTF-8. */
 export interface Charset {
