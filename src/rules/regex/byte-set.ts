@@ -40,10 +40,6 @@ export class ByteSet {
     return new ByteSet(this.words.map((word, i) => word | (other.words[i] as number)));
   }
 
-  intersection(other: ByteSet): ByteSet {
-    return new ByteSet(this.words.map((word, i) => word & (other.words[i] as number)));
-  }
-
   complement(): ByteSet {
     return new ByteSet(this.words.map((word) => ~word));
   }
