@@ -77,9 +77,17 @@ await runBench(async (bench) => {
     delays.sort((a, b) => a - b);
     const share = (part) => delays[Math.ceil(part * delays.length) - 1];
     const late = await pod.metric('secant_late_events_total');
-    await pod.stop();
+    const cpu = Math.round(((await pod.stop()).cpuSeconds / pod.seconds) * 100);
     const times = { 'median, ms': share(0.5), '90%, ms': share(0.9), '99%, ms': share(0.99), 'most, ms': share(1) };
-    return [{ 'lines a second': grouped(reached), probes: grouped(probes), ...times, 'late events': grouped(late) }];
+    return [
+      {
+        'lines a second': grouped(reached),
+        probes: grouped(probes),
+        ...times,
+        'late events': grouped(late),
+        '% of a core': cpu,
+      },
+    ];
   } finally {
     for (const child of [reader, ...writers]) child.kill();
   }
