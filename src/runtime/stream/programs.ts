@@ -24,6 +24,21 @@ export interface ProgramOptions {
 
 type Sources = ReturnType<typeof readRuleSources>;
 
+/** The settings that decide which events there are, and what they mean. */
+const SHARED_SETTINGS = [
+  'clock',
+  'topic',
+  'topicPattern',
+  'untilEnd',
+  'format',
+  'messageField',
+  'timeField',
+  'lineTemplate',
+  'buffers',
+  'intevents',
+  'intcontexts',
+] as const;
+
 const isError = ({ severity }: Diagnostic) => severity === 'error';
 /** A fault keeps this name when edits above it move its line. */
 const nameOf = ({ file, code, message, source }: Diagnostic) => JSON.stringify([file, code, message, source]);
@@ -134,7 +149,7 @@ export class Programs {
 
   /** Processes that differ in any of these settings must not share the work, though their rules are the same. */
   #offer({ version }: Program): string {
-    const { clock, topic, topicPattern, untilEnd } = this.options.settings;
-    return `${version}-${fingerprint(JSON.stringify([clock, topic, topicPattern, untilEnd])).slice(0, 8)}`;
+    const values = SHARED_SETTINGS.map((key) => this.options.settings[key]);
+    return `${version}-${fingerprint(JSON.stringify(values)).slice(0, 8)}`;
   }
 }
