@@ -37,7 +37,8 @@ function tables({ seed, nodes }, result, seconds) {
     const times = result.recoveries.filter((one) => one.kind === kind).map((one) => one.seconds);
     if (times.length === 0) return [];
     times.sort((a, b) => a - b);
-    return `| ${title} | ${times.length} | ${times[times.length >> 1].toFixed(1)} s | ${times.at(-1).toFixed(1)} s |`;
+    const median = (times[(times.length - 1) >> 1] + times[times.length >> 1]) / 2;
+    return `| ${title} | ${times.length} | ${median.toFixed(1)} s | ${times.at(-1).toFixed(1)} s |`;
   });
   return [
     `Seed ${seed}: ${result.recoveries.length} faults over ${count(result.events)} events, in ${Math.round(seconds)} s.`,
