@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
@@ -5,6 +6,8 @@ export default defineConfig({
     include: ['test/**/*.test.{js,ts}'],
     env: { TZ: 'UTC' },
     globalSetup: ['test/support/kafka-setup.js'],
+    // Tests spend much of their time waiting for a broker or a timeout, so even two cores are worth three workers.
+    maxWorkers: Math.max(3, availableParallelism() - 1),
     // Many tests start real processes and brokers. These limits only catch a hang.
     testTimeout: 120_000,
     hookTimeout: 180_000,
