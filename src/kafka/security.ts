@@ -78,9 +78,12 @@ function readCertificates(flag: string, path: string): string {
 function secretOf(flag: string, text: string | undefined, path: string | undefined): (() => string) | undefined {
   if (text && path) refuse(`give ${flag} or ${flag}-file, not both`);
   if (!path) return text ? () => text : undefined;
-  // Editors add a line end, which is no part of the secret.
-  const read = () => readSetting(`${flag}-file`, path).replace(/[\r\n]+$/, '');
-  return rereading(() => read() || refuse(`${flag}-file: ${path} is empty`));
+  return rereading(() => {
+    // Editors add a line end and blank lines. Spaces on the secret's own line may be part of it.
+    const secret = readSetting(`${flag}-file`, path).replace(/[\r\n]\s*$/, '');
+    if (secret.includes('\ufffd')) refuse(`${flag}-file: ${path} is not UTF-8 text`);
+    return secret || refuse(`${flag}-file: ${path} is empty`);
+  });
 }
 
 function saslOf(settings: KafkaSettings): Sasl | undefined {

@@ -3,9 +3,11 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { addressOf, parseAddress } from '../../src/kafka/address.js';
+import { securityOf } from '../../src/kafka/security.js';
 import { freePorts, lacksKafka, sharedBrokers } from '../support/kafka.js';
 import { connectClient } from '../support/kafka-client.js';
 import { startProxy } from '../support/kafka-proxy.js';
+import { makeFolder } from '../support/secant.js';
 
 async function startImpostor(onData) {
   const server = createServer((socket) => socket.on('error', () => {}).on('data', () => onData(socket)));
@@ -51,6 +53,14 @@ describe('connecting', () => {
     [{ kafkaTlsCert: 'client.pem' }, 'must be given together'],
   ])('refuses the settings %j before it connects', async (settings, message) => {
     await expect(connectClient(await closedPort(), settings)).rejects.toThrow(message);
+  });
+
+  test('reads a password file without its blank lines, and refuses one in a legacy code page', () => {
+    const folder = makeFolder({ blank: 'päss \r\n  \n', legacy: Buffer.from('päss', 'latin1') });
+    const read = (name) =>
+      securityOf({ kafkaSasl: 'plain', kafkaUsername: 'me', kafkaPasswordFile: `${folder}/${name}` });
+    expect(read('blank').sasl.password).toBe('päss ');
+    expect(() => read('legacy')).toThrow('is not UTF-8 text');
   });
 
   test('understands IPv6 addresses and the default port', () => {
