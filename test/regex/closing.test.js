@@ -136,3 +136,29 @@ test('random closing patterns match as pasted ones do, and the index misses no m
   }
   expect(indexed).toBeGreaterThan(500);
 });
+
+test('a pattern that leads with text and holes matches as a pasted one does, however often that text occurs', () => {
+  let matched = 0;
+  for (const seed of seeds(400)) {
+    const random = createRandom(seed);
+    const source = random.pick(['x$1-', 'ax$1-$2x', 'a$1-$1-']) + randomPattern(random);
+    const bytes = ByteSet.of('ab1');
+    const values = valuesOf(random.pick(['', 'a', 'ab']), random.pick(['1', 'b']));
+    const regex = pasted(source, values);
+    if (!regex || /\(\?[-+]?\d|\(\?&/.test(source)) continue;
+    const closing = closingOf(source, { bytes });
+    const lead = () =>
+      `${random.pick(['ax', 'a'])}${random.pick([values[1], 'b'])}-${random.pick([`${values[2]}x`, `${values[1]}-`, ''])}`;
+    for (let tries = 0; tries < 20; tries++) {
+      const line = random.several(1, 2, () => lead() + randomLine(random, 2)).join('');
+      const place = `seed ${seed}: ${source} with ${JSON.stringify(values)} on ${JSON.stringify(line)}`;
+      const match = closing.exec(values, line);
+      expect(groupsOf(match), place).toEqual(groupsOf(regex.exec(line)));
+      const keys = match && closing.index?.candidates(line)?.map((tuple) => closing.index.keyOf(tuple));
+      if (!keys) continue;
+      expect(keys, place).toContain(closing.index.keyOf(values));
+      matched++;
+    }
+  }
+  expect(matched).toBeGreaterThan(300);
+});

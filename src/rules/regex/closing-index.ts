@@ -1,4 +1,5 @@
 import type { Bytes } from '../../base/text.js';
+import type { ClosingLead } from './closing-lead.js';
 import { ClosingRoute, MOST_TUPLES } from './closing-route.js';
 import { lowerAscii } from './letter-case.js';
 import type { Values } from './matcher/matcher.js';
@@ -23,6 +24,7 @@ export class ClosingIndex {
     readonly holes: readonly number[],
     /** Whether each of them has a fixed start and end, so that a normal line gives one candidate. */
     readonly delimited: boolean,
+    private readonly lead: ClosingLead | undefined,
   ) {
     const isFolded = (node: Node): boolean => node.kind === 'hole' && node.ignoreCase && holes.includes(node.hole);
     this.exact = !spines.some((spine) => spine.some(isFolded));
@@ -32,7 +34,7 @@ export class ClosingIndex {
     });
   }
 
-  static of(pattern: Pattern): ClosingIndex | undefined {
+  static of(pattern: Pattern, lead?: ClosingLead): ClosingIndex | undefined {
     if (pattern.hasVerbs) return undefined;
     const spines = spinesOf(pattern.root);
     const numbers = new Set(spines[0]?.flatMap((node) => (node.kind === 'hole' ? [node.hole] : [])));
@@ -48,7 +50,7 @@ export class ClosingIndex {
       openSoFar += open;
     }
     holes.sort((a, b) => a - b);
-    return holes.length > 0 ? new ClosingIndex(spines, holes, openSoFar === 0) : undefined;
+    return holes.length > 0 ? new ClosingIndex(spines, holes, openSoFar === 0, lead) : undefined;
   }
 
   /** Whether the pattern leaves it open where the value of a hole of the key starts (-1) or ends (1). */
@@ -65,6 +67,8 @@ export class ClosingIndex {
   /** Every tuple of values that could match, by hole number, each with a key of its own. Undefined if too many. */
   candidates(text: Bytes): readonly (readonly Bytes[])[] | undefined {
     const { routes } = this;
+    const values = this.lead?.valuesIn(text);
+    if (values !== undefined) return values ? [values] : [];
     if (routes.length === 1) return routes[0]?.tuplesIn(text);
     const byKey = new Map<Bytes, readonly Bytes[]>();
     for (const route of routes) {

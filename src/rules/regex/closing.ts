@@ -1,6 +1,7 @@
 import type { Bytes } from '../../base/text.js';
 import { ByteSet } from './byte-set.js';
 import { ClosingIndex } from './closing-index.js';
+import { ClosingLead } from './closing-lead.js';
 import { RegexSyntaxError } from './errors.js';
 import { type Literals, requiredLiterals } from './literals.js';
 import { type Captured, Matcher, type Values } from './matcher/matcher.js';
@@ -43,12 +44,13 @@ export function compileClosing(parts: readonly ClosingPart[], options: ClosingOp
   const pattern = options.kind === 'regex' ? parseWithHoles(parts, holeOf) : substringPattern(parts, holeOf);
   if (!pattern) return compiledForEach(parts, options);
   const timeoutSeconds = options.timeoutSeconds ?? DEFAULT_TIMEOUT_SECONDS;
+  const lead = ClosingLead.of(pattern, timeoutSeconds);
   const common = {
     pattern,
     groups: pattern.groups,
     names: pattern.names,
     ...requiredLiterals(pattern),
-    index: ClosingIndex.of(pattern),
+    index: ClosingIndex.of(pattern, lead),
     faultOf: () => undefined,
   };
   if (parts.every((part) => typeof part === 'string')) {
@@ -59,7 +61,11 @@ export function compileClosing(parts: readonly ClosingPart[], options: ClosingOp
     return { ...common, exec: (values, text) => (text.includes(fill(parts, values, String)) ? [''] : null) };
   }
   const matcher = new Matcher(trimmed(pattern), timeoutSeconds);
-  return { ...common, exec: (values, text) => matcher.exec(text, 0, values) };
+  const exec = (values: Values, text: Bytes): Captured | null => {
+    const quick = lead?.exec(values, text);
+    return quick === undefined ? matcher.exec(text, 0, values) : quick;
+  };
+  return { exec, ...common };
 }
 
 function fill(parts: readonly ClosingPart[], values: Values, quote: (value: Bytes) => Bytes): Bytes {
