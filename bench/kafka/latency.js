@@ -1,8 +1,9 @@
 // The time from a line's hand-over to its producer until a read-committed client has its action record.
 //
-//   node bench/kafka/latency.js --rate=LINES_A_SECOND [--seconds=20] [--quiet-partitions=0] [-- FLAGS]
+//   node bench/kafka/latency.js --rate=LINES_A_SECOND [--seconds=20] [--warm-up=60] [--quiet-partitions=0] [-- FLAGS]
 //
 // Give half the rate that throughput.js measured. The probes pass through both stages, among the other lines.
+// The warm-up is for the broker, whose JVM spends most of a core on compiling at first.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
@@ -12,7 +13,6 @@ import { BRUTE_FORCE, grouped, runBench, sshLine } from './harness.js';
 
 const PARTITIONS = 4;
 const STEP_MS = 10;
-const WARM_UP_SECONDS = 5;
 const PROBE = `type=SingleWithSuppress
 ptype=RegExp
 pattern=^probe (\\d+) (\\d+)
@@ -26,6 +26,7 @@ const { values, positionals: flags } = parseArgs({
   options: {
     rate: { type: 'string', default: '400000' },
     seconds: { type: 'string', default: '20' },
+    'warm-up': { type: 'string', default: '60' },
     'quiet-partitions': { type: 'string', default: '0' },
   },
 });
@@ -48,7 +49,7 @@ await runBench(async (bench) => {
   );
   try {
     const started = Date.now();
-    const measuredFrom = started + WARM_UP_SECONDS * 1000;
+    const measuredFrom = started + Number(values['warm-up']) * 1000;
     const delays = [];
     createInterface({ input: reader.stdout }).on('line', (line) => {
       const sent = Number(/"text":"probe \d+ (\d+)/.exec(line)?.[1]);
