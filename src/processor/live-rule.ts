@@ -129,10 +129,11 @@ export class LiveRule {
       return;
     }
     const kept = detachValues(values);
+    const key = (this.keys[trigger] as Render)(kept);
     const operation = new Operation(
       core.nextSerial(),
       operations,
-      detach((this.keys[trigger] as Render)(kept)),
+      kept.includes(key) ? key : detach(key),
       trigger,
       kept,
     );

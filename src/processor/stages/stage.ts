@@ -73,7 +73,8 @@ export function inputName(topic: string, partition: number): string {
 
 /** Topic names hold no slash. */
 export function originOf(input: string, offset: number, traceparent: string): string {
-  return traceparent ? `${input}/${offset}/${traceparent}` : `${input}/${offset}`;
+  // Each operation keeps one. A join gives one flat string, where concatenation would keep a tree of its pieces.
+  return (traceparent ? [input, offset, traceparent] : [input, offset]).join('/');
 }
 
 export function parseOrigin(origin: string): Origin {
