@@ -1,5 +1,6 @@
 import type { Bytes } from '../base/text.js';
 import { type Condition, conditionsOf, operandsOf, type RuleSet } from '../rules/model.js';
+import { secondLiteral } from '../rules/regex/literals.js';
 import { Prefilter } from './prefilter.js';
 import type { EngineSettings } from './settings.js';
 
@@ -22,6 +23,8 @@ export class Candidates {
   private readonly prefilter: Prefilter | undefined;
   /** For each rule, the first at or after it that every line must try. */
   private readonly nextAlways: Int32Array;
+  /** For a rule whose literals another has too: more text that the line must hold. It is cheaper than the regex. */
+  private readonly seconds: (Bytes | undefined)[];
   private count = 0;
 
   constructor(
@@ -39,10 +42,25 @@ export class Candidates {
       }
     }
     this.prefilter = entries.length > 0 ? new Prefilter(entries.reverse()) : undefined;
+    const sharers = new Map<Bytes | undefined, number>();
+    for (const { literals } of entries) sharers.set(literals[0], (sharers.get(literals[0]) ?? 0) + 1);
+    this.seconds = rules.map((rule) => {
+      const [only, ...more] = conditionsOf(rule);
+      const { regex, literals } = only?.pattern.matcher ?? {};
+      const isShared = literals && more.length === 0 && (sharers.get(literals[0]) ?? 0) > 1;
+      return regex && isShared ? secondLiteral(regex.pattern, literals) : undefined;
+    });
   }
 
   scan(line: Bytes): void {
-    this.count = this.prefilter ? this.prefilter.scan(line) : 0;
+    this.count = 0;
+    if (!this.prefilter) return;
+    const { found } = this.prefilter;
+    for (let at = 0, total = this.prefilter.scan(line); at < total; at++) {
+      const id = found[at] as number;
+      const second = total > 1 ? this.seconds[id] : undefined;
+      if (second === undefined || line.includes(second)) found[this.count++] = id;
+    }
   }
 
   /** The first candidate at or after `from`, or the number of rules if there is none. */

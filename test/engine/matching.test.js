@@ -106,3 +106,13 @@ test('values that make pattern2 faulty start no operation', () => {
   expect(at(0, 'from z')).toEqual([]);
   expect(messages).toEqual([expect.stringContaining('make pattern2 faulty')]);
 });
+
+test('of rules with the same wording, a line tries only those whose other text it holds', () => {
+  const rules = ['web', 'db', '(?i)MAIL', '(?:api|cdn)'].map((name, index) =>
+    say(`${name}: \\d+ could not be reached`, `rule ${index}`, { rem: `id: r${index}`, continue: 'TakeNext' }),
+  );
+  const { engine, at } = startEngine(rules);
+  const lines = ['db', 'mail', 'cdn'].map((name) => `${name}: 7 could not be reached`);
+  expect(at(0, ...lines)).toEqual(['rule 1', 'rule 2', 'rule 3']);
+  expect(['r0', 'r1'].map((id) => engine.counters.rule(id).evaluations)).toEqual([0, 1]);
+});

@@ -22,6 +22,13 @@ export function requiredLiterals({ root, hasVerbs }: Pattern): Literals {
   };
 }
 
+/** The longest other text that every match contains, for telling apart patterns whose `literals` are the same. */
+export function secondLiteral({ root, hasVerbs }: Pattern, literals: readonly Bytes[]): Bytes | undefined {
+  const texts = spineOf(root).flatMap((node) => (node.kind === 'text' && !node.ignoreCase ? [node.text] : []));
+  const others = texts.filter((text) => !hasVerbs && !literals.some((literal) => literal.includes(text)));
+  return others.sort((a, b) => b.length - a.length)[0];
+}
+
 function required(node: Node): readonly Bytes[] | undefined {
   let best: readonly Bytes[] | undefined;
   let bestScore = 0;
