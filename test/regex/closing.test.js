@@ -139,7 +139,7 @@ test('random closing patterns match as pasted ones do, and the index misses no m
 
 test('a pattern that leads with text and holes matches as a pasted one does, however often that text occurs', () => {
   let matched = 0;
-  for (const seed of seeds(400)) {
+  for (const seed of seeds(800)) {
     const random = createRandom(seed);
     const source = random.pick(['x$1-', 'ax$1-$2x', 'a$1-$1-']) + randomPattern(random);
     const bytes = ByteSet.of('ab1');
