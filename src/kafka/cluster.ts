@@ -32,68 +32,68 @@ export class Cluster {
   /** All producers share one connection to each broker, however many tasks there are. */
   readonly writing: Lane;
   readonly pace: WritePace;
-  readonly #channelOptions: ChannelOptions;
-  readonly #seeds: readonly Address[];
-  readonly #lanes = new Set<Lane>();
-  readonly #leaders = new Map<string, Map<number, Leader | undefined>>();
-  readonly #leaderLookups = new Map<string, Promise<Metadata>>();
-  readonly #surveys = new Map<string, Promise<TopicMetadata | undefined>>();
-  readonly #coordinators = new Map<string, Address>();
-  readonly #suspects = new Set<Address>();
-  readonly #refresher: NodeJS.Timeout;
-  #brokers: readonly Address[] = [];
-  #turn = 0;
-  #warnedAt = 0;
-  #troubled = false;
+  private readonly channelOptions: ChannelOptions;
+  private readonly seeds: readonly Address[];
+  private readonly lanes = new Set<Lane>();
+  private readonly leaders = new Map<string, Map<number, Leader | undefined>>();
+  private readonly leaderLookups = new Map<string, Promise<Metadata>>();
+  private readonly surveys = new Map<string, Promise<TopicMetadata | undefined>>();
+  private readonly coordinators = new Map<string, Address>();
+  private readonly suspects = new Set<Address>();
+  private readonly refresher: NodeJS.Timeout;
+  private brokers: readonly Address[] = [];
+  private turn = 0;
+  private warnedAt = 0;
+  private troubled = false;
 
   constructor(
     readonly settings: KafkaSettings,
     readonly log: Log,
   ) {
     if (settings.brokers.length === 0) throw new KafkaError('fatal', '--brokers is needed: HOST:PORT of a broker');
-    this.#seeds = [...new Set(settings.brokers.map((text) => addressOf(parseAddress(text))))];
-    this.#channelOptions = {
+    this.seeds = [...new Set(settings.brokers.map((text) => addressOf(parseAddress(text))))];
+    this.channelOptions = {
       clientId: settings.kafkaClientId,
       connectTimeoutMs: settings.kafkaConnectTimeout * 1000,
       security: securityOf(settings),
-      onSilence: (address) => void this.#inquireAfter(address),
+      onSilence: (address) => void this.inquireAfter(address),
     };
     this.control = this.lane();
     this.lookup = this.lane();
     this.writing = this.lane();
     this.pace = new WritePace(settings.kafkaTransactionTimeout * 1000, this.writing.signal, log);
-    this.#refresher = setInterval(() => void this.#refresh(), REFRESH_INTERVAL_MS).unref();
+    this.refresher = setInterval(() => void this.refresh(), REFRESH_INTERVAL_MS).unref();
   }
 
   /** Of those that were alive when last asked. */
   get brokerCount(): number {
-    return this.#brokers.length;
+    return this.brokers.length;
   }
 
   lane(): Lane {
-    const lane: Lane = new Lane(this.#channelOptions, () => this.#lanes.delete(lane));
+    const lane: Lane = new Lane(this.channelOptions, () => this.lanes.delete(lane));
     setMaxListeners(0, lane.signal);
-    this.#lanes.add(lane);
+    this.lanes.add(lane);
     if (this.control?.signal.aborted) lane.close();
     return lane;
   }
 
   close(): void {
-    clearInterval(this.#refresher);
-    for (const lane of [...this.#lanes]) lane.close();
+    clearInterval(this.refresher);
+    for (const lane of [...this.lanes]) lane.close();
   }
 
   /** Unlike later calls, this does not wait out an outage: at the start, a wrong address is the likelier cause. */
   async connect(): Promise<void> {
-    await this.#reachOne(this.#seeds, 'cannot reach Kafka at');
-    if (this.#brokers.length === 0) return;
-    await this.#reachOne(this.#brokers, 'Kafka answered, but its advertised.listeners name an unreachable address:');
-    const unused = this.#seeds.filter((seed) => !this.#brokers.includes(seed));
+    await this.reachOne(this.seeds, 'cannot reach Kafka at');
+    if (this.brokers.length === 0) return;
+    await this.reachOne(this.brokers, 'Kafka answered, but its advertised.listeners name an unreachable address:');
+    const unused = this.seeds.filter((seed) => !this.brokers.includes(seed));
     for (const seed of unused) this.lookup.hangUp(seed, new LinkFault(`${seed}: no longer needed`));
   }
 
-  async #reachOne(addresses: readonly Address[], complaint: string): Promise<void> {
-    const giveUpAt = Date.now() + Math.min(1000, this.#channelOptions.connectTimeoutMs);
+  private async reachOne(addresses: readonly Address[], complaint: string): Promise<void> {
+    const giveUpAt = Date.now() + Math.min(1000, this.channelOptions.connectTimeoutMs);
     for (;;) {
       try {
         await Promise.any(addresses.map((address) => this.metadata([], address)));
@@ -114,29 +114,29 @@ export class Cluster {
    * A machine that dies closes no connection. Once another broker says that it has left the cluster, its requests
    * fail, and go to its successors, long before their timeout.
    */
-  async #inquireAfter(silent: Address): Promise<void> {
-    const witnesses = this.#brokers.filter((address) => address !== silent && !this.#suspects.has(address));
-    if (witnesses.length === 0 || this.#suspects.has(silent)) return;
-    this.#suspects.add(silent);
-    const witness = witnesses[this.#turn++ % witnesses.length] as Address;
+  private async inquireAfter(silent: Address): Promise<void> {
+    const witnesses = this.brokers.filter((address) => address !== silent && !this.suspects.has(address));
+    if (witnesses.length === 0 || this.suspects.has(silent)) return;
+    this.suspects.add(silent);
+    const witness = witnesses[this.turn++ % witnesses.length] as Address;
     const metadata = await this.metadata([], witness).catch(() => undefined);
-    this.#suspects.delete(silent);
+    this.suspects.delete(silent);
     if (!metadata || metadata.brokers.includes(silent)) return;
-    for (const lane of this.#lanes) lane.hangUp(silent, new LinkFault(`${silent}: the broker has left the cluster`));
+    for (const lane of this.lanes) lane.hangUp(silent, new LinkFault(`${silent}: the broker has left the cluster`));
   }
 
   /** A leader that is cut off from its cluster goes on answering fetches, with no new records and no error. */
-  async #refresh(): Promise<void> {
-    if (this.#brokers.length < 2 || this.#leaders.size === 0) return;
-    const witness = this.#brokers[this.#turn++ % this.#brokers.length] as Address;
-    await this.metadata([...this.#leaders.keys()], witness).catch(() => {});
+  private async refresh(): Promise<void> {
+    if (this.brokers.length < 2 || this.leaders.size === 0) return;
+    const witness = this.brokers[this.turn++ % this.brokers.length] as Address;
+    await this.metadata([...this.leaders.keys()], witness).catch(() => {});
   }
 
   /** Prefers a broker that is connected, and otherwise takes them in turn. */
   anyBroker(): Address {
-    const open = this.#brokers.find((address) => this.lookup.isOpenTo(address));
-    const all = [...new Set([...this.#brokers, ...this.#seeds])];
-    return open ?? (all[this.#turn++ % all.length] as Address);
+    const open = this.brokers.find((address) => this.lookup.isOpenTo(address));
+    const all = [...new Set([...this.brokers, ...this.seeds])];
+    return open ?? (all[this.turn++ % all.length] as Address);
   }
 
   /** Fresh, in one attempt. With no list, every topic. */
@@ -145,14 +145,14 @@ export class Cluster {
     // Under ZooKeeper, a broker that is starting answers before it has heard of any broker or topic.
     if (metadata.brokers.length === 0 && topics?.length !== 0)
       throw new LinkFault(`${address}: the broker is starting`);
-    if (metadata.brokers.length > 0) this.#brokers = metadata.brokers;
-    for (const topic of topics ? metadata.topics : []) this.#learn(topic);
+    if (metadata.brokers.length > 0) this.brokers = metadata.brokers;
+    for (const topic of topics ? metadata.topics : []) this.learn(topic);
     return metadata;
   }
 
-  #learn({ name, leaders }: TopicMetadata): void {
-    if (leaders.size > 0) this.#leaders.set(name, new Map(leaders));
-    else this.#leaders.delete(name);
+  private learn({ name, leaders }: TopicMetadata): void {
+    if (leaders.size > 0) this.leaders.set(name, new Map(leaders));
+    else this.leaders.delete(name);
   }
 
   /**
@@ -160,9 +160,9 @@ export class Cluster {
    * behind, which is no ground to believe that a topic is gone or is another one.
    */
   survey(name: string): Promise<TopicMetadata | undefined> {
-    return shared(this.#surveys, name, async () => {
+    return shared(this.surveys, name, async () => {
       const first = this.anyBroker();
-      const witnesses = [...new Set([first, ...this.#brokers])].slice(0, WITNESSES);
+      const witnesses = [...new Set([first, ...this.brokers])].slice(0, WITNESSES);
       const asked = witnesses.map(async (address) => {
         const [topic] = (await this.metadata([name], address)).topics;
         if (!topic) throw new LinkFault(`${address}: the answer leaves ${name} out`);
@@ -175,7 +175,7 @@ export class Cluster {
       const most = [...views.values()].find((view) => view.length > answers.length / 2);
       if (!most) throw new Refusal(Code.leaderNotAvailable, name, 'the brokers do not agree on the topic yet');
       const latest = most.reduce((a, b) => (elections(b) > elections(a) ? b : a));
-      this.#learn(latest);
+      this.learn(latest);
       return latest.errorCode === Code.unknownTopic ? undefined : latest;
     });
   }
@@ -187,13 +187,13 @@ export class Cluster {
   }
 
   knownLeader({ topic, partition }: TopicPartition): Leader | undefined {
-    return this.#leaders.get(topic)?.get(partition);
+    return this.leaders.get(topic)?.get(partition);
   }
 
   async leader(at: TopicPartition): Promise<Leader> {
     const known = this.knownLeader(at);
     if (known) return known;
-    const [topic] = (await shared(this.#leaderLookups, at.topic, () => this.metadata([at.topic]))).topics;
+    const [topic] = (await shared(this.leaderLookups, at.topic, () => this.metadata([at.topic]))).topics;
     check(topic?.errorCode ?? Code.unknownTopic, at.topic);
     const found = topic?.leaders.get(at.partition);
     if (found) return found;
@@ -201,24 +201,24 @@ export class Cluster {
   }
 
   forgetLeader({ topic, partition }: TopicPartition): void {
-    this.#leaders.get(topic)?.delete(partition);
+    this.leaders.get(topic)?.delete(partition);
   }
 
   /** One attempt at the coordinator of a group or transactional ID. */
   async atCoordinator<Result>({ kind, id }: Coordinated, ask: (address: Address) => Promise<Result>): Promise<Result> {
     const key = `${kind} ${id}`;
     try {
-      let address = this.#coordinators.get(key);
+      let address = this.coordinators.get(key);
       if (!address) {
         const fields = { groupId: id, coordinatorType: kind === 'group' ? 0 : 1 };
         const answer = await this.lookup.to(this.anyBroker()).call('GroupCoordinator', fields);
         check(answer.errorCode);
         address = addressOf(answer.coordinator);
-        this.#coordinators.set(key, address);
+        this.coordinators.set(key, address);
       }
       return await ask(address);
     } catch (error) {
-      if (isPassing(error) && !isMomentary(error)) this.#coordinators.delete(key);
+      if (isPassing(error) && !isMomentary(error)) this.coordinators.delete(key);
       throw error;
     }
   }
@@ -252,15 +252,15 @@ export class Cluster {
   /** Leaders move all the time, so only trouble that lasts is logged, and not too often. */
   trouble(what: string, error: Error, since: number): void {
     const now = Date.now();
-    if (now - since < QUIET_TROUBLE_MS || now - this.#warnedAt < WARNING_INTERVAL_MS) return;
-    this.#warnedAt = now;
-    this.#troubled = true;
+    if (now - since < QUIET_TROUBLE_MS || now - this.warnedAt < WARNING_INTERVAL_MS) return;
+    this.warnedAt = now;
+    this.troubled = true;
     this.log(Level.warning, `cannot ${what}: ${error.message}; still trying`);
   }
 
   recovered(since: number): void {
-    if (!this.#troubled || since > this.#warnedAt) return;
-    this.#troubled = false;
+    if (!this.troubled || since > this.warnedAt) return;
+    this.troubled = false;
     this.log(Level.notice, 'Kafka answers again');
   }
 }

@@ -7,43 +7,43 @@ import { KafkaError } from './errors.js';
  * those that it may hold for long (fetches, joins) each need a lane apart from the rest.
  */
 export class Lane {
-  readonly #options: ChannelOptions;
-  readonly #channels = new Map<Address, Channel>();
-  readonly #closing = new AbortController();
-  readonly #onClose: () => void;
+  private readonly options: ChannelOptions;
+  private readonly channels = new Map<Address, Channel>();
+  private readonly closing = new AbortController();
+  private readonly onClose: () => void;
 
   constructor(options: ChannelOptions, onClose: () => void) {
-    this.#options = options;
-    this.#onClose = onClose;
+    this.options = options;
+    this.onClose = onClose;
   }
 
   /** Aborted when the lane closes. */
   get signal(): AbortSignal {
-    return this.#closing.signal;
+    return this.closing.signal;
   }
 
   to(address: Address): Channel {
     this.signal.throwIfAborted();
-    const known = this.#channels.get(address);
+    const known = this.channels.get(address);
     if (known && !known.dead) return known;
-    const channel = new Channel(address, this.#options);
-    this.#channels.set(address, channel);
+    const channel = new Channel(address, this.options);
+    this.channels.set(address, channel);
     return channel;
   }
 
   isOpenTo(address: Address): boolean {
-    return this.#channels.get(address)?.dead === false;
+    return this.channels.get(address)?.dead === false;
   }
 
   hangUp(address: Address, reason: Error): void {
-    this.#channels.get(address)?.close(reason);
-    this.#channels.delete(address);
+    this.channels.get(address)?.close(reason);
+    this.channels.delete(address);
   }
 
   close(): void {
     const reason = new KafkaError('closed', 'the Kafka client is closed');
-    this.#closing.abort(reason);
-    for (const address of [...this.#channels.keys()]) this.hangUp(address, reason);
-    this.#onClose();
+    this.closing.abort(reason);
+    for (const address of [...this.channels.keys()]) this.hangUp(address, reason);
+    this.onClose();
   }
 }

@@ -20,21 +20,21 @@ export function recordLimitOf(batchLimit = USUAL_BATCH_BYTES): number {
 export class BatchingOutbox implements Outbox {
   records = 0;
   bytes = 0;
-  readonly #pace: WritePace;
-  readonly #batchLimits: ReadonlyMap<string, number>;
-  readonly #topics = new Map<string, Map<number, Parcel>>();
+  private readonly pace: WritePace;
+  private readonly batchLimits: ReadonlyMap<string, number>;
+  private readonly topics = new Map<string, Map<number, Parcel>>();
 
   constructor(batchLimits: ReadonlyMap<string, number>, pace: WritePace) {
-    this.#batchLimits = batchLimits;
-    this.#pace = pace;
+    this.batchLimits = batchLimits;
+    this.pace = pace;
   }
 
   get capacity(): number {
-    return this.#pace.capacity;
+    return this.pace.capacity;
   }
 
   add(topic: string, partition: number, record: OutgoingRecord): void {
-    const batchLimit = this.#batchLimits.get(topic) ?? USUAL_BATCH_BYTES;
+    const batchLimit = this.batchLimits.get(topic) ?? USUAL_BATCH_BYTES;
     const size = contentSize(record);
     if (size > recordLimitOf(batchLimit)) {
       const limit = recordLimitOf(batchLimit);
@@ -43,7 +43,7 @@ export class BatchingOutbox implements Outbox {
         `a record of ${size} bytes is over the limit of ${limit} for the topic ${topic}`,
       );
     }
-    const { batches } = this.#parcel(topic, partition);
+    const { batches } = this.parcel(topic, partition);
     const last = batches.at(-1);
     const fits = last && last.size + size + RECORD_OVERHEAD <= Math.min(batchLimit, USUAL_BATCH_BYTES);
     const batch = fits ? last : new BatchBuilder();
@@ -55,20 +55,20 @@ export class BatchingOutbox implements Outbox {
   }
 
   take(): Parcel[] {
-    const parcels = [...this.#topics.values()].flatMap((partitions) => [...partitions.values()]);
-    this.#topics.clear();
+    const parcels = [...this.topics.values()].flatMap((partitions) => [...partitions.values()]);
+    this.topics.clear();
     this.records = 0;
     this.bytes = 0;
     return parcels.filter(({ batches }) => batches.length > 0);
   }
 
-  #parcel(topic: string, partition: number): Parcel {
-    const partitions = this.#topics.get(topic);
+  private parcel(topic: string, partition: number): Parcel {
+    const partitions = this.topics.get(topic);
     const known = partitions?.get(partition);
     if (known) return known;
     if (!Number.isInteger(partition) || partition < 0) throw new RangeError(`${partition} is not a partition`);
     const parcel = { topic, partition, batches: [] };
-    this.#topics.set(topic, (partitions ?? new Map<number, Parcel>()).set(partition, parcel));
+    this.topics.set(topic, (partitions ?? new Map<number, Parcel>()).set(partition, parcel));
     return parcel;
   }
 }

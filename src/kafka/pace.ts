@@ -28,88 +28,88 @@ interface Turn {
 export class WritePace {
   /** The size at which each outbox should be committed. */
   capacity = FIRST_WINDOW_BYTES;
-  readonly #memoryMs: number;
-  readonly #signal: AbortSignal;
-  readonly #log: Log;
-  readonly #bell = new Bell();
-  readonly #writing = new Set<Turn>();
-  #line: Promise<unknown> = Promise.resolve();
+  private readonly memoryMs: number;
+  private readonly signal: AbortSignal;
+  private readonly log: Log;
+  private readonly bell = new Bell();
+  private readonly writing = new Set<Turn>();
+  private line: Promise<unknown> = Promise.resolve();
   /** Transactions that are writing, or waiting to. */
-  #contenders = 0;
-  #taken = 0;
-  #takenAt = 0;
-  #mutedUntil = Number.NEGATIVE_INFINITY;
+  private contenders = 0;
+  private taken = 0;
+  private takenAt = 0;
+  private mutedUntil = Number.NEGATIVE_INFINITY;
 
   constructor(transactionTimeoutMs: number, signal: AbortSignal, log: Log) {
-    this.#memoryMs = Math.min(LONGEST_MEMORY_MS, transactionTimeoutMs / 6);
-    this.#signal = signal;
-    this.#log = log;
-    signal.addEventListener('abort', () => this.#bell.ring());
+    this.memoryMs = Math.min(LONGEST_MEMORY_MS, transactionTimeoutMs / 6);
+    this.signal = signal;
+    this.log = log;
+    signal.addEventListener('abort', () => this.bell.ring());
   }
 
   get throttled(): boolean {
-    return performance.now() < this.#mutedUntil + THROTTLED_FOR_MS;
+    return performance.now() < this.mutedUntil + THROTTLED_FOR_MS;
   }
 
   /** How much longer a broker has asked this client to wait. */
   get mutedMs(): number {
-    return Math.max(0, this.#mutedUntil - performance.now());
+    return Math.max(0, this.mutedUntil - performance.now());
   }
 
   get window(): number {
-    const taken = this.#lately();
+    const taken = this.lately();
     return this.throttled ? Math.max(LEAST_CAPACITY, taken * THROTTLED_SHARE) : Math.max(FIRST_WINDOW_BYTES, taken);
   }
 
   /** Notes a broker's answer to a write. */
   took(bytes: number, throttleMs: number): void {
-    this.#taken = this.#lately() + bytes;
-    this.#takenAt = performance.now();
+    this.taken = this.lately() + bytes;
+    this.takenAt = performance.now();
     if (throttleMs > 0) {
-      if (this.#takenAt > this.#mutedUntil + WARN_AGAIN_MS)
-        this.#log(Level.warning, 'the brokers hold writes to a quota, so alerts may come later');
-      this.#mutedUntil = Math.max(this.#mutedUntil, this.#takenAt + throttleMs);
+      if (this.takenAt > this.mutedUntil + WARN_AGAIN_MS)
+        this.log(Level.warning, 'the brokers hold writes to a quota, so alerts may come later');
+      this.mutedUntil = Math.max(this.mutedUntil, this.takenAt + throttleMs);
     }
-    this.#share();
+    this.share();
   }
 
   /** Runs a transaction once the window has room for it. One that is larger than the window runs alone. */
   async inTurn(bytes: number, transaction: () => Promise<void>): Promise<void> {
     if (bytes === 0) return transaction();
-    this.#contenders++;
-    this.#share();
-    const admitted = this.#line.then(() => this.#admit(bytes));
-    this.#line = admitted;
+    this.contenders++;
+    this.share();
+    const admitted = this.line.then(() => this.admit(bytes));
+    this.line = admitted;
     const turn = await admitted;
     try {
       await transaction();
     } finally {
-      this.#contenders--;
-      this.#writing.delete(turn);
-      this.#bell.ring();
+      this.contenders--;
+      this.writing.delete(turn);
+      this.bell.ring();
     }
   }
 
-  async #admit(bytes: number): Promise<Turn> {
-    while (!this.#signal.aborted && !this.#hasRoomFor(bytes)) await this.#bell.wait(this.mutedMs || STUCK_MS / 4);
+  private async admit(bytes: number): Promise<Turn> {
+    while (!this.signal.aborted && !this.hasRoomFor(bytes)) await this.bell.wait(this.mutedMs || STUCK_MS / 4);
     const turn = { bytes, since: performance.now() };
-    this.#writing.add(turn);
+    this.writing.add(turn);
     return turn;
   }
 
-  #hasRoomFor(bytes: number): boolean {
+  private hasRoomFor(bytes: number): boolean {
     const stuckBefore = this.throttled ? 0 : performance.now() - STUCK_MS;
     let load = 0;
-    for (const turn of this.#writing) if (turn.since >= stuckBefore) load += turn.bytes;
+    for (const turn of this.writing) if (turn.since >= stuckBefore) load += turn.bytes;
     return this.mutedMs === 0 && (load === 0 || load + bytes <= this.window);
   }
 
-  #share(): void {
-    const share = Math.floor(this.window / Math.max(1, this.#contenders));
+  private share(): void {
+    const share = Math.floor(this.window / Math.max(1, this.contenders));
     this.capacity = Math.min(MOST_CAPACITY, Math.max(LEAST_CAPACITY, share));
   }
 
-  #lately(): number {
-    return this.#taken * Math.exp((this.#takenAt - performance.now()) / this.#memoryMs);
+  private lately(): number {
+    return this.taken * Math.exp((this.takenAt - performance.now()) / this.memoryMs);
   }
 }

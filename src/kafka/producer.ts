@@ -8,36 +8,36 @@ import type { Outbox, Producer } from './types.js';
 import { Writer } from './writer.js';
 
 export class IdempotentProducer implements Producer {
-  readonly #cluster: Cluster;
-  #writer: Writer | undefined;
-  #last: Promise<unknown> = Promise.resolve();
+  private readonly cluster: Cluster;
+  private writer: Writer | undefined;
+  private last: Promise<unknown> = Promise.resolve();
 
   constructor(cluster: Cluster) {
-    this.#cluster = cluster;
+    this.cluster = cluster;
   }
 
   send(outbox: Outbox): Promise<void> {
     const parcels = takeParcels(outbox);
-    const sent = this.#last.then(() => this.#write(parcels));
-    this.#last = sent.catch(() => {});
+    const sent = this.last.then(() => this.write(parcels));
+    this.last = sent.catch(() => {});
     return sent;
   }
 
-  async #write(parcels: readonly Parcel[]): Promise<void> {
+  private async write(parcels: readonly Parcel[]): Promise<void> {
     if (parcels.length === 0) return;
-    const writer = this.#writer ?? new Writer(this.#cluster, await this.#register());
+    const writer = this.writer ?? new Writer(this.cluster, await this.register());
     // Kept only if all goes well: after a failure the next call starts afresh, under a new producer ID.
-    this.#writer = undefined;
+    this.writer = undefined;
     await writer.write(parcels).catch((error: Error) => {
       // Outboxes know a topic's limit only if the user may describe its settings.
       const tooLarge = refusedWith(error.cause, Code.messageTooLarge, Code.batchTooLarge);
       throw tooLarge ? new KafkaError('too-large', error.message, { cause: error }) : error;
     });
-    this.#writer = writer;
+    this.writer = writer;
   }
 
-  #register(): Promise<ProducerIdentity> {
-    const cluster = this.#cluster;
+  private register(): Promise<ProducerIdentity> {
+    const cluster = this.cluster;
     return cluster.retry('get a producer ID', async () => {
       try {
         return await newEpoch(cluster.control.to(cluster.anyBroker()), NO_IDENTITY, 0);

@@ -30,31 +30,31 @@ export async function fence(cluster: Cluster, transactionalId: string): Promise<
 }
 
 class Transactions implements TransactionalProducer {
-  readonly #cluster: Cluster;
-  readonly #coordinator: Coordinated;
-  readonly #enrolled = new Set<string>();
-  #identity: ProducerIdentity;
-  #writer: Writer;
-  #timeoutMs: number;
+  private readonly cluster: Cluster;
+  private readonly coordinator: Coordinated;
+  private readonly enrolled = new Set<string>();
+  private identity: ProducerIdentity;
+  private writer: Writer;
+  private timeoutMs: number;
   /** Until the coordinator refuses a longer timeout. */
-  #extensible = true;
-  #open = false;
-  #last: Promise<unknown> = Promise.resolve();
-  #failure: unknown;
+  private extensible = true;
+  private open = false;
+  private last: Promise<unknown> = Promise.resolve();
+  private failure: unknown;
 
   constructor(cluster: Cluster, coordinator: Coordinated, identity: ProducerIdentity, timeoutMs: number) {
-    this.#cluster = cluster;
-    this.#coordinator = coordinator;
-    this.#identity = identity;
-    this.#writer = new Writer(cluster, identity);
-    this.#timeoutMs = timeoutMs;
+    this.cluster = cluster;
+    this.coordinator = coordinator;
+    this.identity = identity;
+    this.writer = new Writer(cluster, identity);
+    this.timeoutMs = timeoutMs;
   }
 
   send(outbox: Outbox): Promise<void> {
     const parcels = takeParcels(outbox);
-    return this.#inTurn(parcels, async () => {
-      await this.#enrol(parcels);
-      await this.#writer.write(parcels);
+    return this.inTurn(parcels, async () => {
+      await this.enrol(parcels);
+      await this.writer.write(parcels);
     });
   }
 
@@ -62,68 +62,68 @@ class Transactions implements TransactionalProducer {
     const parcels = takeParcels(outbox);
     // Copied now, since the caller goes on while this waits its turn.
     const topics = offsetFields(consumed?.offsets ?? []);
-    return this.#inTurn(parcels, async () => {
+    return this.inTurn(parcels, async () => {
       // What an earlier call sent is no longer at hand, so that transaction cannot start again.
-      const repeatable = !this.#open;
+      const repeatable = !this.open;
       for (;;) {
         const startedAt = performance.now();
         let neededMs = 0;
         const onTime = (part: number) => {
-          neededMs = (performance.now() - startedAt + this.#cluster.pace.mutedMs) / part;
-          return neededMs < this.#timeoutMs * SAFE_PART || !repeatable || !this.#extensible;
+          neededMs = (performance.now() - startedAt + this.cluster.pace.mutedMs) / part;
+          return neededMs < this.timeoutMs * SAFE_PART || !repeatable || !this.extensible;
         };
-        await this.#enrol(parcels);
-        const written = this.#writer.write(parcels, onTime);
+        await this.enrol(parcels);
+        const written = this.writer.write(parcels, onTime);
         await settleAll(
-          consumed && topics.length > 0 ? [written, this.#addOffsets(consumed.groupId, topics)] : [written],
+          consumed && topics.length > 0 ? [written, this.addOffsets(consumed.groupId, topics)] : [written],
         );
-        if (await written) return this.#end(true);
-        await this.#end(false);
-        await this.#extend(neededMs, sizeOf(parcels));
+        if (await written) return this.end(true);
+        await this.end(false);
+        await this.extend(neededMs, sizeOf(parcels));
       }
     });
   }
 
   async close(): Promise<void> {
-    const closed = this.#last.then(async () => {
-      const failure = this.#failure;
-      this.#failure ??= new KafkaError('closed', `the producer ${this.#coordinator.id} is closed`);
+    const closed = this.last.then(async () => {
+      const failure = this.failure;
+      this.failure ??= new KafkaError('closed', `the producer ${this.coordinator.id} is closed`);
       // After a write with no answer, only a new epoch ends the transaction safely.
       if (!failure || (failure instanceof KafkaError && failure.kind === 'fatal'))
-        await this.#end(false, ABORT_LIMIT_MS);
+        await this.end(false, ABORT_LIMIT_MS);
     });
-    this.#last = closed.catch(() => {});
-    await this.#last;
+    this.last = closed.catch(() => {});
+    await this.last;
   }
 
-  #inTurn(parcels: readonly Parcel[], step: () => Promise<void>): Promise<void> {
-    const done = this.#last.then(async () => {
-      if (this.#failure) throw this.#failure;
+  private inTurn(parcels: readonly Parcel[], step: () => Promise<void>): Promise<void> {
+    const done = this.last.then(async () => {
+      if (this.failure) throw this.failure;
       try {
-        await this.#cluster.pace.inTurn(sizeOf(parcels), step);
+        await this.cluster.pace.inTurn(sizeOf(parcels), step);
       } catch (error) {
         const gaveUp = error instanceof KafkaError && error.kind === 'unavailable';
-        this.#failure = gaveUp ? new KafkaError('outcome-unknown', error.message, { cause: error }) : error;
-        throw this.#failure;
+        this.failure = gaveUp ? new KafkaError('outcome-unknown', error.message, { cause: error }) : error;
+        throw this.failure;
       }
     });
-    this.#last = done.catch(() => {});
+    this.last = done.catch(() => {});
     return done;
   }
 
   /** A timeout is set with an epoch. The new one lasts as long as this producer. */
-  async #extend(neededMs: number, bytes: number): Promise<void> {
-    const { log } = this.#cluster;
+  private async extend(neededMs: number, bytes: number): Promise<void> {
+    const { log } = this.cluster;
     let timeoutMs = Math.min(Math.ceil(neededMs * TIMEOUT_MARGIN), 2 ** 31 - 1);
-    await this.#ask('extend', this.#coordinator, async (channel) => {
-      while (timeoutMs > this.#timeoutMs) {
+    await this.ask('extend', this.coordinator, async (channel) => {
+      while (timeoutMs > this.timeoutMs) {
         try {
-          this.#identity = await newEpoch(channel, this.#identity, timeoutMs);
-          this.#writer = new Writer(this.#cluster, this.#identity);
-          this.#timeoutMs = timeoutMs;
+          this.identity = await newEpoch(channel, this.identity, timeoutMs);
+          this.writer = new Writer(this.cluster, this.identity);
+          this.timeoutMs = timeoutMs;
         } catch (error) {
           if (!refusedWith(error, Code.invalidTransactionTimeout, Code.unsupportedVersion)) throw error;
-          this.#extensible = false;
+          this.extensible = false;
           // Clients cannot ask what the brokers' limit is.
           const lower = Math.floor(timeoutMs * SAFE_PART);
           timeoutMs = timeoutMs > USUAL_LONGEST_TIMEOUT_MS ? Math.max(lower, USUAL_LONGEST_TIMEOUT_MS) : lower;
@@ -131,65 +131,69 @@ class Transactions implements TransactionalProducer {
       }
     });
     const seconds = (ms: number) => `${Math.ceil(ms / 1000)} s`;
-    const need = `a transaction of ${this.#coordinator.id} needs about ${seconds(neededMs)} for its ${bytes} bytes`;
-    const timeout = seconds(this.#timeoutMs);
-    if (neededMs < this.#timeoutMs) log(Level.notice, `${need}, so it starts again with a timeout of ${timeout}`);
+    const need = `a transaction of ${this.coordinator.id} needs about ${seconds(neededMs)} for its ${bytes} bytes`;
+    const timeout = seconds(this.timeoutMs);
+    if (neededMs < this.timeoutMs) log(Level.notice, `${need}, so it starts again with a timeout of ${timeout}`);
     else {
       const cure = "raise the produce quota, or the brokers' transaction.max.timeout.ms";
       log(Level.error, `${need}, and the brokers allow it ${timeout}: ${cure}`);
     }
   }
 
-  async #enrol(parcels: readonly Parcel[]): Promise<void> {
-    const fresh = parcels.filter((parcel) => !this.#enrolled.has(nameOf(parcel)));
+  private async enrol(parcels: readonly Parcel[]): Promise<void> {
+    const fresh = parcels.filter((parcel) => !this.enrolled.has(nameOf(parcel)));
     if (fresh.length === 0) return;
-    const fields = { ...this.#identity, topics: byTopic(fresh, ({ partition }) => partition) };
-    await this.#ask('add partitions to', this.#coordinator, async (channel) => {
+    const fields = { ...this.identity, topics: byTopic(fresh, ({ partition }) => partition) };
+    await this.ask('add partitions to', this.coordinator, async (channel) => {
       const { errors } = await channel.call('AddPartitionsToTxn', fields);
       checkEach(errors.map(({ topic, partitionErrors }) => ({ topic, partitions: partitionErrors })));
     });
-    this.#open = true;
-    for (const parcel of fresh) this.#enrolled.add(nameOf(parcel));
+    this.open = true;
+    for (const parcel of fresh) this.enrolled.add(nameOf(parcel));
   }
 
-  async #addOffsets(groupId: string, topics: object): Promise<void> {
-    await this.#ask(`add the group ${groupId} to`, this.#coordinator, async (channel) => {
-      check((await channel.call('AddOffsetsToTxn', { ...this.#identity, groupId })).errorCode);
+  private async addOffsets(groupId: string, topics: object): Promise<void> {
+    await this.ask(`add the group ${groupId} to`, this.coordinator, async (channel) => {
+      check((await channel.call('AddOffsetsToTxn', { ...this.identity, groupId })).errorCode);
     });
-    this.#open = true;
-    await this.#ask('add offsets to', { kind: 'group', id: groupId }, async (channel) => {
-      const answer = await this.#once(channel.call('TxnOffsetCommit', { ...this.#identity, groupId, topics }));
-      await checkStored(this.#cluster, answer.topics);
+    this.open = true;
+    await this.ask('add offsets to', { kind: 'group', id: groupId }, async (channel) => {
+      const answer = await this.once(channel.call('TxnOffsetCommit', { ...this.identity, groupId, topics }));
+      await checkStored(this.cluster, answer.topics);
     });
   }
 
-  async #end(commit: boolean, limitMs?: number): Promise<void> {
-    if (!this.#open) return;
-    this.#open = false;
-    this.#enrolled.clear();
-    const fields = { ...this.#identity, transactionResult: commit };
-    const end = async (channel: Channel) =>
-      check((await this.#once(channel.call('EndTxn', fields, limitMs))).errorCode);
-    await this.#ask(commit ? 'commit' : 'abort', this.#coordinator, end, limitMs);
+  private async end(commit: boolean, limitMs?: number): Promise<void> {
+    if (!this.open) return;
+    this.open = false;
+    this.enrolled.clear();
+    const fields = { ...this.identity, transactionResult: commit };
+    const end = async (channel: Channel) => check((await this.once(channel.call('EndTxn', fields, limitMs))).errorCode);
+    await this.ask(commit ? 'commit' : 'abort', this.coordinator, end, limitMs);
   }
 
   /**
    * These requests name the epoch but not the transaction. One that got no answer may still arrive during the next
    * transaction, and commit half of it or set its offsets back. So it is never repeated: the epoch must change.
    */
-  async #once<Answer>(request: Promise<Answer>): Promise<Answer> {
+  private async once<Answer>(request: Promise<Answer>): Promise<Answer> {
     try {
       return await request;
     } catch (error) {
       if (!(error instanceof LinkFault && error.sent)) throw error;
-      const message = `the transaction of ${this.#coordinator.id} got no answer: ${error.message}`;
+      const message = `the transaction of ${this.coordinator.id} got no answer: ${error.message}`;
       throw new KafkaError('outcome-unknown', message, { cause: error });
     }
   }
 
-  #ask(verb: string, at: Coordinated, request: (channel: Channel) => Promise<void>, limitMs?: number): Promise<void> {
-    const cluster = this.#cluster;
+  private ask(
+    verb: string,
+    at: Coordinated,
+    request: (channel: Channel) => Promise<void>,
+    limitMs?: number,
+  ): Promise<void> {
+    const cluster = this.cluster;
     const attempt = () => cluster.atCoordinator(at, (address) => request(cluster.control.to(address)));
-    return cluster.retry(`${verb} the transaction of ${this.#coordinator.id}`, attempt, { limitMs });
+    return cluster.retry(`${verb} the transaction of ${this.coordinator.id}`, attempt, { limitMs });
   }
 }

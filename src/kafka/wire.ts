@@ -38,57 +38,57 @@ export function byTopic<Item extends TopicPartition, Entry>(items: Iterable<Item
  * (KIP-482) has lengths of variable size, and tagged fields at the end of each structure.
  */
 export class WireWriter {
-  readonly #flexible: boolean;
-  readonly #parts: Buffer[] = [];
-  #buffer = Buffer.allocUnsafe(512);
-  #start = 0;
-  #at = 0;
+  private readonly flexible: boolean;
+  private readonly parts: Buffer[] = [];
+  private buffer = Buffer.allocUnsafe(512);
+  private start = 0;
+  private at = 0;
 
   constructor(flexible = false) {
-    this.#flexible = flexible;
+    this.flexible = flexible;
   }
 
   int8(value: number): this {
-    this.#at = this.#room(1).writeInt8(value, this.#at);
+    this.at = this.room(1).writeInt8(value, this.at);
     return this;
   }
 
   int16(value: number): this {
-    this.#at = this.#room(2).writeInt16BE(value, this.#at);
+    this.at = this.room(2).writeInt16BE(value, this.at);
     return this;
   }
 
   int32(value: number): this {
-    this.#at = this.#room(4).writeInt32BE(value, this.#at);
+    this.at = this.room(4).writeInt32BE(value, this.at);
     return this;
   }
 
   int64(value: number): this {
-    writeInt64(this.#room(8), value, this.#at);
-    this.#at += 8;
+    writeInt64(this.room(8), value, this.at);
+    this.at += 8;
     return this;
   }
 
   /** Undefined is all zeros. */
   uuid(value: string | undefined): this {
-    this.#room(UUID_BYTES).fill(value ?? '', this.#at, this.#at + UUID_BYTES, 'base64url');
-    this.#at += UUID_BYTES;
+    this.room(UUID_BYTES).fill(value ?? '', this.at, this.at + UUID_BYTES, 'base64url');
+    this.at += UUID_BYTES;
     return this;
   }
 
   string(value: string | null): this {
     const length = value === null ? -1 : Buffer.byteLength(value);
-    return (this.#flexible ? this.#unsigned(length + 1) : this.int16(length)).#text(value ?? '');
+    return (this.flexible ? this.unsigned(length + 1) : this.int16(length)).text(value ?? '');
   }
 
   bytes(value: Buffer): this {
-    this.#length(value.length).#cut();
-    this.#parts.push(value);
+    this.length(value.length).cut();
+    this.parts.push(value);
     return this;
   }
 
   array<Item>(items: readonly Item[] | null, write: (item: Item) => void): this {
-    this.#length(items?.length ?? -1);
+    this.length(items?.length ?? -1);
     for (const item of items ?? []) write(item);
     return this;
   }
@@ -102,93 +102,93 @@ export class WireWriter {
   }
 
   noTags(): this {
-    return this.#flexible ? this.int8(0) : this;
+    return this.flexible ? this.int8(0) : this;
   }
 
   finish(): Buffer[] {
-    this.#cut();
-    return this.#parts;
+    this.cut();
+    return this.parts;
   }
 
-  #length(value: number): this {
-    return this.#flexible ? this.#unsigned(value + 1) : this.int32(value);
+  private length(value: number): this {
+    return this.flexible ? this.unsigned(value + 1) : this.int32(value);
   }
 
-  #unsigned(value: number): this {
-    const buffer = this.#room(5);
+  private unsigned(value: number): this {
+    const buffer = this.room(5);
     let rest = value;
-    for (; rest > 127; rest >>>= 7) buffer[this.#at++] = rest | 128;
-    buffer[this.#at++] = rest;
+    for (; rest > 127; rest >>>= 7) buffer[this.at++] = rest | 128;
+    buffer[this.at++] = rest;
     return this;
   }
 
-  #text(value: string): this {
-    const written = this.#room(Buffer.byteLength(value)).write(value, this.#at);
-    this.#at += written;
+  private text(value: string): this {
+    const written = this.room(Buffer.byteLength(value)).write(value, this.at);
+    this.at += written;
     return this;
   }
 
-  #cut(): void {
-    if (this.#at > this.#start) this.#parts.push(this.#buffer.subarray(this.#start, this.#at));
-    this.#start = this.#at;
+  private cut(): void {
+    if (this.at > this.start) this.parts.push(this.buffer.subarray(this.start, this.at));
+    this.start = this.at;
   }
 
-  #room(size: number): Buffer {
-    if (this.#at + size > this.#buffer.length) {
-      this.#cut();
-      this.#buffer = Buffer.allocUnsafe(Math.max(size, 2048));
-      this.#start = 0;
-      this.#at = 0;
+  private room(size: number): Buffer {
+    if (this.at + size > this.buffer.length) {
+      this.cut();
+      this.buffer = Buffer.allocUnsafe(Math.max(size, 2048));
+      this.start = 0;
+      this.at = 0;
     }
-    return this.#buffer;
+    return this.buffer;
   }
 }
 
 /** Throws RangeError on a message that ends early. */
 export class WireReader {
-  readonly #buffer: Buffer;
-  readonly #flexible: boolean;
-  #at = 0;
+  private readonly buffer: Buffer;
+  private readonly flexible: boolean;
+  private at = 0;
 
   constructor(buffer: Buffer, flexible = false) {
-    this.#buffer = buffer;
-    this.#flexible = flexible;
+    this.buffer = buffer;
+    this.flexible = flexible;
   }
 
   boolean(): boolean {
-    return this.#buffer[this.skip(1)] !== 0;
+    return this.buffer[this.skip(1)] !== 0;
   }
 
   int16(): number {
-    return this.#buffer.readInt16BE(this.skip(2));
+    return this.buffer.readInt16BE(this.skip(2));
   }
 
   int32(): number {
-    return this.#buffer.readInt32BE(this.skip(4));
+    return this.buffer.readInt32BE(this.skip(4));
   }
 
   int64(): number {
-    return readInt64(this.#buffer, this.skip(8));
+    return readInt64(this.buffer, this.skip(8));
   }
 
   /** As Kafka's tools print it; undefined for all zeros. */
   uuid(): string | undefined {
-    const bytes = this.#take(UUID_BYTES);
+    const bytes = this.take(UUID_BYTES);
     return bytes.some(Boolean) ? bytes.toString('base64url') : undefined;
   }
 
   /** Null reads as empty, here and below. */
   string(): string {
-    return this.#take(this.#flexible ? this.#unsigned() - 1 : this.int16()).toString();
+    return this.take(this.flexible ? this.unsigned() - 1 : this.int16()).toString();
   }
 
   bytes(): Buffer {
-    return this.#take(this.#length());
+    return this.take(this.length());
   }
 
   array<Item>(read: () => Item): Item[] {
     const items: Item[] = [];
-    for (const count = this.#length(); items.length < count; ) items.push(read());
+    for (const count = this.length(); items.length < count; ) items.push(read());
     return items;
   }
 
@@ -202,31 +202,31 @@ export class WireReader {
   }
 
   skipTags(): void {
-    for (let count = this.#flexible ? this.#unsigned() : 0; count > 0; count--) {
-      this.#unsigned();
-      this.skip(this.#unsigned());
+    for (let count = this.flexible ? this.unsigned() : 0; count > 0; count--) {
+      this.unsigned();
+      this.skip(this.unsigned());
     }
   }
 
   /** Gives the position before the skip. */
   skip(size: number): number {
-    if (!(this.#at + size <= this.#buffer.length)) throw new RangeError('the message ends early');
-    this.#at += size;
-    return this.#at - size;
+    if (!(this.at + size <= this.buffer.length)) throw new RangeError('the message ends early');
+    this.at += size;
+    return this.at - size;
   }
 
-  #take(size: number): Buffer {
-    return this.#buffer.subarray(this.skip(Math.max(size, 0)), this.#at);
+  private take(size: number): Buffer {
+    return this.buffer.subarray(this.skip(Math.max(size, 0)), this.at);
   }
 
-  #length(): number {
-    return this.#flexible ? this.#unsigned() - 1 : this.int32();
+  private length(): number {
+    return this.flexible ? this.unsigned() - 1 : this.int32();
   }
 
-  #unsigned(): number {
+  private unsigned(): number {
     let value = 0;
     for (let scale = 1; ; scale *= 128) {
-      const byte = this.#buffer.readUInt8(this.skip(1));
+      const byte = this.buffer.readUInt8(this.skip(1));
       value += (byte & 127) * scale;
       if (byte < 128) return value;
     }

@@ -28,13 +28,13 @@ export function sequenceAfter(sequence: number, records: number): number {
  * numbers are in doubt, so the writer must not be used again.
  */
 export class Writer {
-  readonly #cluster: Cluster;
-  readonly #identity: ProducerIdentity;
-  readonly #sequences = new Map<string, number>();
+  private readonly cluster: Cluster;
+  private readonly identity: ProducerIdentity;
+  private readonly sequences = new Map<string, number>();
 
   constructor(cluster: Cluster, identity: ProducerIdentity) {
-    this.#cluster = cluster;
-    this.#identity = identity;
+    this.cluster = cluster;
+    this.identity = identity;
   }
 
   /** Between rounds, `goOn` is told the part that is written. False if it said to stop. */
@@ -43,31 +43,31 @@ export class Writer {
     const rest = parcels.map((parcel) => ({ ...parcel, batches: [...parcel.batches] }));
     for (let left = total; left > 0; left = sizeOf(rest)) {
       if (left < total && !goOn(1 - left / total)) return false;
-      const round = this.#nextRound(rest);
-      await this.#cluster.retry('write records', () => this.#attempt(round));
+      const round = this.nextRound(rest);
+      await this.cluster.retry('write records', () => this.attempt(round));
     }
     return true;
   }
 
-  #nextRound(parcels: readonly Parcel[]): Map<string, SealedBatch> {
+  private nextRound(parcels: readonly Parcel[]): Map<string, SealedBatch> {
     const round = new Map<string, SealedBatch>();
-    const { producerId, producerEpoch, transactionalId } = this.#identity;
+    const { producerId, producerEpoch, transactionalId } = this.identity;
     // A broker takes any request at once, and throttles for all of it afterwards: a large one would stop all for long.
-    const limit = Math.min(ROUND_BYTES, this.#cluster.pace.window);
+    const limit = Math.min(ROUND_BYTES, this.cluster.pace.window);
     let size = 0;
     for (const parcel of parcels) {
       const batch = size < limit && parcel.batches.shift();
       if (!batch) continue;
       const name = nameOf(parcel);
-      const sequence = this.#sequences.get(name) ?? 0;
-      this.#sequences.set(name, sequenceAfter(sequence, batch.count));
+      const sequence = this.sequences.get(name) ?? 0;
+      this.sequences.set(name, sequenceAfter(sequence, batch.count));
       const identity = {
         producerId,
         producerEpoch,
         sequence: producerId < 0 ? -1 : sequence,
         transactional: transactionalId !== null,
       };
-      const bytes = batch.seal(identity, this.#cluster.settings.kafkaCompression);
+      const bytes = batch.seal(identity, this.cluster.settings.kafkaCompression);
       round.set(name, { topic: parcel.topic, partition: parcel.partition, bytes, size: batch.size });
       size += batch.size;
     }
@@ -75,20 +75,24 @@ export class Writer {
   }
 
   /** Removes from the round what the brokers acknowledge. */
-  async #attempt(round: Map<string, SealedBatch>): Promise<void> {
+  private async attempt(round: Map<string, SealedBatch>): Promise<void> {
     try {
       const leaders = new Map<SealedBatch, Address>();
-      for (const batch of round.values()) leaders.set(batch, (await this.#cluster.leader(batch)).address);
+      for (const batch of round.values()) leaders.set(batch, (await this.cluster.leader(batch)).address);
       const shares = groupBy(round.values(), (batch) => leaders.get(batch) as Address);
-      await settleAll([...shares].map(([leader, share]) => this.#produce(leader, share, round)));
+      await settleAll([...shares].map(([leader, share]) => this.produce(leader, share, round)));
     } finally {
-      for (const batch of round.values()) this.#cluster.forgetLeader(batch);
+      for (const batch of round.values()) this.cluster.forgetLeader(batch);
     }
   }
 
-  async #produce(leader: Address, batches: readonly SealedBatch[], round: Map<string, SealedBatch>): Promise<void> {
-    const { writing, pace } = this.#cluster;
-    const { codes, throttleMs } = await writing.to(leader).ask(produceRequest(this.#identity.transactionalId, batches));
+  private async produce(
+    leader: Address,
+    batches: readonly SealedBatch[],
+    round: Map<string, SealedBatch>,
+  ): Promise<void> {
+    const { writing, pace } = this.cluster;
+    const { codes, throttleMs } = await writing.to(leader).ask(produceRequest(this.identity.transactionalId, batches));
     for (const [name, code] of codes) if (code === Code.none || code === Code.duplicateSequence) round.delete(name);
     pace.took(
       batches.reduce((sum, batch) => sum + (round.has(nameOf(batch)) ? 0 : batch.size), 0),

@@ -38,14 +38,14 @@ const timeOf = (second: number) => second * 1000 + 1;
  * Every call returns with the queues empty, so children, signals and the end of input work as they do with one engine.
  */
 export class PartitionedEngine {
-  #program: Program;
-  readonly #match: MatchStage;
-  readonly #owners: CorrelateStage[];
-  readonly #offsets: number[];
-  #queue: [number, Buffer][] = [];
-  #lines = 0;
-  #time = 0;
-  #first = 0;
+  private program: Program;
+  private readonly match: MatchStage;
+  private readonly owners: CorrelateStage[];
+  private readonly offsets: number[];
+  private queue: [number, Buffer][] = [];
+  private lines = 0;
+  private time = 0;
+  private first = 0;
 
   constructor(
     rules: RuleSet,
@@ -55,139 +55,139 @@ export class PartitionedEngine {
     const { partitions, settings = {}, counters = new Counters() } = options;
     const shared = { settings, counters, recordBytes: UNBOUNDED, durable: false };
     const owning = { ...shared, waitingBytes: UNBOUNDED, softRestarts: false };
-    this.#program = this.#plan(rules);
-    this.#match = new MatchStage(INPUT, this.#program, this.#hostOf(0), shared);
-    this.#offsets = Array.from({ length: partitions }, () => 0);
-    this.#owners = this.#offsets.map((_, i) => new CorrelateStage(i, this.#program, this.#hostOf(i), owning));
-    for (const owner of this.#owners) owner.frontier.expect([INPUT]);
-    this.#pump(true);
+    this.program = this.plan(rules);
+    this.match = new MatchStage(INPUT, this.program, this.hostOf(0), shared);
+    this.offsets = Array.from({ length: partitions }, () => 0);
+    this.owners = this.offsets.map((_, i) => new CorrelateStage(i, this.program, this.hostOf(i), owning));
+    for (const owner of this.owners) owner.frontier.expect([INPUT]);
+    this.pump(true);
   }
 
   get placements(): readonly RulePlan[] {
-    return this.#program.plan.rules;
+    return this.program.plan.rules;
   }
 
   get now(): number {
-    return Math.floor(this.#time / 1000);
+    return Math.floor(this.time / 1000);
   }
 
   start(time: number, first = 'SEC_STARTUP'): void {
-    for (const owner of this.#owners) owner.firstEvent = first;
-    this.#moveTo(time);
+    for (const owner of this.owners) owner.firstEvent = first;
+    this.moveTo(time);
   }
 
   /** Stops at each second that has timers, so that what one partition forwards reaches another in that second. */
   advance(time: number): void {
-    while (this.#time > 0 && this.now < time) this.#moveTo(Math.max(this.now + 1, Math.min(time, this.nextDue())));
-    this.#moveTo(time);
+    while (this.time > 0 && this.now < time) this.moveTo(Math.max(this.now + 1, Math.min(time, this.nextDue())));
+    this.moveTo(time);
   }
 
   nextDue(withCalendars = true): number {
     let due = Infinity;
-    for (const { engine } of this.#owners) due = Math.min(due, engine.nextDue(withCalendars));
+    for (const { engine } of this.owners) due = Math.min(due, engine.nextDue(withCalendars));
     return due;
   }
 
   feed(line: Bytes, source: Source, fields?: NamedValues): void {
-    const { place } = this.#match;
-    place.offset = this.#lines++;
+    const { place } = this.match;
+    place.offset = this.lines++;
     place.note = toBytes(this.host.origin?.() ?? '');
-    this.#match.feed(line, source, fields);
-    this.#pump(false);
+    this.match.feed(line, source, fields);
+    this.pump(false);
   }
 
   preview(lines: readonly Bytes[], source: Source): void {
-    this.#match.engine.preview(lines, source);
+    this.match.engine.preview(lines, source);
   }
 
   inject(line: Bytes, context?: Bytes): void {
-    this.#match.place.note = '';
-    this.#match.inject(line, context);
-    this.#pump(false);
+    this.match.place.note = '';
+    this.match.inject(line, context);
+    this.pump(false);
   }
 
   internal(name: InternalEvent): void {
-    for (const owner of this.#owners) owner.raise(name);
-    this.#pump(true);
+    for (const owner of this.owners) owner.raise(name);
+    this.pump(true);
   }
 
   verdict(ticket: number, succeeded: boolean): void {
-    const { length } = this.#owners;
-    const owner = this.#owners[ticket % length] as CorrelateStage;
+    const { length } = this.owners;
+    const owner = this.owners[ticket % length] as CorrelateStage;
     owner.act({ origin: undefined }, () => owner.engine.verdict(Math.floor(ticket / length), succeeded));
-    this.#pump(true);
+    this.pump(true);
   }
 
   drain(): void {
-    const end = Math.max(...this.#owners.map(({ engine }) => engine.drainEnd()));
+    const end = Math.max(...this.owners.map(({ engine }) => engine.drainEnd()));
     while (this.now < end) {
       const second = Math.min(end, this.nextDue(false));
       const timers = { origin: undefined, timer: true };
-      for (const owner of this.#owners) owner.act(timers, () => owner.engine.drain(second));
-      this.#pump(true);
-      this.#moveTo(second);
+      for (const owner of this.owners) owner.act(timers, () => owner.engine.drain(second));
+      this.pump(true);
+      this.moveTo(second);
     }
   }
 
   reload(rules: RuleSet, { dropFiles }: { dropFiles?: readonly string[] } = {}): void {
-    this.#program = this.#plan(rules);
-    this.#match.reload(this.#program);
-    for (const owner of this.#owners) owner.reload(this.#program, dropFiles);
-    this.#pump(true);
+    this.program = this.plan(rules);
+    this.match.reload(this.program);
+    for (const owner of this.owners) owner.reload(this.program, dropFiles);
+    this.pump(true);
   }
 
   *operations(): ReturnType<Engine['operations']> {
-    for (const { engine } of this.#owners) yield* engine.operations();
+    for (const { engine } of this.owners) yield* engine.operations();
   }
 
   *contexts(): ReturnType<Engine['contexts']> {
-    for (const { engine } of this.#owners) yield* engine.contexts();
+    for (const { engine } of this.owners) yield* engine.contexts();
   }
 
   variables(): Iterable<[string, Bytes]> {
-    return new Map(this.#owners.flatMap(({ engine }) => [...engine.variables()]));
+    return new Map(this.owners.flatMap(({ engine }) => [...engine.variables()]));
   }
 
   operationCounts(): Map<string, number> {
     const counts = new Map<string, number>();
-    for (const { engine } of this.#owners) {
+    for (const { engine } of this.owners) {
       for (const [rule, count] of engine.operationCounts()) counts.set(rule, count + (counts.get(rule) ?? 0));
     }
     return counts;
   }
 
   size(): ReturnType<Engine['size']> {
-    const sizes = this.#owners.map(({ engine }) => engine.size());
+    const sizes = this.owners.map(({ engine }) => engine.size());
     const sum = (key: keyof ReturnType<Engine['size']>) => sizes.reduce((total, size) => total + size[key], 0);
     return { operations: sum('operations'), contexts: sum('contexts'), stored: sum('stored'), delayed: sum('delayed') };
   }
 
-  #plan(rules: RuleSet): Program {
+  private plan(rules: RuleSet): Program {
     const { partitions, single, settings } = this.options;
     return programOf(rules, makePlan(rules, { partitions, single, settings }));
   }
 
-  #moveTo(second: number): void {
-    const time = Math.max(this.#time, timeOf(second));
-    this.#time = this.#match.place.time = time;
-    this.#first ||= time;
+  private moveTo(second: number): void {
+    const time = Math.max(this.time, timeOf(second));
+    this.time = this.match.place.time = time;
+    this.first ||= time;
     // Lines come in order, so each may be handled at once, as if the input had been quiet ever since.
-    this.#match.promise({ time, latest: time, first: this.#first, seen: 0, quiet: 1 });
-    this.#pump(false);
+    this.match.promise({ time, latest: time, first: this.first, seen: 0, quiet: 1 });
+    this.pump(false);
   }
 
   /** With `wake`, the owners have work that no record has brought. */
-  #pump(wake: boolean): void {
-    this.#match.seal();
-    for (let again = wake; again || this.#queue.length > 0; again = false) {
-      const records = this.#queue;
-      this.#queue = [];
+  private pump(wake: boolean): void {
+    this.match.seal();
+    for (let again = wake; again || this.queue.length > 0; again = false) {
+      const records = this.queue;
+      this.queue = [];
       for (const [to, record] of records) {
-        const offset = this.#offsets[to] as number;
-        this.#offsets[to] = offset + 1;
-        this.#owners[to]?.receive(offset, record);
+        const offset = this.offsets[to] as number;
+        this.offsets[to] = offset + 1;
+        this.owners[to]?.receive(offset, record);
       }
-      for (const owner of this.#owners) {
+      for (const owner of this.owners) {
         if (!again && !records.some(([to]) => to === owner.partition)) continue;
         owner.work();
         owner.seal();
@@ -195,7 +195,7 @@ export class PartitionedEngine {
     }
   }
 
-  #hostOf(partition: number): StageHost {
+  private hostOf(partition: number): StageHost {
     const { host } = this;
     const restate = (effect: Effect): Effect => ({
       ...effect,
@@ -209,7 +209,7 @@ export class PartitionedEngine {
       trace: host.trace?.bind(host),
       perform: (effect) => host.perform(restate(effect)),
       synthetic: host.synthetic && ((effect) => host.synthetic?.(restate(effect))),
-      shuffle: (to, record) => this.#queue.push([to, record]),
+      shuffle: (to, record) => this.queue.push([to, record]),
       deadLetter: ({ rule, reason }) => host.log(Level.error, `${rule}: an event was dropped: ${reason}`),
     };
   }

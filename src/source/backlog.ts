@@ -38,12 +38,12 @@ export class Backlog {
   /** After `peek`: the second that the next line counts as, if it is only known to be no later than that. */
   latestPossible: number | undefined;
   readonly input: Input;
-  readonly #size: number;
-  readonly #modified: number;
-  readonly #timeline: Timeline;
-  #batch: readonly Bytes[] | undefined;
+  private readonly size: number;
+  private readonly modified: number;
+  private readonly timeline: Timeline;
+  private batch: readonly Bytes[] | undefined;
   /** The next timestamp, while lines without one are in hand. Negative if there is none. */
-  #nextStamp: number | undefined;
+  private nextStamp: number | undefined;
 
   /** Undefined unless the input is a file that holds unread lines. */
   static of(input: Input, from: number, settings: BacklogSettings): Backlog | undefined {
@@ -59,8 +59,8 @@ export class Backlog {
   private constructor(input: Input, file: { from: number; size: number; modified: number }, settings: BacklogSettings) {
     const { from, modified } = file;
     this.input = input;
-    this.#size = file.size;
-    this.#modified = modified;
+    this.size = file.size;
+    this.modified = modified;
     // The year is the present one, whatever --year says of a replay.
     const reader = () => createTimestampReader({ ...settings, year: undefined }, from);
     const stampsOf = (lines: readonly Bytes[]) => lines.map(reader()).filter((time) => time !== undefined);
@@ -79,30 +79,30 @@ export class Backlog {
       const time = read(line);
       return time === undefined ? undefined : time + shift;
     };
-    this.#timeline = new Timeline(input, readShifted, { maxJump: settings.maxJump, mode: 'backlog', resumeFrom: from });
+    this.timeline = new Timeline(input, readShifted, { maxJump: settings.maxJump, mode: 'backlog', resumeFrom: from });
   }
 
   /** The earliest second at which the next line can have been written, 0 if any; undefined if no line is left. */
   peek(): number | undefined {
     const { input } = this;
-    const timeline = this.#timeline;
+    const timeline = this.timeline;
     if (!input.fill()) return undefined;
-    if (input.lines !== this.#batch) {
-      const isFirst = this.#batch === undefined;
-      if (!isFirst && (input.positions().at(-1)?.offset ?? 0) >= Math.max(this.#size, 1)) return undefined;
-      this.#batch = input.lines;
+    if (input.lines !== this.batch) {
+      const isFirst = this.batch === undefined;
+      if (!isFirst && (input.positions().at(-1)?.offset ?? 0) >= Math.max(this.size, 1)) return undefined;
+      this.batch = input.lines;
     }
     this.latestPossible = undefined;
     if (timeline.peek() >= 0) {
-      this.#nextStamp = undefined;
+      this.nextStamp = undefined;
       return timeline.latest;
     }
-    this.#nextStamp ??= timeline.first();
+    this.nextStamp ??= timeline.first();
     // Between two timestamps, it is most likely the rest of the line before it.
-    if (this.#nextStamp >= 0 && timeline.latest > 0) return timeline.latest;
+    if (this.nextStamp >= 0 && timeline.latest > 0) return timeline.latest;
     const isLast = input.next === input.lines.length - 1 && input.ahead.length === 0 && !input.readAhead();
-    if (isLast && this.#size > 0) return this.#modified;
-    this.latestPossible = this.#nextStamp >= 0 ? this.#nextStamp : this.#modified;
+    if (isLast && this.size > 0) return this.modified;
+    this.latestPossible = this.nextStamp >= 0 ? this.nextStamp : this.modified;
     return timeline.latest;
   }
 }

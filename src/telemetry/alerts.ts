@@ -21,12 +21,12 @@ const clip = (text: Bytes): Bytes => detach(text.slice(0, LONGEST));
 
 /** The last few outside actions, for the status page. */
 export class RecentAlerts {
-  readonly #ring: Alert[] = [];
-  #next = 0;
+  private readonly ring: Alert[] = [];
+  private next = 0;
 
   /** `cause` names the input event for a reader, as in `logs/2@913`. */
   add(effect: Effect, cause?: string): void {
-    this.#ring[this.#next] = {
+    this.ring[this.next] = {
       time: effect.time,
       rule: effect.rule,
       operation: clip(effect.operation),
@@ -36,10 +36,10 @@ export class RecentAlerts {
       cause,
       evidence: effect.evidence?.slice(-WITNESSES).map(({ line }) => clip(line)) ?? [],
     };
-    this.#next = (this.#next + 1) % KEPT;
+    this.next = (this.next + 1) % KEPT;
   }
 
   newestFirst(): Alert[] {
-    return [...this.#ring.slice(this.#next), ...this.#ring.slice(0, this.#next)].reverse();
+    return [...this.ring.slice(this.next), ...this.ring.slice(0, this.next)].reverse();
   }
 }

@@ -43,8 +43,8 @@ function spell(seconds: number): string {
 export class Strays {
   readonly lateByInput = new Map<string, number>();
   /** The least recently added first. */
-  readonly #entries = new Map<string, StrayEntry & { loggedAt: number }>();
-  #lines = { since: 0, byKind: new Map<string, number>() };
+  private readonly entries = new Map<string, StrayEntry & { loggedAt: number }>();
+  private lines = { since: 0, byKind: new Map<string, number>() };
 
   constructor(
     private readonly log: Log,
@@ -65,38 +65,38 @@ export class Strays {
     const now = this.now();
     const key = whole?.slice(0, LONGEST_KEY) ?? null;
     const name = `${input} ${kind} ${key}`;
-    let entry = this.#entries.get(name);
+    let entry = this.entries.get(name);
     if (!entry) {
-      if (this.#entries.size >= MOST_ENTRIES) this.#dropOldest();
+      if (this.entries.size >= MOST_ENTRIES) this.dropOldest();
       entry = { input, key: key && detach(key), kind, offset, seconds, count: 0, at: 0, loggedAt: -Infinity };
-      this.#entries.set(detach(name), entry);
+      this.entries.set(detach(name), entry);
     }
     entry.count++;
     entry.offset = offset;
     entry.seconds = seconds;
     entry.cause = cause;
     entry.at = Math.floor(now / 1000);
-    if (now - entry.loggedAt < LOG_INTERVAL_MS || !this.#mayLog(kind, now)) return;
+    if (now - entry.loggedAt < LOG_INTERVAL_MS || !this.mayLog(kind, now)) return;
     entry.loggedAt = now;
-    this.#tell(entry);
+    this.tell(entry);
   }
 
   newestFirst(): StrayEntry[] {
-    return Array.from(this.#entries.values(), ({ loggedAt: _, ...entry }) => entry).sort((a, b) => b.at - a.at);
+    return Array.from(this.entries.values(), ({ loggedAt: _, ...entry }) => entry).sort((a, b) => b.at - a.at);
   }
 
-  #dropOldest(): void {
-    for (const oldest of this.#entries.keys()) return void this.#entries.delete(oldest);
+  private dropOldest(): void {
+    for (const oldest of this.entries.keys()) return void this.entries.delete(oldest);
   }
 
-  #mayLog(kind: string, now: number): boolean {
-    if (now - this.#lines.since >= LOG_INTERVAL_MS) this.#lines = { since: now, byKind: new Map() };
-    const lines = this.#lines.byKind.get(kind) ?? 0;
-    this.#lines.byKind.set(kind, lines + 1);
+  private mayLog(kind: string, now: number): boolean {
+    if (now - this.lines.since >= LOG_INTERVAL_MS) this.lines = { since: now, byKind: new Map() };
+    const lines = this.lines.byKind.get(kind) ?? 0;
+    this.lines.byKind.set(kind, lines + 1);
     return lines < MOST_LINES;
   }
 
-  #tell({ input, key, kind, offset, seconds, cause, count }: StrayEntry): void {
+  private tell({ input, key, kind, offset, seconds, cause, count }: StrayEntry): void {
     const shown = key === null ? undefined : fromBytes(key);
     const record = `${input}: the record at offset ${offset}, with ${shown === undefined ? 'no key' : `the key ${JSON.stringify(shown)}`},`;
     const message = `${record} ${TELLINGS[kind](spell(seconds))}${cause ? `: ${cause}` : ''}`;

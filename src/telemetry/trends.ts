@@ -7,12 +7,12 @@ const POINTS = 30;
 /** The rate of a counter over each of the last few intervals, oldest first. */
 class Trend {
   readonly rates: number[] = [];
-  #last = 0;
+  private last = 0;
 
   add(total: number, seconds: number): void {
-    this.rates.push(Number((Math.max(0, total - this.#last) / seconds).toPrecision(3)));
+    this.rates.push(Number((Math.max(0, total - this.last) / seconds).toPrecision(3)));
     if (this.rates.length > POINTS) this.rates.shift();
-    this.#last = total;
+    this.last = total;
   }
 }
 

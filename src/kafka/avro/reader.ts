@@ -65,26 +65,26 @@ class Guard {
   /** `schema` is what `type` was made from. */
   apply(type: AvroType, schema: PlainSchema | undefined): void {
     if (typeof schema !== 'object') return;
-    const read = this.#readerOf(type, schema);
+    const read = this.readerOf(type, schema);
     const convert = 'type' in schema ? conversionOf(schema) : undefined;
     type._read = convert ? (tap) => convert(read(tap)) : read;
   }
 
-  #spend(values: number): void {
+  private spend(values: number): void {
     this.valuesLeft -= values;
     if (this.valuesLeft < 0) throw new Error('it claims far more values than it has bytes');
   }
 
-  #eachItem(tap: Tap, read: () => void): void {
+  private eachItem(tap: Tap, read: () => void): void {
     for (let count = readCount(tap); count !== 0; count = readCount(tap)) {
       // A negative count is followed by the block's size.
       if (count < 0) readCount(tap);
-      this.#spend(Math.abs(count));
+      this.spend(Math.abs(count));
       for (let left = Math.abs(count); left > 0; left--) read();
     }
   }
 
-  #readerOf(type: AvroType, schema: readonly PlainSchema[] | PlainType): AvroType['_read'] {
+  private readerOf(type: AvroType, schema: readonly PlainSchema[] | PlainType): AvroType['_read'] {
     const original = type._read.bind(type);
     const plain = 'type' in schema ? schema : undefined;
     const { types } = avro;
@@ -93,7 +93,7 @@ class Guard {
       const fields = kind.getFields();
       for (const [at, field] of fields.entries()) this.apply(field.getType(), plain?.fields?.[at]?.type);
       return (tap) => {
-        this.#spend(fields.length);
+        this.spend(fields.length);
         if (++this.depth > DEEPEST) throw new Error(`its records nest more than ${DEEPEST} deep`);
         const record = original(tap);
         this.depth--;
@@ -114,7 +114,7 @@ class Guard {
       this.apply(items, plain?.items);
       return (tap) => {
         const array: unknown[] = [];
-        this.#eachItem(tap, () => array.push(items._read(tap)));
+        this.eachItem(tap, () => array.push(items._read(tap)));
         return array;
       };
     }
@@ -123,7 +123,7 @@ class Guard {
       this.apply(values, plain?.values);
       return (tap) => {
         const map: Record<string, unknown> = Object.create(null);
-        this.#eachItem(tap, () => {
+        this.eachItem(tap, () => {
           map[readSlice(tap).toString()] = values._read(tap);
         });
         return map;

@@ -92,8 +92,8 @@ function hintFor(status: number): string {
 export class SchemaRegistry {
   /** With no credentials in it, so fit for a log. */
   readonly address: string;
-  readonly #url: URL;
-  readonly #ca: string | undefined;
+  private readonly url: URL;
+  private readonly ca: string | undefined;
 
   constructor(
     url: string,
@@ -103,25 +103,25 @@ export class SchemaRegistry {
     if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) {
       throw new SecantError('usage', '--registry-url must be an http:// or https:// address');
     }
-    this.#url = new URL(url);
-    this.address = this.#url.origin + this.#url.pathname.replace(/\/+$/, '');
-    this.#ca = settings.registryCa === undefined ? undefined : readSetting('--registry-ca', settings.registryCa);
-    this.#credentials();
+    this.url = new URL(url);
+    this.address = this.url.origin + this.url.pathname.replace(/\/+$/, '');
+    this.ca = settings.registryCa === undefined ? undefined : readSetting('--registry-ca', settings.registryCa);
+    this.credentials();
   }
 
   async schema(key: SchemaKey): Promise<RegisteredSchema> {
     if (typeof key === 'number') {
       // The registry would answer with a bare 404, which passes for an outage.
       if (key < 0) throw new RegistryRefusal('no schema has such an ID');
-      return this.#resolve(await this.#ask(`/schemas/ids/${key}`));
+      return this.resolve(await this.ask(`/schemas/ids/${key}`));
     }
-    const reply = await this.#ask(`/schemas/guids/${key}`).catch(async (error: unknown) => {
+    const reply = await this.ask(`/schemas/guids/${key}`).catch(async (error: unknown) => {
       if (!(error instanceof HttpError && error.status === 404)) throw error;
       // A wrong URL fails here too, but a registry that is older than GUIDs answers.
-      await unlessRefused(this.#ask('/schemas/ids/1'));
+      await unlessRefused(this.ask('/schemas/ids/1'));
       throw new RegistryRefusal('this registry does not know schemas by GUID');
     });
-    return this.#resolve(reply);
+    return this.resolve(reply);
   }
 
   /** Gives the schema's ID. It looks first, so that a registry or an account that only reads will do. */
@@ -130,11 +130,11 @@ export class SchemaRegistry {
     const body = JSON.stringify({ schema: JSON.stringify(schema) });
     let reply: Reply | undefined;
     try {
-      reply = (await unlessRefused(this.#ask(path, body))) ?? (await this.#ask(`${path}/versions`, body));
+      reply = (await unlessRefused(this.ask(path, body))) ?? (await this.ask(`${path}/versions`, body));
     } catch (error) {
       const forbidden = error instanceof HttpError && (error.status === 403 || error.status === 405);
       if (!forbidden && !(error instanceof RegistryRefusal)) throw error;
-      reply = await this.#findVersion(subject, schema);
+      reply = await this.findVersion(subject, schema);
       if (!reply) throw forbidden ? new RegistryRefusal(`this account may not write (HTTP ${error.status})`) : error;
     }
     if (typeof reply.id !== 'number') throw new Error('its answer holds no schema ID');
@@ -142,18 +142,18 @@ export class SchemaRegistry {
   }
 
   /** The registry's own look-up misses a schema that was registered with other comments, defaults or attributes. */
-  async #findVersion(subject: string, schema: unknown): Promise<Reply | undefined> {
+  private async findVersion(subject: string, schema: unknown): Promise<Reply | undefined> {
     const path = `${subjectPath(subject)}/versions`;
-    const versions = await unlessRefused(this.#ask(path));
+    const versions = await unlessRefused(this.ask(path));
     for (const version of Array.isArray(versions) ? versions.slice(-MOST_VERSIONS).reverse() : []) {
-      const reply = await unlessRefused(this.#ask(`${path}/${Number(version)}`));
-      const found = reply && (await unlessRefused(this.#resolve(reply)));
+      const reply = await unlessRefused(this.ask(`${path}/${Number(version)}`));
+      const found = reply && (await unlessRefused(this.resolve(reply)));
       if (found && isSameSchema(found, schema)) return reply;
     }
     return undefined;
   }
 
-  async #resolve(root: Reply): Promise<RegisteredSchema> {
+  private async resolve(root: Reply): Promise<RegisteredSchema> {
     if (root.schemaType === 'JSON') return { type: 'JSON', schema: undefined, references: [] };
     const references: unknown[] = [];
     const seen = new Set<string>();
@@ -165,7 +165,7 @@ export class SchemaRegistry {
         const path = `${subjectPath(subject)}/versions/${Number(version)}?deleted=true`;
         if (seen.has(path)) continue;
         if (seen.add(path).size > MOST_REFERENCES) throw new RegistryRefusal('it refers to too many other schemas');
-        references.push(await load(await this.#ask(path)));
+        references.push(await load(await this.ask(path)));
       }
       try {
         return JSON.parse(reply.schema);
@@ -177,26 +177,26 @@ export class SchemaRegistry {
   }
 
   /** Read for each request, so that a rotated password file takes effect. */
-  #credentials(): string | undefined {
+  private credentials(): string | undefined {
     const { registryUsername, registryPassword, registryPasswordFile } = this.settings;
-    const user = registryUsername ?? decodeURIComponent(this.#url.username);
+    const user = registryUsername ?? decodeURIComponent(this.url.username);
     const password =
       registryPasswordFile === undefined
-        ? (registryPassword ?? decodeURIComponent(this.#url.password))
+        ? (registryPassword ?? decodeURIComponent(this.url.password))
         : readSetting('--registry-password-file', registryPasswordFile).replace(/^\ufeff|[\r\n]+$/g, '');
     if (password && !user) throw new SecantError('usage', "the registry's password needs --registry-username");
     return user ? `${user}:${password}` : undefined;
   }
 
-  async #ask(path: string, body?: string): Promise<Reply> {
-    const request = (this.#url.protocol === 'https:' ? https : http).request(this.address + path, {
+  private async ask(path: string, body?: string): Promise<Reply> {
+    const request = (this.url.protocol === 'https:' ? https : http).request(this.address + path, {
       method: body === undefined ? 'GET' : 'POST',
       headers: {
         accept: 'application/vnd.schemaregistry.v1+json, application/json',
         ...(body !== undefined && { 'content-type': 'application/vnd.schemaregistry.v1+json' }),
       },
-      auth: this.#credentials(),
-      ca: this.#ca,
+      auth: this.credentials(),
+      ca: this.ca,
       agent: false,
       signal: this.signal,
     });

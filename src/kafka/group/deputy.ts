@@ -24,23 +24,23 @@ const THREAD = new URL('../../../dist/kafka/group/deputy-thread.js', import.meta
  * slow batch on a throttled CPU would cost the session, and the next owner would start the same work and lose it too.
  */
 export class Deputy {
-  readonly #thread: Worker;
+  private readonly thread: Worker;
 
   constructor(orders: DeputyOrders, log: Log) {
     // A command's settings hold more than these, and not all of that need be fit to copy.
     const names = Object.keys(kafkaSettings) as (keyof KafkaSettings)[];
     const settings = Object.fromEntries(names.map((name) => [name, orders.settings[name]]));
-    this.#thread = new Worker(THREAD, { workerData: { ...orders, settings }, execArgv: [] });
-    this.#thread.on('error', (error) => log(Level.warning, `heartbeats will stop during long work: ${error.message}`));
-    this.#thread.unref();
+    this.thread = new Worker(THREAD, { workerData: { ...orders, settings }, execArgv: [] });
+    this.thread.on('error', (error) => log(Level.warning, `heartbeats will stop during long work: ${error.message}`));
+    this.thread.unref();
   }
 
   /** The main thread is alive, and this is what to send if it falls silent. With null, nothing is. */
   brief(beat: Beat | null): void {
-    this.#thread.postMessage(beat);
+    this.thread.postMessage(beat);
   }
 
   dismiss(): void {
-    void this.#thread.terminate();
+    void this.thread.terminate();
   }
 }

@@ -26,61 +26,61 @@ const MOVED_ON: number[] = [Code.rebalanceInProgress, Code.illegalGeneration, Co
 
 export class Membership<Info, Data> implements Group {
   lastContact = Date.now();
-  readonly #cluster: Cluster;
-  readonly #options: GroupOptions<Info, Data>;
-  readonly #coordinator: Coordinated;
-  readonly #lane: Lane;
-  readonly #sessionMs: number;
-  readonly #heartbeatMs: number;
-  readonly #bell = new Bell();
-  readonly #deputy: Deputy;
-  #memberId = '';
-  #heardFrom = '';
+  private readonly cluster: Cluster;
+  private readonly options: GroupOptions<Info, Data>;
+  private readonly coordinator: Coordinated;
+  private readonly lane: Lane;
+  private readonly sessionMs: number;
+  private readonly heartbeatMs: number;
+  private readonly bell = new Bell();
+  private readonly deputy: Deputy;
+  private memberId = '';
+  private heardFrom = '';
   /** Of the last assignment; -1 while there is none. */
-  #generation = -1;
-  #tasks: readonly string[] = [];
-  #joins = 0;
-  #wantsRejoin = false;
-  #askers: (() => void)[] = [];
-  #left: Promise<void> | undefined;
+  private generation = -1;
+  private tasks: readonly string[] = [];
+  private joins = 0;
+  private wantsRejoin = false;
+  private askers: (() => void)[] = [];
+  private left: Promise<void> | undefined;
 
   constructor(cluster: Cluster, options: GroupOptions<Info, Data>) {
-    this.#cluster = cluster;
-    this.#options = options;
-    this.#coordinator = { kind: 'group', id: options.groupId };
-    this.#sessionMs = Math.ceil(cluster.settings.kafkaSessionTimeout * 1000);
+    this.cluster = cluster;
+    this.options = options;
+    this.coordinator = { kind: 'group', id: options.groupId };
+    this.sessionMs = Math.ceil(cluster.settings.kafkaSessionTimeout * 1000);
     // Members learn of a rebalance from their heartbeat, so this adds to the time that a dead pod's work stands still.
-    this.#heartbeatMs = Math.min(1000, this.#sessionMs / 5);
-    this.#lane = cluster.lane();
-    const orders = { settings: cluster.settings, heartbeatMs: this.#heartbeatMs, limitMs: REBALANCE_TIMEOUT_MS };
-    this.#deputy = new Deputy(orders, cluster.log);
-    this.#lane.signal.addEventListener('abort', () => {
-      this.#bell.ring();
-      this.#deputy.dismiss();
+    this.heartbeatMs = Math.min(1000, this.sessionMs / 5);
+    this.lane = cluster.lane();
+    const orders = { settings: cluster.settings, heartbeatMs: this.heartbeatMs, limitMs: REBALANCE_TIMEOUT_MS };
+    this.deputy = new Deputy(orders, cluster.log);
+    this.lane.signal.addEventListener('abort', () => {
+      this.bell.ring();
+      this.deputy.dismiss();
     });
-    void this.#run();
+    void this.run();
   }
 
   rejoin(): void {
-    this.#wantsRejoin = true;
-    this.#bell.ring();
+    this.wantsRejoin = true;
+    this.bell.ring();
   }
 
   async holds(task: string): Promise<boolean> {
-    if (this.#lane.signal.aborted) return false;
+    if (this.lane.signal.aborted) return false;
     await new Promise<void>((resolve) => {
-      this.#askers.push(resolve);
-      this.#bell.ring();
+      this.askers.push(resolve);
+      this.bell.ring();
     });
-    return this.#tasks.includes(task);
+    return this.tasks.includes(task);
   }
 
   async commit(offsets: readonly PartitionOffset[]): Promise<boolean> {
-    if (this.#generation < 0) return false;
+    if (this.generation < 0) return false;
     if (offsets.length === 0) return true;
-    const cluster = this.#cluster;
-    const committer = this.#identity(this.#generation);
-    return cluster.retry(`commit the offsets of the group ${this.#options.groupId}`, async () => {
+    const cluster = this.cluster;
+    const committer = this.identity(this.generation);
+    return cluster.retry(`commit the offsets of the group ${this.options.groupId}`, async () => {
       try {
         await commitOffsets(cluster, committer, offsets);
         return true;
@@ -92,100 +92,100 @@ export class Membership<Info, Data> implements Group {
   }
 
   leave(): Promise<void> {
-    this.#left ??= this.#sayGoodbye();
-    return this.#left;
+    this.left ??= this.sayGoodbye();
+    return this.left;
   }
 
-  async #sayGoodbye(): Promise<void> {
+  private async sayGoodbye(): Promise<void> {
     // The lane may be held by a join, so the goodbye takes another.
-    this.#lane.close();
-    if (!this.#memberId) return;
-    const fields = { groupId: this.#options.groupId, memberId: this.#memberId };
-    const cluster = this.#cluster;
+    this.lane.close();
+    if (!this.memberId) return;
+    const fields = { groupId: this.options.groupId, memberId: this.memberId };
+    const cluster = this.cluster;
     const bell = new Bell();
     const limit = bell.wait(LEAVE_LIMIT_MS);
     // If it fails, the session timeout does the same a little later.
     cluster
-      .atCoordinator(this.#coordinator, (address) => cluster.control.to(address).call('LeaveGroup', fields))
+      .atCoordinator(this.coordinator, (address) => cluster.control.to(address).call('LeaveGroup', fields))
       .catch(() => {})
       .finally(() => bell.ring());
     await limit;
   }
 
-  async #run(): Promise<void> {
-    const { signal } = this.#lane;
+  private async run(): Promise<void> {
+    const { signal } = this.lane;
     // The caller must have the group in hand before any callback runs.
     await undefined;
     try {
       while (!signal.aborted) {
-        if (!(await this.#join())) continue;
-        await this.#stay();
-        await this.#whileBeating(this.#generation, this.#options.beforeRejoin?.());
+        if (!(await this.join())) continue;
+        await this.stay();
+        await this.whileBeating(this.generation, this.options.beforeRejoin?.());
       }
     } catch (error) {
       if (!signal.aborted) {
         void this.leave();
-        this.#options.onError(error as Error);
+        this.options.onError(error as Error);
       }
     }
-    this.#tasks = [];
-    this.#generation = -1;
-    for (const answer of this.#askers.splice(0)) answer();
+    this.tasks = [];
+    this.generation = -1;
+    for (const answer of this.askers.splice(0)) answer();
   }
 
   /** False if it must be tried again. */
-  async #join(): Promise<boolean> {
-    const options = this.#options;
+  private async join(): Promise<boolean> {
+    const options = this.options;
     const { groupId } = options;
-    this.#wantsRejoin = false;
+    this.wantsRejoin = false;
     // The coordinator expects no heartbeat from a member whose join it holds.
-    this.#deputy.brief(null);
+    this.deputy.brief(null);
     const subscription = {
       info: options.info(),
-      tasks: this.#tasks,
-      generation: this.#generation,
-      joins: ++this.#joins,
+      tasks: this.tasks,
+      generation: this.generation,
+      joins: ++this.joins,
     };
-    const joined = await this.#call('JoinGroup', REBALANCE_TIMEOUT_MS + REQUEST_TIMEOUT_MS, {
+    const joined = await this.call('JoinGroup', REBALANCE_TIMEOUT_MS + REQUEST_TIMEOUT_MS, {
       groupId,
-      memberId: this.#memberId,
-      sessionTimeout: this.#sessionMs,
-      rebalanceTimeout: Math.max(REBALANCE_TIMEOUT_MS, this.#sessionMs),
+      memberId: this.memberId,
+      sessionTimeout: this.sessionMs,
+      rebalanceTimeout: Math.max(REBALANCE_TIMEOUT_MS, this.sessionMs),
       protocolType: PROTOCOL_TYPE,
       groupProtocols: [{ name: PROTOCOL_NAME, metadata: encodeSubscription(options.topics(), subscription) }],
     });
-    if (joined.errorCode === Code.none || joined.errorCode === Code.memberIdRequired) this.#memberId = joined.memberId;
+    if (joined.errorCode === Code.none || joined.errorCode === Code.memberIdRequired) this.memberId = joined.memberId;
     if (joined.errorCode !== Code.none) return false;
 
     const { memberId, generationId: generation } = joined;
-    this.#brief(generation);
+    this.brief(generation);
     const leader = joined.leaderId === memberId;
-    const groupAssignment = leader ? await this.#whileBeating(generation, this.#lead(joined.members)) : [];
+    const groupAssignment = leader ? await this.whileBeating(generation, this.lead(joined.members)) : [];
     if (!groupAssignment) return false;
     const fields = { groupId, memberId, generationId: generation, groupAssignment };
-    const synced = await this.#call('SyncGroup', REBALANCE_TIMEOUT_MS + REQUEST_TIMEOUT_MS, fields);
+    const synced = await this.call('SyncGroup', REBALANCE_TIMEOUT_MS + REQUEST_TIMEOUT_MS, fields);
     if (synced.errorCode !== Code.none) return false;
 
     const { tasks, data, members } = decodeShare<Data>(synced.memberAssignment);
-    this.#tasks = tasks;
-    this.#generation = generation;
-    this.#brief(generation);
+    this.tasks = tasks;
+    this.generation = generation;
+    this.brief(generation);
     options.onAssignment({ generation, tasks, data, leader, members });
     return true;
   }
 
   /** Undefined if an outage kept the leader from deciding. */
-  async #lead(joined: Answers['JoinGroup']['members']) {
+  private async lead(joined: Answers['JoinGroup']['members']) {
     const members = joined.map(({ memberId, memberMetadata }) => ({
       ...decodeSubscription<Info>(memberMetadata),
       id: memberId,
     }));
     try {
-      const { tasks: lists, data, eligible } = await this.#options.lead(members);
+      const { tasks: lists, data, eligible } = await this.options.lead(members);
       const shares = assignSticky(lists, eligible ? members.filter(({ id }) => eligible.includes(id)) : members);
       return members.map(({ id }) => {
         const tasks = shares.get(id) ?? [];
-        const partitions = tasks.flatMap((task) => this.#options.partitionsOf?.(task) ?? []);
+        const partitions = tasks.flatMap((task) => this.options.partitionsOf?.(task) ?? []);
         return { memberId: id, memberAssignment: encodeShare(partitions, { tasks, data, members: members.length }) };
       });
     } catch (error) {
@@ -195,30 +195,30 @@ export class Membership<Info, Data> implements Group {
   }
 
   /** Beats until it is time to join again. */
-  async #stay(): Promise<void> {
+  private async stay(): Promise<void> {
     for (;;) {
-      if (this.#askers.length === 0 && !this.#wantsRejoin) await this.#bell.wait(this.#heartbeatMs);
-      if (this.#wantsRejoin) return;
+      if (this.askers.length === 0 && !this.wantsRejoin) await this.bell.wait(this.heartbeatMs);
+      if (this.wantsRejoin) return;
       // Only a heartbeat sent after the question answers it.
-      const asked = this.#askers.length;
-      const { errorCode } = await this.#call('Heartbeat', this.#sessionMs / 2, this.#identity(this.#generation));
-      this.#brief(this.#generation);
+      const asked = this.askers.length;
+      const { errorCode } = await this.call('Heartbeat', this.sessionMs / 2, this.identity(this.generation));
+      this.brief(this.generation);
       if (errorCode !== Code.none) return;
-      for (const answer of this.#askers.splice(0, asked)) answer();
+      for (const answer of this.askers.splice(0, asked)) answer();
     }
   }
 
   /** Keeps the session alive while a callback takes its time. */
-  async #whileBeating<Result>(generation: number, work: Result | Promise<Result>): Promise<Result> {
-    const fields = this.#identity(generation);
+  private async whileBeating<Result>(generation: number, work: Result | Promise<Result>): Promise<Result> {
+    const fields = this.identity(generation);
     let done = false;
     const send = async (address: string) => {
-      await this.#lane.to(address).call('Heartbeat', fields);
+      await this.lane.to(address).call('Heartbeat', fields);
       this.lastContact = Date.now();
-      if (!done) this.#brief(generation);
+      if (!done) this.brief(generation);
     };
-    const beat = () => this.#cluster.atCoordinator(this.#coordinator, send).catch(() => {});
-    const timer = setInterval(beat, this.#heartbeatMs).unref();
+    const beat = () => this.cluster.atCoordinator(this.coordinator, send).catch(() => {});
+    const timer = setInterval(beat, this.heartbeatMs).unref();
     try {
       return await work;
     } finally {
@@ -228,44 +228,44 @@ export class Membership<Info, Data> implements Group {
   }
 
   /** Waits out any outage. Of the error codes, only those that call for a new join come back. */
-  async #call<Api extends 'JoinGroup' | 'SyncGroup' | 'Heartbeat'>(api: Api, timeoutMs: number, fields: object) {
-    const { signal } = this.#lane;
+  private async call<Api extends 'JoinGroup' | 'SyncGroup' | 'Heartbeat'>(api: Api, timeoutMs: number, fields: object) {
+    const { signal } = this.lane;
     const attempt = () =>
-      this.#cluster.atCoordinator(this.#coordinator, async (address) => {
-        const answer = await this.#lane.to(address).call(api, fields, timeoutMs);
+      this.cluster.atCoordinator(this.coordinator, async (address) => {
+        const answer = await this.lane.to(address).call(api, fields, timeoutMs);
         if (![...MOVED_ON, Code.memberIdRequired].includes(answer.errorCode)) check(answer.errorCode);
-        this.#heardFrom = address;
+        this.heardFrom = address;
         return answer;
       });
     for (;;) {
       try {
-        const answer = await this.#cluster.retry(`take part in the group ${this.#options.groupId}`, attempt, {
+        const answer = await this.cluster.retry(`take part in the group ${this.options.groupId}`, attempt, {
           signal,
         });
         signal.throwIfAborted();
         this.lastContact = Date.now();
-        if (answer.errorCode === Code.unknownMember) this.#lost();
+        if (answer.errorCode === Code.unknownMember) this.lost();
         return answer;
       } catch (error) {
         if (!needsRebuild(error)) throw error;
-        await this.#bell.wait(RETRY_PAUSE_MS);
+        await this.bell.wait(RETRY_PAUSE_MS);
       }
     }
   }
 
-  #brief(generation: number): void {
-    this.#deputy.brief(generation < 0 ? null : { address: this.#heardFrom, fields: this.#identity(generation) });
+  private brief(generation: number): void {
+    this.deputy.brief(generation < 0 ? null : { address: this.heardFrom, fields: this.identity(generation) });
   }
 
-  #lost(): void {
-    const wasMember = this.#generation >= 0;
-    this.#memberId = '';
-    this.#generation = -1;
-    this.#tasks = [];
-    if (wasMember) this.#options.onLost();
+  private lost(): void {
+    const wasMember = this.generation >= 0;
+    this.memberId = '';
+    this.generation = -1;
+    this.tasks = [];
+    if (wasMember) this.options.onLost();
   }
 
-  #identity(generation: number) {
-    return { groupId: this.#options.groupId, memberId: this.#memberId, groupGenerationId: generation };
+  private identity(generation: number) {
+    return { groupId: this.options.groupId, memberId: this.memberId, groupGenerationId: generation };
   }
 }

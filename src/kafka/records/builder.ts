@@ -32,34 +32,34 @@ export function contentSize({ key, value, headers }: OutgoingRecord): number {
 export class BatchBuilder {
   count = 0;
   size: number = Batch.records;
-  #buffer = Buffer.allocUnsafe(1024);
-  #firstTimestamp = 0;
-  #maxTimestamp = -1;
+  private buffer = Buffer.allocUnsafe(1024);
+  private firstTimestamp = 0;
+  private maxTimestamp = -1;
 
   add(record: OutgoingRecord): void {
     const timestamp = Math.floor(record.timestamp ?? Date.now());
     if (!Number.isSafeInteger(timestamp)) throw new RangeError(`${record.timestamp} is not a timestamp`);
-    if (this.count === 0) this.#firstTimestamp = timestamp;
-    if (timestamp > this.#maxTimestamp) this.#maxTimestamp = timestamp;
-    const delta = timestamp - this.#firstTimestamp;
+    if (this.count === 0) this.firstTimestamp = timestamp;
+    if (timestamp > this.maxTimestamp) this.maxTimestamp = timestamp;
+    const delta = timestamp - this.firstTimestamp;
     const headers = record.headers && Object.entries(record.headers);
     let length = 1 + varintSize(delta) + varintSize(this.count) + fieldSize(record.key) + fieldSize(record.value);
     length += varintSize(headers?.length ?? 0);
     if (headers) for (const [name, field] of headers) length += fieldSize(name) + fieldSize(field);
-    this.#reserve(length + 5);
-    this.#varint(length);
-    this.#buffer[this.size++] = 0;
-    this.#varint(delta);
-    this.#varint(this.count++);
-    this.#field(record.key);
-    this.#field(record.value);
-    this.#varint(headers?.length ?? 0);
-    if (headers) for (const pair of headers) for (const field of pair) this.#field(field);
+    this.reserve(length + 5);
+    this.varint(length);
+    this.buffer[this.size++] = 0;
+    this.varint(delta);
+    this.varint(this.count++);
+    this.field(record.key);
+    this.field(record.value);
+    this.varint(headers?.length ?? 0);
+    if (headers) for (const pair of headers) for (const field of pair) this.field(field);
   }
 
   /** The finished batch. A retry must send these same bytes, so that the broker knows it for a repeat. */
   seal(identity: BatchIdentity, compression: KafkaSettings['kafkaCompression']): Buffer {
-    let batch = this.#buffer.subarray(0, this.size);
+    let batch = this.buffer.subarray(0, this.size);
     let attributes = identity.transactional ? Attribute.transactional : 0;
     if (compression !== 'none' && this.size > WORTH_COMPRESSING) {
       const packed = compress(compression, batch.subarray(Batch.records));
@@ -75,8 +75,8 @@ export class BatchBuilder {
     batch.writeInt8(MAGIC, Batch.magic);
     batch.writeInt16BE(attributes, Batch.attributes);
     batch.writeInt32BE(this.count - 1, Batch.lastOffsetDelta);
-    writeInt64(batch, this.#firstTimestamp, Batch.firstTimestamp);
-    writeInt64(batch, this.#maxTimestamp, Batch.maxTimestamp);
+    writeInt64(batch, this.firstTimestamp, Batch.firstTimestamp);
+    writeInt64(batch, this.maxTimestamp, Batch.maxTimestamp);
     writeInt64(batch, identity.producerId, Batch.producerId);
     batch.writeInt16BE(identity.producerEpoch, Batch.producerEpoch);
     batch.writeInt32BE(identity.sequence, Batch.baseSequence);
@@ -85,25 +85,25 @@ export class BatchBuilder {
     return batch;
   }
 
-  #reserve(bytes: number): void {
-    if (this.size + bytes <= this.#buffer.length) return;
-    const larger = Buffer.allocUnsafe(Math.max(this.size + bytes, Math.min(this.#buffer.length * 4, 1 << 20)));
-    this.#buffer.copy(larger, 0, 0, this.size);
-    this.#buffer = larger;
+  private reserve(bytes: number): void {
+    if (this.size + bytes <= this.buffer.length) return;
+    const larger = Buffer.allocUnsafe(Math.max(this.size + bytes, Math.min(this.buffer.length * 4, 1 << 20)));
+    this.buffer.copy(larger, 0, 0, this.size);
+    this.buffer = larger;
   }
 
-  #field(field: Field): void {
-    this.#varint(field?.length ?? -1);
+  private field(field: Field): void {
+    this.varint(field?.length ?? -1);
     if (!field) return;
-    if (typeof field === 'string') this.#buffer.write(field, this.size, 'latin1');
-    else this.#buffer.set(field, this.size);
+    if (typeof field === 'string') this.buffer.write(field, this.size, 'latin1');
+    else this.buffer.set(field, this.size);
     this.size += field.length;
   }
 
-  #varint(value: number): void {
+  private varint(value: number): void {
     let rest = zigzag(value);
-    for (; rest > 127; rest = Math.floor(rest / 128)) this.#buffer[this.size++] = (rest % 128) | 128;
-    this.#buffer[this.size++] = rest;
+    for (; rest > 127; rest = Math.floor(rest / 128)) this.buffer[this.size++] = (rest % 128) | 128;
+    this.buffer[this.size++] = rest;
   }
 }
 

@@ -19,116 +19,116 @@ export class BatchCursor implements RecordCursor {
   producerId = -1;
   appendTime = false;
 
-  readonly #batches: readonly VisibleBatch[];
-  readonly #from: number;
-  readonly #inflateLimit: number;
-  #batchIndex = -1;
-  #data: Buffer = NOTHING;
-  #text: Bytes = '';
-  #textStart = 0;
-  #textEnd = 0;
-  #left = 0;
-  #baseOffset = 0;
-  #lastOffset = 0;
-  #baseTimestamp = 0;
-  #at = 0;
-  #recordEnd = 0;
-  #keyStart = 0;
-  #keyLength = -1;
-  #valueStart = 0;
+  private readonly batches: readonly VisibleBatch[];
+  private readonly from: number;
+  private readonly inflateLimit: number;
+  private batchIndex = -1;
+  private data: Buffer = NOTHING;
+  private blockText: Bytes = '';
+  private textStart = 0;
+  private textEnd = 0;
+  private left = 0;
+  private baseOffset = 0;
+  private lastOffset = 0;
+  private baseTimestamp = 0;
+  private at = 0;
+  private recordEnd = 0;
+  private keyStart = 0;
+  private keyLength = -1;
+  private valueStart = 0;
 
   /** A fetch starts at a whole batch, so records before `from` are passed over. */
   constructor(batches: readonly VisibleBatch[], from: number, inflateLimit: number) {
-    this.#batches = batches;
-    this.#from = from;
-    this.#inflateLimit = inflateLimit;
+    this.batches = batches;
+    this.from = from;
+    this.inflateLimit = inflateLimit;
   }
 
   next(): boolean {
     for (;;) {
-      while (this.#left === 0) {
-        const batch = this.#batches[++this.#batchIndex];
+      while (this.left === 0) {
+        const batch = this.batches[++this.batchIndex];
         if (!batch) return false;
-        const fault = this.#open(batch);
-        if (fault) return this.#damaged(fault);
+        const fault = this.open(batch);
+        if (fault) return this.damaged(fault);
       }
-      if (!this.#readRecord()) return this.#damaged('a record is malformed');
-      if (this.offset >= this.#from) return true;
+      if (!this.readRecord()) return this.damaged('a record is malformed');
+      if (this.offset >= this.from) return true;
     }
   }
 
   text(): Bytes | null {
-    return this.#slice(this.#valueStart, this.valueLength);
+    return this.slice(this.valueStart, this.valueLength);
   }
 
   value(): Buffer | null {
-    return this.valueLength < 0 ? null : this.#data.subarray(this.#valueStart, this.#valueStart + this.valueLength);
+    return this.valueLength < 0 ? null : this.data.subarray(this.valueStart, this.valueStart + this.valueLength);
   }
 
   key(): Buffer | null {
-    return this.#keyLength < 0 ? null : this.#data.subarray(this.#keyStart, this.#keyStart + this.#keyLength);
+    return this.keyLength < 0 ? null : this.data.subarray(this.keyStart, this.keyStart + this.keyLength);
   }
 
   keyText(): Bytes | null {
-    return this.#copy(this.#keyStart, this.#keyLength);
+    return this.copy(this.keyStart, this.keyLength);
   }
 
   header(name: string): Bytes | undefined {
-    if (this.damage || this.#data[this.#valueStart + Math.max(this.valueLength, 0)] === 0) return undefined;
+    if (this.damage || this.data[this.valueStart + Math.max(this.valueLength, 0)] === 0) return undefined;
     return this.headers().findLast(([found]) => found === name)?.[1] ?? undefined;
   }
 
   headers(): [Bytes, Bytes | null][] {
     const headers: [Bytes, Bytes | null][] = [];
     if (this.damage) return headers;
-    this.#at = this.#valueStart + Math.max(this.valueLength, 0);
-    for (let count = this.#varint(); count > 0; count--) {
-      const name = this.#headerField();
-      const value = this.#headerField();
-      if (name === null || !(this.#at <= this.#recordEnd)) break;
+    this.at = this.valueStart + Math.max(this.valueLength, 0);
+    for (let count = this.varint(); count > 0; count--) {
+      const name = this.headerField();
+      const value = this.headerField();
+      if (name === null || !(this.at <= this.recordEnd)) break;
       headers.push([name, value]);
     }
     return headers;
   }
 
-  #headerField(): Bytes | null {
-    const length = this.#varint();
-    this.#at += Math.max(length, 0);
-    return this.#at <= this.#recordEnd ? this.#copy(this.#at - length, length) : null;
+  private headerField(): Bytes | null {
+    const length = this.varint();
+    this.at += Math.max(length, 0);
+    return this.at <= this.recordEnd ? this.copy(this.at - length, length) : null;
   }
 
-  #slice(start: number, length: number): Bytes | null {
+  private slice(start: number, length: number): Bytes | null {
     if (length < 0) return null;
     // One conversion for many records and a slice for each is several times faster than a conversion for each.
-    if (start + length > this.#textEnd) {
-      this.#textStart = start;
-      this.#textEnd = Math.min(this.#data.length, start + Math.max(length, TEXT_WINDOW));
-      this.#text = this.#data.toString('latin1', start, this.#textEnd);
+    if (start + length > this.textEnd) {
+      this.textStart = start;
+      this.textEnd = Math.min(this.data.length, start + Math.max(length, TEXT_WINDOW));
+      this.blockText = this.data.toString('latin1', start, this.textEnd);
     }
-    return this.#text.slice(start - this.#textStart, start - this.#textStart + length);
+    return this.blockText.slice(start - this.textStart, start - this.textStart + length);
   }
 
-  #copy(start: number, length: number): Bytes | null {
-    return length < 0 ? null : this.#data.toString('latin1', start, start + length);
+  private copy(start: number, length: number): Bytes | null {
+    return length < 0 ? null : this.data.toString('latin1', start, start + length);
   }
 
-  #open({ bytes, baseOffset, lastOffset, fault }: VisibleBatch): string | undefined {
+  private open({ bytes, baseOffset, lastOffset, fault }: VisibleBatch): string | undefined {
     this.damage = undefined;
     this.offset = baseOffset - 1;
-    this.#baseOffset = baseOffset;
-    this.#lastOffset = lastOffset;
-    this.#textEnd = 0;
-    this.#recordEnd = 0;
+    this.baseOffset = baseOffset;
+    this.lastOffset = lastOffset;
+    this.textEnd = 0;
+    this.recordEnd = 0;
     const attributes = fault ? 0 : bytes.readInt16BE(Batch.attributes);
     this.leaderEpoch = fault ? -1 : bytes.readInt32BE(Batch.leaderEpoch);
     this.producerId = fault ? -1 : readInt64(bytes, Batch.producerId);
     this.appendTime = (attributes & Attribute.appendTime) !== 0;
     if (fault) return fault;
-    this.#baseTimestamp = readInt64(bytes, this.appendTime ? Batch.maxTimestamp : Batch.firstTimestamp);
-    this.#left = bytes.readInt32BE(Batch.count);
-    if (this.#left <= 0) return this.#left < 0 ? 'the record count is negative' : undefined;
+    this.baseTimestamp = readInt64(bytes, this.appendTime ? Batch.maxTimestamp : Batch.firstTimestamp);
+    this.left = bytes.readInt32BE(Batch.count);
+    if (this.left <= 0) return this.left < 0 ? 'the record count is negative' : undefined;
     try {
-      this.#data = inflate(attributes & Attribute.codec, bytes.subarray(Batch.records), this.#inflateLimit);
+      this.data = inflate(attributes & Attribute.codec, bytes.subarray(Batch.records), this.inflateLimit);
       return undefined;
     } catch (error) {
       if (error instanceof UnreadableData) return error.message;
@@ -136,59 +136,58 @@ export class BatchCursor implements RecordCursor {
     }
   }
 
-  #readRecord(): boolean {
-    this.#at = this.#recordEnd;
-    const length = this.#varint();
-    const end = this.#at + length;
-    this.#at++; // attributes
-    const timestampDelta = this.#varint();
-    const offset = this.#baseOffset + this.#varint();
-    const keyLength = this.#varint();
-    this.#keyStart = this.#at;
-    if (keyLength > 0) this.#at += keyLength;
-    const valueLength = this.#varint();
-    const valueEnd = valueLength > 0 ? this.#at + valueLength : this.#at;
-    if (!(valueEnd < end && end <= this.#data.length && offset > this.offset && offset <= this.#lastOffset))
-      return false;
+  private readRecord(): boolean {
+    this.at = this.recordEnd;
+    const length = this.varint();
+    const end = this.at + length;
+    this.at++; // attributes
+    const timestampDelta = this.varint();
+    const offset = this.baseOffset + this.varint();
+    const keyLength = this.varint();
+    this.keyStart = this.at;
+    if (keyLength > 0) this.at += keyLength;
+    const valueLength = this.varint();
+    const valueEnd = valueLength > 0 ? this.at + valueLength : this.at;
+    if (!(valueEnd < end && end <= this.data.length && offset > this.offset && offset <= this.lastOffset)) return false;
     this.offset = offset;
-    this.timestamp = this.appendTime ? this.#baseTimestamp : this.#baseTimestamp + timestampDelta;
+    this.timestamp = this.appendTime ? this.baseTimestamp : this.baseTimestamp + timestampDelta;
     this.valueLength = valueLength < 0 ? -1 : valueLength;
-    this.#keyLength = keyLength;
-    this.#valueStart = this.#at;
-    this.#recordEnd = end;
-    this.#left--;
+    this.keyLength = keyLength;
+    this.valueStart = this.at;
+    this.recordEnd = end;
+    this.left--;
     return true;
   }
 
   /** Zigzag. Past the end of the data it reads zeros, and the record's bounds check then fails. */
-  #varint(): number {
-    const data = this.#data;
-    let byte = data[this.#at++] ?? 0;
+  private varint(): number {
+    const data = this.data;
+    let byte = data[this.at++] ?? 0;
     let value = byte & 127;
     for (let shift = 7; byte > 127; shift += 7) {
-      if (shift === 28) return this.#longVarint(value);
-      byte = data[this.#at++] ?? 0;
+      if (shift === 28) return this.longVarint(value);
+      byte = data[this.at++] ?? 0;
       value |= (byte & 127) << shift;
     }
     return (value >>> 1) ^ -(value & 1);
   }
 
-  #longVarint(low: number): number {
+  private longVarint(low: number): number {
     let value = low;
     for (let scale = 2 ** 28, byte = 128; byte > 127 && scale < 2 ** 70; scale *= 128) {
-      byte = this.#data[this.#at++] ?? 0;
+      byte = this.data[this.at++] ?? 0;
       value += (byte & 127) * scale;
     }
     return low & 1 ? -(value + 1) / 2 : value / 2;
   }
 
-  #damaged(reason: string): true {
-    this.damage = { reason, lastOffset: this.#lastOffset };
-    this.offset = Math.min(Math.max(this.offset + 1, this.#from), this.#lastOffset);
+  private damaged(reason: string): true {
+    this.damage = { reason, lastOffset: this.lastOffset };
+    this.offset = Math.min(Math.max(this.offset + 1, this.from), this.lastOffset);
     this.timestamp = -1;
     this.valueLength = -1;
-    this.#keyLength = -1;
-    this.#left = 0;
+    this.keyLength = -1;
+    this.left = 0;
     return true;
   }
 }

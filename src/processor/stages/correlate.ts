@@ -49,18 +49,18 @@ export class CorrelateStage {
   readonly engine: Engine;
   readonly buffer: ReorderBuffer;
   readonly frontier: Frontier;
-  readonly #handover: Handover;
-  readonly #router: Router;
-  #format1: Format1Positions | undefined;
+  private readonly handover: Handover;
+  private readonly router: Router;
+  private format1: Format1Positions | undefined;
   /** No record from this offset on was matched under earlier rules. */
-  #formerBefore: number | undefined;
-  #clock = 0;
-  #second = 0;
-  #forwards = 0;
-  #stepsLeft = 0;
-  /** What is being handled: an input's event, or else `#occasion`. */
-  #event: { input: string; log: string | undefined; offset: number; index: number; note: string } | undefined;
-  #occasion: Occasion = { origin: undefined };
+  private formerBefore: number | undefined;
+  private clockMs = 0;
+  private second = 0;
+  private forwards = 0;
+  private stepsLeft = 0;
+  /** What is being handled: an input's event, or else `occasion`. */
+  private event: { input: string; log: string | undefined; offset: number; index: number; note: string } | undefined;
+  private occasion: Occasion = { origin: undefined };
 
   constructor(
     readonly partition: number,
@@ -75,8 +75,8 @@ export class CorrelateStage {
       const cause = `the state was spread over ${state.partitions} partitions, and now there are ${partitions}`;
       throw new SecantError('state', `${cause}: keys would lose their state; start again under a new --app-id`);
     }
-    const origin = () => this.#origin();
-    this.#router = new Router(partitions, options.recordBytes, host, {
+    const origin = () => this.origin();
+    this.router = new Router(partitions, options.recordBytes, host, {
       origin,
       header: (packed) => ({ kind: 'forwards', from: partition, plan: this.program.version, ...packed }),
     });
@@ -86,33 +86,33 @@ export class CorrelateStage {
       {
         log: host.log,
         origin,
-        perform: (effect) => host.perform(effect, this.#occasionOf(effect)),
-        synthetic: host.synthetic && ((effect) => host.synthetic?.(effect, this.#occasionOf(effect))),
+        perform: (effect) => host.perform(effect, this.occasionOf(effect)),
+        synthetic: host.synthetic && ((effect) => host.synthetic?.(effect, this.occasionOf(effect))),
         tracksLineage: host.tracksLineage,
         stopwatch: host.stopwatch,
         trace: host.trace,
       },
-      { settings, counters, durable, share: { plan: program.plan, partition, send: this.#router.send } },
+      { settings, counters, durable, share: { plan: program.plan, partition, send: this.router.send } },
     );
-    this.#clock = state?.clock ?? 0;
-    this.#second = Math.floor(this.#clock / 1000);
-    this.#forwards = state?.forwards ?? 0;
-    this.#format1 = state?.format1;
+    this.clockMs = state?.clock ?? 0;
+    this.second = Math.floor(this.clockMs / 1000);
+    this.forwards = state?.forwards ?? 0;
+    this.format1 = state?.format1;
     const first = saved?.firstOffset ?? 0;
     this.buffer = new ReorderBuffer(options.waitingBytes, state?.buffer ?? { front: first, first, unfinished: [] });
     this.frontier = new Frontier(state?.frontier);
     const { engine, buffer } = this;
-    this.#handover = new Handover({ partition, partitions, recordBytes, engine, buffer, host }, state?.handover);
-    this.#handover.use(program.version);
+    this.handover = new Handover({ partition, partitions, recordBytes, engine, buffer, host }, state?.handover);
+    this.handover.use(program.version);
   }
 
   /** In ms; 0 before the first event or watermark. */
   get clock(): number {
-    return this.#clock;
+    return this.clockMs;
   }
 
   get handingOver(): boolean {
-    return !this.#handover.running;
+    return !this.handover.running;
   }
 
   /** Whether some event waits for a watermark. */
@@ -123,25 +123,25 @@ export class CorrelateStage {
   /** Whether every input has ended since that system time, and nothing that was read is left to do. */
   endedSince(time: number): boolean {
     const { frontier } = this;
-    const atRest = !this.holdsEvents && (frontier.first === 0 || this.#clock >= frontier.time);
+    const atRest = !this.holdsEvents && (frontier.first === 0 || this.clockMs >= frontier.time);
     return !this.handingOver && atRest && frontier.endedSince(time);
   }
 
   reload(program: Program, dropFiles?: readonly string[]): void {
-    this.#router.flush(false);
+    this.router.flush(false);
     this.program = program;
-    this.#formerBefore = undefined;
+    this.formerBefore = undefined;
     this.engine.reload(program.rules, { plan: program.plan, dropFiles });
-    this.#handover.use(program.version);
+    this.handover.use(program.version);
   }
 
   /** Takes the next record of the partition. Call `work` after some, and then `redirect`. */
   receive(offset: number, value: Buffer): void {
     try {
-      this.#sort(offset, decodeRecord(value));
+      this.sort(offset, decodeRecord(value));
     } catch (error) {
-      const repeat = this.buffer.isRepeat(offset) || offset < (this.#format1?.front ?? 0);
-      if (!repeat || !(error instanceof ShuffleDamage)) this.#reject(error, offset, value);
+      const repeat = this.buffer.isRepeat(offset) || offset < (this.format1?.front ?? 0);
+      if (!repeat || !(error instanceof ShuffleDamage)) this.reject(error, offset, value);
     }
     this.buffer.reach(offset + 1);
   }
@@ -154,70 +154,70 @@ export class CorrelateStage {
   /** Handles what the watermarks allow, unless `held`. True if it stopped after `most` events and timer seconds. */
   work(most = Infinity): boolean {
     if (this.held) return false;
-    this.#stepsLeft = most;
-    if (this.#handover.step() && this.#clock > 0 && this.options.softRestarts) this.raise('SEC_SOFTRESTART');
+    this.stepsLeft = most;
+    if (this.handover.step() && this.clockMs > 0 && this.options.softRestarts) this.raise('SEC_SOFTRESTART');
     this.frontier.update();
-    if (this.#handover.running) this.#release();
-    if (this.engine.hasFormerRules) this.#finishFormerRules();
-    return this.#stepsLeft <= 0;
+    if (this.handover.running) this.release();
+    if (this.engine.hasFormerRules) this.finishFormerRules();
+    return this.stepsLeft <= 0;
   }
 
   /** Handles this partition's share of an internal event. */
   raise(name: InternalEvent): void {
     const { program, partition, host, options } = this;
-    const occasion = { origin: undefined, internal: name, serial: this.#handover.epoch };
+    const occasion = { origin: undefined, internal: name, serial: this.handover.epoch };
     this.act(occasion, () => {
       const handoffs = shareOfInternalEvent(occasion, this.engine.now, { program, partition, host, options });
-      for (const handoff of handoffs) this.#accept(handoff);
+      for (const handoff of handoffs) this.accept(handoff);
       if (handoffs.length > 0) this.engine.settle();
     });
   }
 
   /** Lets `step` call the engine for something that no input holds, such as a child's line or verdict. */
   act(occasion: Occasion, step: () => void): void {
-    this.#event = undefined;
-    this.#occasion = occasion;
+    this.event = undefined;
+    this.occasion = occasion;
     step();
-    this.#closeEvent();
+    this.closeEvent();
   }
 
   /** Sends the forwards that are packed, and gives the state that changed. */
   seal(): Changes {
-    this.#router.flush(false);
+    this.router.flush(false);
     if (!this.options.durable) return new Map();
     const buffer = this.buffer.save();
-    if (this.#format1 && buffer.first >= this.#format1.front) this.#format1 = undefined;
+    if (this.format1 && buffer.first >= this.format1.front) this.format1 = undefined;
     const state: StageState = {
       partitions: this.program.plan.partitions,
-      clock: this.#clock,
-      forwards: this.#forwards,
+      clock: this.clockMs,
+      forwards: this.forwards,
       buffer,
       frontier: this.frontier.save(),
-      handover: this.#handover.save(),
-      format1: this.#format1,
+      handover: this.handover.save(),
+      format1: this.format1,
     };
     return this.engine.takeChanges().set(STAGE_KEY, JSON.stringify(state));
   }
 
   /** Whether forwards wait for `seal`. */
   get forwarding(): boolean {
-    return this.#router.holding;
+    return this.router.holding;
   }
 
-  get #mayGoOn(): boolean {
-    return !this.held && this.#stepsLeft > 0;
+  private get mayGoOn(): boolean {
+    return !this.held && this.stepsLeft > 0;
   }
 
-  #sort(offset: number, record: ShuffleRecord): void {
+  private sort(offset: number, record: ShuffleRecord): void {
     const { header, bytes } = record;
-    const handled = this.#format1 ? handledInFormat1(this.#format1, offset, header) : 0;
+    const handled = this.format1 ? handledInFormat1(this.format1, offset, header) : 0;
     if (!this.buffer.isRepeat(offset)) {
       const marks = header.kind === 'marks' ? header.marks : header.kind === 'events' ? [header.mark] : [];
       for (const mark of marks) this.frontier.hear(mark);
     }
     if (header.kind === 'marks' || handled === Infinity) return;
     if (header.kind === 'handover') {
-      this.#handover.receive({ offset, step: header, text: bytes.slice(record.textAt) });
+      this.handover.receive({ offset, step: header, text: bytes.slice(record.textAt) });
       return;
     }
     const events = new EventCursor(record, header);
@@ -227,123 +227,123 @@ export class CorrelateStage {
     if (events.more) this.buffer.add(offset, input, events, bytes.length + RECORD_OVERHEAD);
   }
 
-  #release(): void {
+  private release(): void {
     const { frontier, buffer } = this;
-    if (this.#clock === 0) {
+    if (this.clockMs === 0) {
       if (frontier.first === 0 || frontier.time < wholeSeconds(frontier.first)) return;
-      this.#start(wholeSeconds(frontier.first) || 1);
+      this.start(wholeSeconds(frontier.first) || 1);
     }
     for (let batch = buffer.next; batch && batch.time < frontier.before; batch = buffer.next) {
-      if (!this.#mayGoOn || !this.#reach(batch.time)) return;
-      do this.#take(batch);
-      while (batch.events.more && batch.events.time === batch.time && this.#mayGoOn);
+      if (!this.mayGoOn || !this.reach(batch.time)) return;
+      do this.take(batch);
+      while (batch.events.more && batch.events.time === batch.time && this.mayGoOn);
       buffer.taken(batch);
     }
-    this.#reach(Math.min(frontier.time, buffer.nextTime));
+    this.reach(Math.min(frontier.time, buffer.nextTime));
   }
 
-  #finishFormerRules(): void {
-    if (!this.#handover.running || !this.frontier.allRun(this.program.version)) return;
-    this.#formerBefore ??= this.buffer.front;
-    if (this.buffer.handledBefore < this.#formerBefore) return;
+  private finishFormerRules(): void {
+    if (!this.handover.running || !this.frontier.allRun(this.program.version)) return;
+    this.formerBefore ??= this.buffer.front;
+    if (this.buffer.handledBefore < this.formerBefore) return;
     this.engine.finishFormerRules();
     this.handled++;
   }
 
-  #take({ events, offset: at }: Batch): void {
+  private take({ events, offset: at }: Batch): void {
     const header = events.header as EventsHeader;
     const { time, offset, index, note } = events;
     const second = Math.floor(time / 1000);
-    const late = second < this.#second && !events.estimated && header.kind === 'events';
+    const late = second < this.second && !events.estimated && header.kind === 'events';
     if (header.kind === 'events') {
       const { input } = header.mark;
-      this.#event = { input, log: header.log, offset, index, note };
+      this.event = { input, log: header.log, offset, index, note };
       if (late) {
         this.options.counters.lateEvents++;
-        this.host.late?.({ input, offset, key: events.key, seconds: this.#second - second });
+        this.host.late?.({ input, offset, key: events.key, seconds: this.second - second });
         this.engine.backdate(second);
       }
     } else {
-      this.#event = undefined;
-      this.#occasion = { origin: note || undefined, internal: `forward ${header.from}.${offset}` };
+      this.event = undefined;
+      this.occasion = { origin: note || undefined, internal: `forward ${header.from}.${offset}` };
     }
     try {
-      for (let handoff = events.handoff(); handoff; handoff = events.handoff()) this.#accept(handoff);
+      for (let handoff = events.handoff(); handoff; handoff = events.handoff()) this.accept(handoff);
     } catch (error) {
-      this.#reject(error, at, Buffer.alloc(0));
+      this.reject(error, at, Buffer.alloc(0));
       events.more = false;
     }
     this.engine.settle();
     if (late) this.engine.backdate();
     this.handled++;
-    this.#stepsLeft--;
-    this.#closeEvent();
+    this.stepsLeft--;
+    this.closeEvent();
   }
 
-  #accept(handoff: Handoff): void {
+  private accept(handoff: Handoff): void {
     if (this.engine.accept(handoff)) return;
     const { rule, line, values } = handoff;
     const reason = 'the rule that matched it was changed before its turn came, and is no longer known';
     const value = line || values.slice(1).join(' ');
-    this.host.deadLetter({ kind: 'rule_gone', reason, origin: this.#origin(), rule, value });
+    this.host.deadLetter({ kind: 'rule_gone', reason, origin: this.origin(), rule, value });
   }
 
   /** Moves the clock, a timer's second at a time. False if it had to stop on the way. */
-  #reach(time: number): boolean {
-    if (time <= this.#clock) return true;
+  private reach(time: number): boolean {
+    if (time <= this.clockMs) return true;
     const second = Math.floor(time / 1000);
-    if (second - this.#second >= LEAP_SECONDS) this.#leap(second);
-    while (this.#second < second && this.#mayGoOn) {
-      this.#stepsLeft--;
-      this.#second = Math.max(this.#second + 1, Math.min(second, this.engine.nextDue()));
-      this.#clock = this.#second * 1000;
-      this.act({ origin: undefined, timer: true }, () => this.engine.advance(this.#second));
+    if (second - this.second >= LEAP_SECONDS) this.leap(second);
+    while (this.second < second && this.mayGoOn) {
+      this.stepsLeft--;
+      this.second = Math.max(this.second + 1, Math.min(second, this.engine.nextDue()));
+      this.clockMs = this.second * 1000;
+      this.act({ origin: undefined, timer: true }, () => this.engine.advance(this.second));
     }
-    if (!this.#mayGoOn) return false;
-    this.#clock = time;
+    if (!this.mayGoOn) return false;
+    this.clockMs = time;
     return true;
   }
 
   /** Timers fire, but Calendar rules do not make up for every day in between. */
-  #leap(second: number): void {
-    const [from, to] = [this.#second, second].map((each) => new Date(each * 1000).toISOString().slice(0, 10));
+  private leap(second: number): void {
+    const [from, to] = [this.second, second].map((each) => new Date(each * 1000).toISOString().slice(0, 10));
     const message = `the clock leaps from ${from} to ${to}, and Calendar rules do not act for the time in between`;
     if (this.partition === 0) this.host.log(Level.warning, message);
-    this.#second = second - 1;
-    this.#clock = this.#second * 1000;
-    this.act({ origin: undefined, timer: true }, () => this.engine.drain(this.#second));
+    this.second = second - 1;
+    this.clockMs = this.second * 1000;
+    this.act({ origin: undefined, timer: true }, () => this.engine.drain(this.second));
   }
 
-  #start(time: number): void {
-    this.#clock = time;
-    this.#second = Math.floor(time / 1000);
+  private start(time: number): void {
+    this.clockMs = time;
+    this.second = Math.floor(time / 1000);
     const timers = { origin: undefined, timer: true };
     this.act(timers, () =>
-      this.engine.start(this.#second, () => {
+      this.engine.start(this.second, () => {
         this.raise(this.firstEvent);
-        this.#occasion = timers;
+        this.occasion = timers;
       }),
     );
   }
 
-  #closeEvent(): void {
-    if (!this.#router.open) return;
-    const [time, offset, note] = [this.#clock, ++this.#forwards, this.#origin() ?? ''];
+  private closeEvent(): void {
+    if (!this.router.open) return;
+    const [time, offset, note] = [this.clockMs, ++this.forwards, this.origin() ?? ''];
     // A forward is counted as such, and not again as late.
-    this.#router.close({ time, offset, index: 0, estimated: true, key: undefined, note });
+    this.router.close({ time, offset, index: 0, estimated: true, key: undefined, note });
   }
 
-  #origin(): string | undefined {
-    const event = this.#event;
-    return event ? originOf(event.input, event.log, event) : this.#occasion.origin;
+  private origin(): string | undefined {
+    const event = this.event;
+    return event ? originOf(event.input, event.log, event) : this.occasion.origin;
   }
 
-  #occasionOf(effect: Effect): Occasion {
-    if (this.#event) return { origin: this.#origin() };
-    return this.#occasion.timer ? { origin: effect.origin, timer: true } : this.#occasion;
+  private occasionOf(effect: Effect): Occasion {
+    if (this.event) return { origin: this.origin() };
+    return this.occasion.timer ? { origin: effect.origin, timer: true } : this.occasion;
   }
 
-  #reject(error: unknown, offset: number, value: Buffer): void {
+  private reject(error: unknown, offset: number, value: Buffer): void {
     if (!(error instanceof ShuffleDamage)) throw error;
     const reason = `record ${offset} of shuffle partition ${this.partition} is damaged: ${error.message}`;
     this.host.deadLetter({ kind: 'undecodable', reason, origin: undefined, value: value.toString('latin1') });

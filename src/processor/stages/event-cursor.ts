@@ -27,24 +27,24 @@ export class EventCursor implements EventPlace {
   more = false;
   /** Events that were read to their end. */
   taken = 0;
-  readonly #bytes: Bytes;
-  readonly #numbersEnd: number;
-  #at: number;
-  #textAt: number;
-  #head = 0;
-  #line: Bytes = '';
-  #eventEnded = false;
+  private readonly bytes: Bytes;
+  private readonly numbersEnd: number;
+  private at: number;
+  private textAt: number;
+  private head = 0;
+  private line: Bytes = '';
+  private eventEnded = false;
 
   constructor(
     record: ShuffleRecord,
     readonly header: Packed,
   ) {
-    this.#bytes = record.bytes;
-    this.#at = record.numbersAt;
-    this.#numbersEnd = this.#textAt = record.textAt;
-    if (this.#at < this.#numbersEnd) {
-      this.#head = this.#number();
-      this.#open();
+    this.bytes = record.bytes;
+    this.at = record.numbersAt;
+    this.numbersEnd = this.textAt = record.textAt;
+    if (this.at < this.numbersEnd) {
+      this.head = this.number();
+      this.open();
     }
   }
 
@@ -54,56 +54,56 @@ export class EventCursor implements EventPlace {
 
   /** The event's next handoff. After its last, gives undefined once and moves to the next event. */
   handoff(): Handoff | undefined {
-    if (this.#eventEnded) {
+    if (this.eventEnded) {
       this.taken++;
-      this.#eventEnded = false;
-      if (this.#head < 0) this.more = false;
-      else this.#open();
+      this.eventEnded = false;
+      if (this.head < 0) this.more = false;
+      else this.open();
       return undefined;
     }
-    const head = this.#head;
+    const head = this.head;
     const rule = this.header.rules[Math.floor(head / RULE_STEP)];
     const kind = KINDS[head & 3];
     if (rule === undefined || kind === undefined) throw new ShuffleDamage('a handoff names no rule');
-    const trigger = this.#signed();
+    const trigger = this.signed();
     const order: number[] = [];
-    for (let left = this.#number(); left > 0; left--) order.push(this.#signed());
+    for (let left = this.number(); left > 0; left--) order.push(this.signed());
     const values: (Bytes | undefined)[] = [];
-    for (let left = this.#number(); left > 0; left--) {
-      const length = this.#number();
-      values.push(length === 0 ? undefined : this.#text(length - 1));
+    for (let left = this.number(); left > 0; left--) {
+      const length = this.number();
+      values.push(length === 0 ? undefined : this.text(length - 1));
     }
-    if (head & HAS_LINE) this.#line = this.#text(this.#number());
-    const baggage = head & HAS_BAGGAGE ? this.#baggage() : undefined;
-    this.#head = this.#at < this.#numbersEnd ? this.#number() : -1;
-    this.#eventEnded = this.#head < 0 || (this.#head & STARTS_EVENT) !== 0;
-    return { kind, rule, trigger, values, line: this.#line, order, baggage };
+    if (head & HAS_LINE) this.line = this.text(this.number());
+    const baggage = head & HAS_BAGGAGE ? this.baggage() : undefined;
+    this.head = this.at < this.numbersEnd ? this.number() : -1;
+    this.eventEnded = this.head < 0 || (this.head & STARTS_EVENT) !== 0;
+    return { kind, rule, trigger, values, line: this.line, order, baggage };
   }
 
   skip(events: number): void {
     while (this.more && this.taken < events) this.handoff();
   }
 
-  #open(): void {
+  private open(): void {
     this.more = true;
     const { base } = this.header;
     if (base) {
-      this.time = base[0] + this.#signed();
-      this.offset = base[1] + this.#signed();
-      const flags = this.#number();
+      this.time = base[0] + this.signed();
+      this.offset = base[1] + this.signed();
+      const flags = this.number();
       this.index = Math.floor(flags / INDEX_STEP);
       this.estimated = (flags & ESTIMATED) !== 0;
-      this.key = flags & HAS_KEY ? this.#text(this.#number()) : undefined;
+      this.key = flags & HAS_KEY ? this.text(this.number()) : undefined;
     } else {
-      this.time += this.#number();
-      this.offset += this.#number();
+      this.time += this.number();
+      this.offset += this.number();
     }
-    this.note = this.#text(this.#number());
-    this.#line = '';
+    this.note = this.text(this.number());
+    this.line = '';
   }
 
-  #baggage(): Baggage {
-    const json = fromBytes(this.#text(this.#number()));
+  private baggage(): Baggage {
+    const json = fromBytes(this.text(this.number()));
     try {
       return JSON.parse(json) as Baggage;
     } catch {
@@ -111,23 +111,23 @@ export class EventCursor implements EventPlace {
     }
   }
 
-  #text(length: number): Bytes {
+  private text(length: number): Bytes {
     if (length === 0) return '';
-    const start = this.#textAt;
-    this.#textAt += length;
-    if (this.#textAt > this.#bytes.length) throw new ShuffleDamage('its text is cut short');
-    return this.#bytes.slice(start, this.#textAt);
+    const start = this.textAt;
+    this.textAt += length;
+    if (this.textAt > this.bytes.length) throw new ShuffleDamage('its text is cut short');
+    return this.bytes.slice(start, this.textAt);
   }
 
-  #signed(): number {
-    const value = this.#number();
+  private signed(): number {
+    const value = this.number();
     return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
   }
 
-  #number(): number {
+  private number(): number {
     let value = 0;
-    for (let scale = 1; this.#at < this.#numbersEnd; scale *= 128) {
-      const byte = this.#bytes.charCodeAt(this.#at++);
+    for (let scale = 1; this.at < this.numbersEnd; scale *= 128) {
+      const byte = this.bytes.charCodeAt(this.at++);
       if (byte < 128) return value + byte * scale;
       value += (byte - 128) * scale;
     }

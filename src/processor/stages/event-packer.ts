@@ -21,86 +21,86 @@ const PIECE_BYTES = 8192;
 /** Packs the events bound for one shuffle partition, in order of time. */
 export class EventPacker {
   events = 0;
-  #numbers = new Uint8Array(1024);
-  #length = 0;
+  private numbers = new Uint8Array(1024);
+  private length = 0;
   /** Not a string: one made of slices would keep every fetched batch alive until the commit. */
-  #text = Buffer.allocUnsafeSlow(1024);
-  #textLength = 0;
-  readonly #rules = new Map<string, number>();
-  #tableBytes = 0;
+  private text = Buffer.allocUnsafeSlow(1024);
+  private textLength = 0;
+  private readonly rules = new Map<string, number>();
+  private tableBytes = 0;
   /** For each event: its time, and where its numbers and its text begin. */
-  #places = new Float64Array(3 * 64);
-  #baseTime = 0;
-  #baseOffset = 0;
-  #lastTime = 0;
-  #sorted = true;
-  #line: Bytes = '';
+  private places = new Float64Array(3 * 64);
+  private baseTime = 0;
+  private baseOffset = 0;
+  private lastTime = 0;
+  private sorted = true;
+  private line: Bytes = '';
 
   get bytes(): number {
-    return this.#length + this.#textLength + this.#tableBytes;
+    return this.length + this.textLength + this.tableBytes;
   }
 
   /** Adds an event with its first handoff. */
   start({ time, offset, index, estimated, key, note }: EventPlace, handoff: Handoff): void {
     if (this.events === 0) {
-      this.#baseTime = this.#lastTime = time;
-      this.#baseOffset = offset;
+      this.baseTime = this.lastTime = time;
+      this.baseOffset = offset;
     }
-    if (time < this.#lastTime) this.#sorted = false;
-    else this.#lastTime = time;
-    this.#place(this.events++, time);
-    this.#line = '';
-    this.#reserve(handoff);
-    this.#number(this.#head(handoff) + STARTS_EVENT);
-    this.#signed(time - this.#baseTime);
-    this.#signed(offset - this.#baseOffset);
-    this.#number(index * INDEX_STEP + (estimated ? ESTIMATED : 0) + (key === undefined ? 0 : HAS_KEY));
-    if (key !== undefined) this.#string(key);
-    this.#string(note);
-    this.#body(handoff);
+    if (time < this.lastTime) this.sorted = false;
+    else this.lastTime = time;
+    this.place(this.events++, time);
+    this.line = '';
+    this.reserve(handoff);
+    this.number(this.head(handoff) + STARTS_EVENT);
+    this.signed(time - this.baseTime);
+    this.signed(offset - this.baseOffset);
+    this.number(index * INDEX_STEP + (estimated ? ESTIMATED : 0) + (key === undefined ? 0 : HAS_KEY));
+    if (key !== undefined) this.string(key);
+    this.string(note);
+    this.body(handoff);
   }
 
   /** Adds one more handoff to the last event. */
   add(handoff: Handoff): void {
-    this.#reserve(handoff);
-    this.#number(this.#head(handoff));
-    this.#body(handoff);
+    this.reserve(handoff);
+    this.number(this.head(handoff));
+    this.body(handoff);
   }
 
   /** Gives the records, and starts anew. `isLast` is false for a record that others of this lot follow. */
   take(header: (packed: Packed, isLast: boolean) => Header): Buffer[] {
-    const whole = { text: this.#text.subarray(0, this.#textLength), numbers: this.#numbers.subarray(0, this.#length) };
-    const pieces = this.#sorted ? [{ ...whole, last: this.#lastTime }] : this.#inOrder();
-    const rules = [...this.#rules.keys()];
-    const base = [this.#baseTime, this.#baseOffset] as const;
+    const whole = { text: this.text.subarray(0, this.textLength), numbers: this.numbers.subarray(0, this.length) };
+    const pieces = this.sorted ? [{ ...whole, last: this.lastTime }] : this.inOrder();
+    const rules = [...this.rules.keys()];
+    const base = [this.baseTime, this.baseOffset] as const;
     const records = pieces.map(({ text, numbers, last }, i) => {
       const packed = this.events > 0 ? { rules, base, last } : { rules };
       return encodeRecord(header(packed, i === pieces.length - 1), text, numbers);
     });
-    this.events = this.#length = this.#textLength = this.#tableBytes = 0;
-    this.#sorted = true;
-    this.#rules.clear();
+    this.events = this.length = this.textLength = this.tableBytes = 0;
+    this.sorted = true;
+    this.rules.clear();
     return records;
   }
 
-  #place(event: number, time: number): void {
-    if (3 * event === this.#places.length) {
+  private place(event: number, time: number): void {
+    if (3 * event === this.places.length) {
       const larger = new Float64Array(6 * event);
-      larger.set(this.#places);
-      this.#places = larger;
+      larger.set(this.places);
+      this.places = larger;
     }
-    this.#places[3 * event] = time;
-    this.#places[3 * event + 1] = this.#length;
-    this.#places[3 * event + 2] = this.#textLength;
+    this.places[3 * event] = time;
+    this.places[3 * event + 1] = this.length;
+    this.places[3 * event + 2] = this.textLength;
   }
 
   /**
    * An event's bytes say nothing of its neighbours, so they can be moved as they are. Records from a fleet overlap in
    * time, and all that overlap must be in memory at once, so each is cut into pieces that cover less of it.
    */
-  #inOrder(): { text: Uint8Array; numbers: Uint8Array; last: number }[] {
-    this.#place(this.events, Infinity);
-    const at = (event: number, column: number) => this.#places[3 * event + column] as number;
+  private inOrder(): { text: Uint8Array; numbers: Uint8Array; last: number }[] {
+    this.place(this.events, Infinity);
+    const at = (event: number, column: number) => this.places[3 * event + column] as number;
     const order = Array.from({ length: this.events }, (_, event) => event).sort((a, b) => at(a, 0) - at(b, 0));
     const gather = (events: readonly number[], source: Uint8Array, column: number) => {
       const sorted = new Uint8Array(events.reduce((sum, event) => sum + at(event + 1, column) - at(event, column), 0));
@@ -115,79 +115,79 @@ export class EventPacker {
     return Array.from({ length: Math.ceil(this.events / each) }, (_, piece) => {
       const events = order.slice(piece * each, (piece + 1) * each);
       return {
-        text: gather(events, this.#text, 2),
-        numbers: gather(events, this.#numbers, 1),
+        text: gather(events, this.text, 2),
+        numbers: gather(events, this.numbers, 1),
         last: at(events.at(-1) ?? 0, 0),
       };
     });
   }
 
-  #head({ rule, kind, line, baggage }: Handoff): number {
-    let index = this.#rules.get(rule);
+  private head({ rule, kind, line, baggage }: Handoff): number {
+    let index = this.rules.get(rule);
     if (index === undefined) {
-      index = this.#rules.size;
-      this.#rules.set(rule, index);
-      this.#tableBytes += Buffer.byteLength(JSON.stringify(rule)) + 1;
+      index = this.rules.size;
+      this.rules.set(rule, index);
+      this.tableBytes += Buffer.byteLength(JSON.stringify(rule)) + 1;
     }
-    const flags = (line === this.#line ? 0 : HAS_LINE) + (baggage ? HAS_BAGGAGE : 0);
+    const flags = (line === this.line ? 0 : HAS_LINE) + (baggage ? HAS_BAGGAGE : 0);
     return index * RULE_STEP + flags + (kind === 'hit' ? 0 : kind === 'try' ? 1 : 2);
   }
 
-  #body({ trigger, order, values, line, baggage }: Handoff): void {
-    this.#signed(trigger);
-    this.#number(order.length);
-    for (let i = 0; i < order.length; i++) this.#signed(order[i] as number);
-    this.#number(values.length);
+  private body({ trigger, order, values, line, baggage }: Handoff): void {
+    this.signed(trigger);
+    this.number(order.length);
+    for (let i = 0; i < order.length; i++) this.signed(order[i] as number);
+    this.number(values.length);
     for (let i = 0; i < values.length; i++) {
       const value = values[i];
-      if (value === undefined) this.#number(0);
+      if (value === undefined) this.number(0);
       else {
-        this.#number(value.length + 1);
-        this.#append(value);
+        this.number(value.length + 1);
+        this.append(value);
       }
     }
-    if (line !== this.#line) {
-      this.#line = line;
-      this.#string(line);
+    if (line !== this.line) {
+      this.line = line;
+      this.string(line);
     }
-    if (baggage) this.#string(toBytes(JSON.stringify(baggage)));
+    if (baggage) this.string(toBytes(JSON.stringify(baggage)));
   }
 
-  #string(text: Bytes): void {
-    this.#number(text.length);
-    this.#append(text);
+  private string(text: Bytes): void {
+    this.number(text.length);
+    this.append(text);
   }
 
-  #append(text: Bytes): void {
-    const at = this.#textLength;
+  private append(text: Bytes): void {
+    const at = this.textLength;
     const { length } = text;
-    if (at + length > this.#text.length) this.#text = Buffer.concat([this.#text], 2 * (at + length));
-    const bytes = this.#text;
+    if (at + length > this.text.length) this.text = Buffer.concat([this.text], 2 * (at + length));
+    const bytes = this.text;
     if (length > SHORT_TEXT) bytes.write(text, at, 'latin1');
     else for (let i = 0; i < length; i++) bytes[at + i] = text.charCodeAt(i);
-    this.#textLength = at + length;
+    this.textLength = at + length;
   }
 
-  #reserve(handoff: Handoff): void {
-    const needed = this.#length + 8 * (12 + handoff.order.length + handoff.values.length);
-    if (needed <= this.#numbers.length) return;
+  private reserve(handoff: Handoff): void {
+    const needed = this.length + 8 * (12 + handoff.order.length + handoff.values.length);
+    if (needed <= this.numbers.length) return;
     const larger = new Uint8Array(needed * 2);
-    larger.set(this.#numbers);
-    this.#numbers = larger;
+    larger.set(this.numbers);
+    this.numbers = larger;
   }
 
-  #signed(value: number): void {
-    this.#number(value < 0 ? -2 * value - 1 : 2 * value);
+  private signed(value: number): void {
+    this.number(value < 0 ? -2 * value - 1 : 2 * value);
   }
 
   /** Times and offsets pass 32 bits, so this divides where it would shift. */
-  #number(value: number): void {
+  private number(value: number): void {
     let rest = value;
     while (rest > 127) {
-      this.#numbers[this.#length++] = (rest % 128) + 128;
+      this.numbers[this.length++] = (rest % 128) + 128;
       rest = Math.floor(rest / 128);
     }
-    this.#numbers[this.#length++] = rest;
+    this.numbers[this.length++] = rest;
   }
 }
 

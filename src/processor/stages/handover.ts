@@ -45,24 +45,24 @@ export interface HandoverOptions {
  */
 export class Handover {
   running: boolean;
-  readonly #standings: (Standing | null)[];
+  private readonly standings: (Standing | null)[];
   /** By offset. Parcels are of use only once all are in, and the state that they carry must fit in memory anyway. */
-  readonly #messages = new Map<number, Message>();
+  private readonly messages = new Map<number, Message>();
 
   constructor(
     private readonly options: HandoverOptions,
     saved: HandoverState | undefined,
   ) {
     this.running = saved?.running ?? false;
-    this.#standings = Array.from({ length: options.partitions }, (_, i) => saved?.standings[i] ?? null);
+    this.standings = Array.from({ length: options.partitions }, (_, i) => saved?.standings[i] ?? null);
   }
 
-  get #own(): Standing | null {
-    return this.#standings[this.options.partition] ?? null;
+  private get own(): Standing | null {
+    return this.standings[this.options.partition] ?? null;
   }
 
   get epoch(): number {
-    return this.#own?.epoch ?? 0;
+    return this.own?.epoch ?? 0;
   }
 
   /** Takes a step of another partition, new or read again. */
@@ -70,74 +70,74 @@ export class Handover {
     const { buffer } = this.options;
     if (buffer.isRepeat(message.offset) && !buffer.isPinned(message.offset)) return;
     buffer.pin(message.offset);
-    this.#messages.set(message.offset, message);
+    this.messages.set(message.offset, message);
   }
 
   /** Starts a handover unless this is the plan already. */
   use(plan: string): void {
-    if (this.#own?.plan !== plan) this.#stop(this.#latestEpoch() + 1, plan);
+    if (this.own?.plan !== plan) this.stop(this.latestEpoch() + 1, plan);
   }
 
   /** Acts on what the others have said. True if that has just ended the handover. */
   step(): boolean {
-    for (const message of this.#messages.values()) if (message.step.step !== 'parcel') this.#hear(message);
-    const { epoch, plan } = this.#own as Standing;
-    if (this.#latestEpoch() > epoch) this.#stop(this.#latestEpoch(), plan);
-    const own = this.#own as Standing;
-    if (this.running || !this.#standings.every((other) => other?.epoch === own.epoch && other.plan === own.plan)) {
+    for (const message of this.messages.values()) if (message.step.step !== 'parcel') this.hear(message);
+    const { epoch, plan } = this.own as Standing;
+    if (this.latestEpoch() > epoch) this.stop(this.latestEpoch(), plan);
+    const own = this.own as Standing;
+    if (this.running || !this.standings.every((other) => other?.epoch === own.epoch && other.plan === own.plan)) {
       return false;
     }
-    if (!own.done) this.#release(own);
-    this.running = this.#standings.every((other) => other?.done);
+    if (!own.done) this.release(own);
+    this.running = this.standings.every((other) => other?.done);
     return this.running;
   }
 
   save(): HandoverState {
-    return { running: this.running, standings: this.#standings };
+    return { running: this.running, standings: this.standings };
   }
 
-  #latestEpoch(): number {
-    return Math.max(0, ...this.#standings.map((standing) => standing?.epoch ?? 0));
+  private latestEpoch(): number {
+    return Math.max(0, ...this.standings.map((standing) => standing?.epoch ?? 0));
   }
 
-  #hear({ offset, step: { from, epoch, plan, step } }: Message): void {
+  private hear({ offset, step: { from, epoch, plan, step } }: Message): void {
     const { engine, buffer } = this.options;
-    const parts = [...this.#messages.values()].filter((part) => part.step.from === from && part.offset <= offset);
+    const parts = [...this.messages.values()].filter((part) => part.step.from === from && part.offset <= offset);
     const lines = fromBytes(parts.map(({ text }) => text).join(''))
       .split('\n')
       .filter(Boolean);
     if (lines.length > 0) engine.adopt(lines.map((line) => JSON.parse(line) as [string, string]));
-    if (from < this.#standings.length) this.#standings[from] = { epoch, plan, done: step === 'done' };
+    if (from < this.standings.length) this.standings[from] = { epoch, plan, done: step === 'done' };
     for (const part of parts) {
-      this.#messages.delete(part.offset);
+      this.messages.delete(part.offset);
       buffer.unpin(part.offset);
     }
   }
 
-  #stop(epoch: number, plan: string): void {
+  private stop(epoch: number, plan: string): void {
     this.running = false;
-    this.#standings[this.options.partition] = { epoch, plan, done: false };
-    for (const to of this.#others()) this.#say(to, 'stop', '');
+    this.standings[this.options.partition] = { epoch, plan, done: false };
+    for (const to of this.others()) this.say(to, 'stop', '');
   }
 
-  #release(own: Standing): void {
+  private release(own: Standing): void {
     const room = this.options.recordBytes - HEADER_ROOM;
-    const texts = this.#standings.map(() => '');
+    const texts = this.standings.map(() => '');
     for (const [to, key, value] of this.options.engine.release()) {
       let text = `${texts[to]}${toBytes(JSON.stringify([key, value]))}\n`;
-      for (; text.length > room; text = text.slice(room)) this.#say(to, 'parcel', text.slice(0, room));
+      for (; text.length > room; text = text.slice(room)) this.say(to, 'parcel', text.slice(0, room));
       texts[to] = text;
     }
-    this.#standings[this.options.partition] = { ...own, done: true };
-    for (const to of this.#others()) this.#say(to, 'done', texts[to] ?? '');
+    this.standings[this.options.partition] = { ...own, done: true };
+    for (const to of this.others()) this.say(to, 'done', texts[to] ?? '');
   }
 
-  #others(): number[] {
-    return [...this.#standings.keys()].filter((partition) => partition !== this.options.partition);
+  private others(): number[] {
+    return [...this.standings.keys()].filter((partition) => partition !== this.options.partition);
   }
 
-  #say(to: number, step: HandoverStep['step'], text: string): void {
-    const { epoch, plan } = this.#own as Standing;
+  private say(to: number, step: HandoverStep['step'], text: string): void {
+    const { epoch, plan } = this.own as Standing;
     const header: HandoverStep = { kind: 'handover', from: this.options.partition, epoch, plan, step };
     this.options.host.shuffle(to, encodeRecord(header, Buffer.from(text, 'latin1')));
   }

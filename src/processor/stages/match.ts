@@ -29,12 +29,12 @@ export class MatchStage {
   furthest: number;
   readonly engine: Engine;
   readonly router: Router;
-  #log: string | undefined;
-  #promised: Promised = NO_PROMISE;
+  private log: string | undefined;
+  private promised: Promised = NO_PROMISE;
   /** The mark that every partition has been sent. */
-  #announced: Mark | undefined;
+  private announced: Mark | undefined;
   /** The second that the engine is set to, in ms. */
-  #second = Number.NaN;
+  private second = Number.NaN;
 
   constructor(
     readonly input: string,
@@ -48,7 +48,7 @@ export class MatchStage {
       origin,
       header: (packed, isLast) => {
         const mark = isLast ? this.mark : { input, plan: this.mark.plan, ...NO_PROMISE };
-        return { kind: 'events', ...packed, log: this.#log, mark };
+        return { kind: 'events', ...packed, log: this.log, mark };
       },
     });
     const { settings, counters, durable } = options;
@@ -71,42 +71,42 @@ export class MatchStage {
 
   /** It needs no transaction, since it holds whoever owns the input, but it must follow the commit of all that was fed. */
   get mark(): Mark {
-    return { input: this.input, plan: this.program.version, ...this.#promised };
+    return { input: this.input, plan: this.program.version, ...this.promised };
   }
 
   /** Whether its mark would let the correlate stage go on by a second or more. */
   get hasNews(): boolean {
-    const { time, quiet = 0 } = this.#promised;
-    const before = this.#announced;
+    const { time, quiet = 0 } = this.promised;
+    const before = this.announced;
     return !before || time !== before.time || wholeSeconds(quiet) !== wholeSeconds(before.quiet ?? 0);
   }
 
   originOf(place: Parameters<typeof originOf>[2]): string {
-    return originOf(this.input, this.#log, place);
+    return originOf(this.input, this.log, place);
   }
 
   /** Names the log that the next lines come from, among those that have had the input's name. */
   useLog(log: string | undefined): void {
-    if (log !== this.#log) this.router.flush(false);
-    this.#log = log;
+    if (log !== this.log) this.router.flush(false);
+    this.log = log;
   }
 
   feed(line: Bytes, source: Source, fields?: NamedValues): void {
-    this.#setTime();
+    this.setTime();
     this.engine.feed(line, source, fields);
-    this.#close();
+    this.close();
   }
 
   /** Handles a line that a child printed. */
   inject(line: Bytes, context?: Bytes): void {
-    this.#setTime();
+    this.setTime();
     this.engine.inject(line, context);
-    this.#close();
+    this.close();
   }
 
   /** Speaks of the lines that are fed from here on. */
   promise(promised: Promised): void {
-    this.#promised = promised;
+    this.promised = promised;
   }
 
   reload(program: Program): void {
@@ -118,22 +118,22 @@ export class MatchStage {
   /** Sends what is packed, with the mark, and gives the buffers that changed. */
   seal(): Changes {
     const { mark } = this;
-    const before = this.#announced;
+    const before = this.announced;
     const same = (['time', 'latest', 'first', 'quiet', 'plan'] as const).every((key) => mark[key] === before?.[key]);
     this.router.flush(!same);
-    this.#announced = mark;
+    this.announced = mark;
     return this.options.durable ? this.engine.takeChanges() : new Map();
   }
 
-  #setTime(): void {
+  private setTime(): void {
     const { time } = this.place;
-    if (time >= this.#second && time < this.#second + 1000) return;
-    this.#second = wholeSeconds(time);
-    this.engine.advance(this.#second / 1000);
-    this.engine.backdate(this.#second / 1000);
+    if (time >= this.second && time < this.second + 1000) return;
+    this.second = wholeSeconds(time);
+    this.engine.advance(this.second / 1000);
+    this.engine.backdate(this.second / 1000);
   }
 
-  #close(): void {
+  private close(): void {
     if (!this.router.open) return;
     this.furthest = Math.max(this.furthest, this.place.time);
     this.router.close(this.place);

@@ -33,131 +33,131 @@ const NO_TURN: Turn = { time: -Infinity, input: '', offset: 0 };
 export class ReorderBuffer {
   /** Of the records in memory. */
   bytes = 0;
-  #heap = new Heap<Batch>(compareTurns);
-  readonly #inMemory = new Set<number>();
-  readonly #spill: Spill;
-  readonly #unfinished: Map<number, number>;
-  #reached: Turn;
-  #front: number;
-  #position: number;
+  private heap = new Heap<Batch>(compareTurns);
+  private readonly inMemory = new Set<number>();
+  private readonly spill: Spill;
+  private readonly unfinished: Map<number, number>;
+  private reached: Turn;
+  private furthestRead: number;
+  private nextOffset: number;
 
   constructor(
     private readonly maxBytes: number,
     saved: ReorderState,
   ) {
-    this.#front = saved.front;
-    this.#position = saved.first;
-    this.#reached = saved.reached ?? NO_TURN;
-    this.#unfinished = new Map(saved.unfinished);
+    this.furthestRead = saved.front;
+    this.nextOffset = saved.first;
+    this.reached = saved.reached ?? NO_TURN;
+    this.unfinished = new Map(saved.unfinished);
     const unknown = { from: saved.first, to: saved.front, bytes: 0, first: NO_TURN };
-    this.#spill = new Spill(maxBytes / 4, saved.first < saved.front ? unknown : undefined);
+    this.spill = new Spill(maxBytes / 4, saved.first < saved.front ? unknown : undefined);
   }
 
   /** The next offset that the reader will give. */
   get position(): number {
-    return this.#position;
+    return this.nextOffset;
   }
 
   get front(): number {
-    return this.#front;
+    return this.furthestRead;
   }
 
   /** No record before this offset is needed again. */
   get handledBefore(): number {
-    let offset = Math.min(this.#front, this.#spill.from);
-    for (const waiting of this.#inMemory) offset = Math.min(offset, waiting);
-    for (const waiting of this.#unfinished.keys()) offset = Math.min(offset, waiting);
+    let offset = Math.min(this.furthestRead, this.spill.from);
+    for (const waiting of this.inMemory) offset = Math.min(offset, waiting);
+    for (const waiting of this.unfinished.keys()) offset = Math.min(offset, waiting);
     return offset;
   }
 
   /** The time of the first event that waits, in memory or not; Infinity if there is none. */
   get nextTime(): number {
-    return Math.min(this.#heap.peek()?.time ?? Infinity, this.#spill.first?.time ?? Infinity);
+    return Math.min(this.heap.peek()?.time ?? Infinity, this.spill.first?.time ?? Infinity);
   }
 
   /** The batch whose first event is the next of all, unless that has to be read again. */
   get next(): Batch | undefined {
-    const batch = this.#heap.peek();
-    const spilled = this.#spill.first;
+    const batch = this.heap.peek();
+    const spilled = this.spill.first;
     return batch && (!spilled || compareTurns(batch, spilled) <= 0) ? batch : undefined;
   }
 
   /** Whether a record at this offset has been seen before. */
   isRepeat(offset: number): boolean {
-    return offset < this.#front;
+    return offset < this.furthestRead;
   }
 
   /** Takes a record of events, new or read again. */
   add(offset: number, input: string, events: EventCursor, bytes: number): void {
-    if (this.#inMemory.has(offset)) return;
+    if (this.inMemory.has(offset)) return;
     const batch = { time: events.lastTime, input, offset, bytes, events };
-    if (this.isRepeat(offset) && !this.#skipHandled(batch)) return;
+    if (this.isRepeat(offset) && !this.skipHandled(batch)) return;
     batch.time = events.time;
     if (!events.more) return;
-    if (compareTurns(batch, this.#reached) <= 0) this.#unfinished.set(offset, events.taken);
-    this.#heap.push(batch);
-    this.#inMemory.add(offset);
+    if (compareTurns(batch, this.reached) <= 0) this.unfinished.set(offset, events.taken);
+    this.heap.push(batch);
+    this.inMemory.add(offset);
     this.bytes += bytes;
-    if (this.bytes > this.maxBytes) this.#evict();
+    if (this.bytes > this.maxBytes) this.evict();
   }
 
   /** Call it after taking events of one time from `next`. */
   taken(batch: Batch): void {
     const { events, offset } = batch;
-    if (compareTurns(batch, this.#reached) > 0) this.#reached = { time: batch.time, input: batch.input, offset };
+    if (compareTurns(batch, this.reached) > 0) this.reached = { time: batch.time, input: batch.input, offset };
     const moved = batch.time !== events.time;
     batch.time = events.time;
-    if (events.more && compareTurns(batch, this.#reached) <= 0) this.#unfinished.set(offset, events.taken);
-    else if (this.#unfinished.size > 0) this.#unfinished.delete(offset);
+    if (events.more && compareTurns(batch, this.reached) <= 0) this.unfinished.set(offset, events.taken);
+    else if (this.unfinished.size > 0) this.unfinished.delete(offset);
     if (!events.more) {
-      this.#heap.pop();
-      this.#inMemory.delete(offset);
+      this.heap.pop();
+      this.inMemory.delete(offset);
       this.bytes -= batch.bytes;
-    } else if (moved) this.#heap.replace(batch);
+    } else if (moved) this.heap.replace(batch);
   }
 
   /** Has a record that holds no events read again after a restore, until `unpin`. */
   pin(offset: number): void {
-    this.#unfinished.set(offset, 0);
+    this.unfinished.set(offset, 0);
   }
 
   unpin(offset: number): void {
-    this.#unfinished.delete(offset);
+    this.unfinished.delete(offset);
   }
 
   isPinned(offset: number): boolean {
-    return this.#unfinished.has(offset);
+    return this.unfinished.has(offset);
   }
 
   /** Notes that the reader has given every record before `offset`. */
   reach(offset: number): void {
-    this.#position = Math.max(this.#position, offset);
-    this.#front = Math.max(this.#front, offset);
-    this.#spill.reach(offset);
+    this.nextOffset = Math.max(this.nextOffset, offset);
+    this.furthestRead = Math.max(this.furthestRead, offset);
+    this.spill.reach(offset);
   }
 
   /** The offset that the reader must move to, if it must, for the events before that time. Call it between reads. */
   redirect(before: number): number | undefined {
-    if (this.#spill.rereading) return undefined;
-    const wanted = (!this.next && this.nextTime < before ? this.#spill.reread() : undefined) ?? this.#front;
-    if (wanted === this.#position) return undefined;
-    this.#position = wanted;
+    if (this.spill.rereading) return undefined;
+    const wanted = (!this.next && this.nextTime < before ? this.spill.reread() : undefined) ?? this.furthestRead;
+    if (wanted === this.nextOffset) return undefined;
+    this.nextOffset = wanted;
     return wanted;
   }
 
   save(): ReorderState {
-    const reached = this.#reached === NO_TURN ? undefined : this.#reached;
-    return { front: this.#front, first: this.handledBefore, reached, unfinished: [...this.#unfinished] };
+    const reached = this.reached === NO_TURN ? undefined : this.reached;
+    return { front: this.furthestRead, first: this.handledBefore, reached, unfinished: [...this.unfinished] };
   }
 
   /** False if all are handled. `batch.time` is that of its last event at first. */
-  #skipHandled(batch: Batch): boolean {
+  private skipHandled(batch: Batch): boolean {
     const { events } = batch;
-    const taken = this.#unfinished.get(batch.offset);
+    const taken = this.unfinished.get(batch.offset);
     if (taken !== undefined) events.skip(taken);
-    else if (compareTurns(batch, this.#reached) <= 0) return false;
+    else if (compareTurns(batch, this.reached) <= 0) return false;
     else {
-      for (batch.time = events.time; events.more && compareTurns(batch, this.#reached) <= 0; batch.time = events.time) {
+      for (batch.time = events.time; events.more && compareTurns(batch, this.reached) <= 0; batch.time = events.time) {
         events.skip(events.taken + 1);
       }
     }
@@ -165,20 +165,20 @@ export class ReorderBuffer {
   }
 
   /** Each input keeps its next record. Their events take turns, so each event would otherwise cost a fetch. */
-  #evict(): void {
-    const inOrder = this.#heap.toArray().sort(compareTurns);
+  private evict(): void {
+    const inOrder = this.heap.toArray().sort(compareTurns);
     const firsts = new Set(new Map(inOrder.toReversed().map((batch) => [batch.input, batch])).values());
     const dropped: Batch[] = [];
     for (const batch of inOrder.toReversed()) {
       if (this.bytes <= 0.75 * this.maxBytes) break;
       if (firsts.has(batch)) continue;
-      this.#inMemory.delete(batch.offset);
+      this.inMemory.delete(batch.offset);
       this.bytes -= batch.bytes;
       dropped.push(batch);
     }
-    const batches = inOrder.filter(({ offset }) => this.#inMemory.has(offset));
-    for (const batch of dropped.sort((a, b) => a.offset - b.offset)) this.#spill.add(batch, batch.bytes);
-    this.#heap = new Heap<Batch>(compareTurns);
-    this.#heap.init(batches);
+    const batches = inOrder.filter(({ offset }) => this.inMemory.has(offset));
+    for (const batch of dropped.sort((a, b) => a.offset - b.offset)) this.spill.add(batch, batch.bytes);
+    this.heap = new Heap<Batch>(compareTurns);
+    this.heap.init(batches);
   }
 }

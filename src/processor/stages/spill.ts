@@ -19,55 +19,55 @@ export class Spill {
   /** The earliest turn of all. */
   first: Turn | undefined;
   /** By `from`. */
-  #segments: Segment[] = [];
-  #rereading: Segment | undefined;
+  private segments: Segment[] = [];
+  private beingReread: Segment | undefined;
 
   constructor(
     private readonly segmentBytes: number,
     rereading: Segment | undefined,
   ) {
-    this.#rereading = rereading;
+    this.beingReread = rereading;
     this.first = rereading?.first;
   }
 
   get rereading(): boolean {
-    return this.#rereading !== undefined;
+    return this.beingReread !== undefined;
   }
 
   /** The lowest offset that is needed; Infinity if none is. */
   get from(): number {
-    return Math.min(this.#segments[0]?.from ?? Infinity, this.#rereading?.from ?? Infinity);
+    return Math.min(this.segments[0]?.from ?? Infinity, this.beingReread?.from ?? Infinity);
   }
 
   add({ time, input, offset }: Turn, bytes: number): void {
     const turn = { time, input, offset };
-    const at = this.#segments.findLastIndex(({ from }) => from <= offset);
-    const segment = this.#segments[at];
+    const at = this.segments.findLastIndex(({ from }) => from <= offset);
+    const segment = this.segments[at];
     if (segment && (offset < segment.to || segment.bytes < this.segmentBytes)) {
       segment.to = Math.max(segment.to, offset + 1);
       segment.bytes += bytes;
       segment.first = earlier(segment.first, turn);
-    } else this.#segments.splice(at + 1, 0, { from: offset, to: offset + 1, bytes, first: turn });
-    if (this.#segments.length > MOST_SEGMENTS) this.#joinPairs();
+    } else this.segments.splice(at + 1, 0, { from: offset, to: offset + 1, bytes, first: turn });
+    if (this.segments.length > MOST_SEGMENTS) this.joinPairs();
     this.first = earlier(this.first ?? turn, turn);
   }
 
   /** Gives the offset from which to read the stretch that is needed first. It counts as dropped until it is read. */
   reread(): number | undefined {
-    const at = this.#segments.findIndex(({ first }) => first === this.first);
-    this.#rereading = at < 0 ? undefined : this.#segments.splice(at, 1)[0];
-    return this.#rereading?.from;
+    const at = this.segments.findIndex(({ first }) => first === this.first);
+    this.beingReread = at < 0 ? undefined : this.segments.splice(at, 1)[0];
+    return this.beingReread?.from;
   }
 
   /** Notes that the reader has given every record before `offset`. */
   reach(offset: number): void {
-    if (!this.#rereading || offset < this.#rereading.to) return;
-    this.#rereading = undefined;
-    this.first = this.#segments.length > 0 ? this.#segments.map(({ first }) => first).reduce(earlier) : undefined;
+    if (!this.beingReread || offset < this.beingReread.to) return;
+    this.beingReread = undefined;
+    this.first = this.segments.length > 0 ? this.segments.map(({ first }) => first).reduce(earlier) : undefined;
   }
 
-  #joinPairs(): void {
-    this.#segments = this.#segments.flatMap((segment, at, all) => {
+  private joinPairs(): void {
+    this.segments = this.segments.flatMap((segment, at, all) => {
       const next = all[at + 1] ?? { ...segment, bytes: 0 };
       const joined = { to: next.to, bytes: segment.bytes + next.bytes, first: earlier(segment.first, next.first) };
       return at % 2 === 0 ? { ...segment, ...joined } : [];

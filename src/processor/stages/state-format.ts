@@ -17,18 +17,18 @@ const KEY_ROOM = 2048;
 export class StateCodec {
   /** The mean size of the records written or read so far. */
   meanBytes = 0;
-  #records = 0;
+  private records = 0;
   /** How many pieces each split entity has, so that those it no longer needs can be deleted. */
-  readonly #pieces = new Map<Bytes, number>();
-  #loaded = new Map<Bytes, Bytes>();
-  readonly #room: number;
+  private readonly pieces = new Map<Bytes, number>();
+  private loaded = new Map<Bytes, Bytes>();
+  private readonly room: number;
 
   /** Tasks that share a partition have different prefixes, none of which starts another. */
   constructor(
     private readonly prefix: Bytes,
     recordBytes: number,
   ) {
-    this.#room = recordBytes - KEY_ROOM;
+    this.room = recordBytes - KEY_ROOM;
   }
 
   write(changes: Changes, put: (key: Bytes, value: Bytes | null) => void): void {
@@ -36,16 +36,16 @@ export class StateCodec {
       const long = key.length > LONGEST_KEY;
       const name = long ? `h${createHash('sha256').update(key).digest('base64url')}` : `e${toBytes(key)}`;
       const text = value === null ? null : toBytes(long ? JSON.stringify([key, value]) : value);
-      const pieces = text === null || text.length <= this.#room ? 0 : Math.ceil(text.length / this.#room);
+      const pieces = text === null || text.length <= this.room ? 0 : Math.ceil(text.length / this.room);
       put(this.prefix + name, text === null ? null : pieces > 0 ? SPLIT + pieces : WHOLE + text);
-      if (text !== null) this.#measure(name.length + text.length);
-      if (pieces === 0 && this.#pieces.size === 0) continue;
-      for (let i = 0; i < Math.max(pieces, this.#pieces.get(name) ?? 0); i++) {
-        const piece = i < pieces ? WHOLE + text?.slice(i * this.#room, (i + 1) * this.#room) : null;
+      if (text !== null) this.measure(name.length + text.length);
+      if (pieces === 0 && this.pieces.size === 0) continue;
+      for (let i = 0; i < Math.max(pieces, this.pieces.get(name) ?? 0); i++) {
+        const piece = i < pieces ? WHOLE + text?.slice(i * this.room, (i + 1) * this.room) : null;
         put(`${this.prefix}p${i}:${name}`, piece);
       }
-      if (pieces > 0) this.#pieces.set(name, pieces);
-      else this.#pieces.delete(name);
+      if (pieces > 0) this.pieces.set(name, pieces);
+      else this.pieces.delete(name);
     }
   }
 
@@ -53,19 +53,19 @@ export class StateCodec {
   load(key: Bytes, value: Bytes | null): void {
     if (!key.startsWith(this.prefix)) return;
     const name = key.slice(this.prefix.length);
-    if (value === null) this.#loaded.delete(name);
-    else this.#loaded.set(detach(name), detach(value));
+    if (value === null) this.loaded.delete(name);
+    else this.loaded.set(detach(name), detach(value));
   }
 
   /** The entities that were loaded. Each record is let go as its entity is given, so state is not held twice. */
   *entities(): Generator<[string, string]> {
-    const loaded = this.#loaded;
-    this.#loaded = new Map();
+    const loaded = this.loaded;
+    this.loaded = new Map();
     for (const [name, value] of loaded) {
       if (name[0] === 'p') continue;
       loaded.delete(name);
-      const text = this.#textOf(name, value, loaded);
-      this.#measure(name.length + text.length);
+      const text = this.textOf(name, value, loaded);
+      this.measure(name.length + text.length);
       if (name[0] === 'h') yield JSON.parse(fromBytes(text)) as [string, string];
       else yield [fromBytes(name.slice(1)), fromBytes(text)];
     }
@@ -74,16 +74,16 @@ export class StateCodec {
   /** Takes one entity out of those that were loaded. Its key must be short. */
   take(key: string): string | undefined {
     const name = `e${toBytes(key)}`;
-    const value = this.#loaded.get(name);
+    const value = this.loaded.get(name);
     if (value === undefined) return undefined;
-    this.#loaded.delete(name);
-    return fromBytes(this.#textOf(name, value, this.#loaded));
+    this.loaded.delete(name);
+    return fromBytes(this.textOf(name, value, this.loaded));
   }
 
-  #textOf(name: Bytes, value: Bytes, loaded: ReadonlyMap<Bytes, Bytes>): Bytes {
+  private textOf(name: Bytes, value: Bytes, loaded: ReadonlyMap<Bytes, Bytes>): Bytes {
     if (value[1] !== '*') return bodyOf(value);
     const pieces = Number(bodyOf(value));
-    this.#pieces.set(name, pieces);
+    this.pieces.set(name, pieces);
     let text = '';
     for (let i = 0; i < pieces; i++) {
       const piece = loaded.get(`p${i}:${name}`);
@@ -93,8 +93,8 @@ export class StateCodec {
     return text;
   }
 
-  #measure(bytes: number): void {
-    this.meanBytes += (bytes - this.meanBytes) / ++this.#records;
+  private measure(bytes: number): void {
+    this.meanBytes += (bytes - this.meanBytes) / ++this.records;
   }
 }
 

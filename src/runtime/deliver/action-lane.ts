@@ -77,187 +77,187 @@ function append<Item extends { next: Item | undefined }>(
 export class ActionLane {
   readonly name = '';
   readonly changed = new Signal();
-  readonly #context: ActionContext;
-  readonly #senders: ActionSenders;
-  readonly #operations = new Map<string, Operation>();
-  readonly #targets = new Map<string, Target>();
-  readonly #idleTargets = new Set<Target>();
+  private readonly context: ActionContext;
+  private readonly senders: ActionSenders;
+  private readonly operations = new Map<string, Operation>();
+  private readonly targets = new Map<string, Target>();
+  private readonly idleTargets = new Set<Target>();
   /** By offset, the steps that are left in Kafka. */
-  readonly #left = new WeakMap<RecordSource, Map<number, Step>>();
-  readonly #mostBytes: number;
-  #records = 0;
-  #bytes = 0;
-  #rereads = 0;
-  #lastReread: Promise<void> = Promise.resolve();
-  #stopped = false;
+  private readonly left = new WeakMap<RecordSource, Map<number, Step>>();
+  private readonly mostBytes: number;
+  private records = 0;
+  private bytes = 0;
+  private rereads = 0;
+  private lastReread: Promise<void> = Promise.resolve();
+  private stopped = false;
 
   constructor(context: ActionContext) {
-    this.#context = context;
-    this.#senders = new ActionSenders(context);
-    this.#mostBytes = Math.min(MOST_BYTES, context.settings.outputBuffer / 2);
+    this.context = context;
+    this.senders = new ActionSenders(context);
+    this.mostBytes = Math.min(MOST_BYTES, context.settings.outputBuffer / 2);
   }
 
   get high(): boolean {
-    return this.#records >= MOST_RECORDS || this.#bytes >= this.#mostBytes;
+    return this.records >= MOST_RECORDS || this.bytes >= this.mostBytes;
   }
 
   /** Nothing is being sent: what is left, if anything, waits for a retry. */
   get quiet(): boolean {
-    return this.#rereads === 0 && [...this.#targets.values()].every(({ sender }) => sender.quiet);
+    return this.rereads === 0 && [...this.targets.values()].every(({ sender }) => sender.quiet);
   }
 
   offer(parcel: Parcel, source: RecordSource, offset: number): void {
     const { record } = parcel.message;
     const key = shortened(recordKey(record));
-    const known = this.#operations.get(key);
+    const known = this.operations.get(key);
     const operation = known ?? { key, first: undefined, last: undefined, target: undefined, next: undefined };
-    const counters = this.#context.counters.action(record.action);
+    const counters = this.context.counters.action(record.action);
     const { done } = parcel;
     const step: Step = { source, offset, done, counters, operation, parcel, charged: undefined, next: undefined };
     append(operation, step);
-    this.#records++;
+    this.records++;
     counters.queued++;
     if (!known) {
-      this.#operations.set(key, operation);
-      this.#advance(operation);
+      this.operations.set(key, operation);
+      this.advance(operation);
     }
     if (!step.parcel || step.charged) return;
-    if (this.#hasRoom(operation.target)) this.#charge(step);
+    if (this.hasRoom(operation.target)) this.charge(step);
     else {
       step.parcel = undefined;
-      this.#left.set(source, (this.#left.get(source) ?? new Map()).set(offset, step));
+      this.left.set(source, (this.left.get(source) ?? new Map()).set(offset, step));
     }
   }
 
   flush(): void {}
 
   reopen(): void {
-    this.#senders.reopen();
+    this.senders.reopen();
   }
 
   async close(): Promise<void> {
-    this.#stopped = true;
-    for (const { sender } of this.#targets.values()) sender.stop();
-    this.#senders.abandon();
+    this.stopped = true;
+    for (const { sender } of this.targets.values()) sender.stop();
+    this.senders.abandon();
   }
 
   /** When many targets are behind, the shares shrink, so that there is room for one more. */
-  #hasRoom(target: Target | undefined): boolean {
-    return (target?.bytes ?? 0) < this.#mostBytes / (this.#bytes < this.#mostBytes / 2 ? 16 : 1024);
+  private hasRoom(target: Target | undefined): boolean {
+    return (target?.bytes ?? 0) < this.mostBytes / (this.bytes < this.mostBytes / 2 ? 16 : 1024);
   }
 
-  #charge(step: Step): void {
+  private charge(step: Step): void {
     const { parcel, operation } = step;
     if (!parcel || step.charged || !operation.target) return;
     step.charged = operation.target;
     step.charged.bytes += sizeOf(parcel);
-    this.#bytes += sizeOf(parcel);
+    this.bytes += sizeOf(parcel);
   }
 
   /** Takes the operation's first step off it. */
-  #finish(step: Step): void {
+  private finish(step: Step): void {
     const { parcel, charged, operation } = step;
     if (parcel && charged) {
       charged.bytes -= sizeOf(parcel);
-      this.#bytes -= sizeOf(parcel);
+      this.bytes -= sizeOf(parcel);
     }
     step.parcel = undefined;
     operation.first = step.next;
-    this.#records--;
+    this.records--;
     step.done();
     this.changed.notify();
   }
 
-  #skip(step: Step): void {
+  private skip(step: Step): void {
     step.counters.queued--;
-    this.#finish(step);
+    this.finish(step);
   }
 
-  #advance(operation: Operation): void {
-    for (let step = operation.first; step && !this.#stopped; step = operation.first) {
+  private advance(operation: Operation): void {
+    for (let step = operation.first; step && !this.stopped; step = operation.first) {
       if (!step.parcel) {
         const missing = step;
-        this.#reread(missing, () => {
-          if (!missing.parcel) this.#skip(missing);
-          this.#advance(operation);
+        this.reread(missing, () => {
+          if (!missing.parcel) this.skip(missing);
+          this.advance(operation);
         });
         return;
       }
-      const target = step.parcel.cancelled?.() ? undefined : this.#begin(step.parcel);
+      const target = step.parcel.cancelled?.() ? undefined : this.begin(step.parcel);
       if (target) {
         operation.target = target;
         append(target, operation);
-        this.#fill(target);
+        this.fill(target);
         return;
       }
-      this.#skip(step);
+      this.skip(step);
     }
-    this.#operations.delete(operation.key);
+    this.operations.delete(operation.key);
   }
 
   /** Gives the target to wait for, or nothing if the action is done. */
-  #begin(parcel: Unsettled): Target | undefined {
+  private begin(parcel: Unsettled): Target | undefined {
     const key = targetOf(parcel.message.record);
-    const known = this.#targets.get(key);
-    const sender = known ? undefined : this.#senders.begin(parcel);
+    const known = this.targets.get(key);
+    const sender = known ? undefined : this.senders.begin(parcel);
     if (!sender) return known;
     const target = { key, sender, first: undefined, last: undefined, bytes: 0, rereading: false };
-    this.#targets.set(key, target);
+    this.targets.set(key, target);
     return target;
   }
 
   /** Gives the sender what it has room for. */
-  #fill(target: Target): void {
+  private fill(target: Target): void {
     const { sender } = target;
-    while (target.first?.first && !sender.high && !target.rereading && !this.#stopped) {
+    while (target.first?.first && !sender.high && !target.rereading && !this.stopped) {
       const operation = target.first;
       const step = target.first.first;
       if (step.parcel) {
         target.first = operation.next;
-        this.#charge(step);
+        this.charge(step);
         // The sender counts it from here on.
         step.counters.queued--;
-        sender.offer({ ...step.parcel, done: () => this.#sent(step, target) });
+        sender.offer({ ...step.parcel, done: () => this.sent(step, target) });
         continue;
       }
       target.rereading = true;
-      this.#reread(step, () => {
+      this.reread(step, () => {
         target.rereading = false;
         if (!step.parcel) {
           target.first = operation.next;
-          this.#skip(step);
-          this.#advance(operation);
+          this.skip(step);
+          this.advance(operation);
         }
-        this.#fill(target);
+        this.fill(target);
       });
     }
-    this.#idleTargets.delete(target);
-    if (sender.empty && !target.first) this.#retire(target);
+    this.idleTargets.delete(target);
+    if (sender.empty && !target.first) this.retire(target);
   }
 
-  #sent(step: Step, target: Target): void {
-    this.#finish(step);
-    this.#advance(step.operation);
-    this.#fill(target);
+  private sent(step: Step, target: Target): void {
+    this.finish(step);
+    this.advance(step.operation);
+    this.fill(target);
   }
 
   /** A dead target is remembered, so that each record for it does not start the count of retries anew. */
-  #retire(target: Target): void {
-    if (target.sender.suspendedBy && this.#idleTargets.add(target).size <= MOST_IDLE_TARGETS) return;
-    const [forgotten = target] = target.sender.suspendedBy ? this.#idleTargets : [];
+  private retire(target: Target): void {
+    if (target.sender.suspendedBy && this.idleTargets.add(target).size <= MOST_IDLE_TARGETS) return;
+    const [forgotten = target] = target.sender.suspendedBy ? this.idleTargets : [];
     forgotten.sender.stop();
-    this.#idleTargets.delete(forgotten);
-    if (this.#targets.get(forgotten.key) === forgotten) this.#targets.delete(forgotten.key);
+    this.idleTargets.delete(forgotten);
+    if (this.targets.get(forgotten.key) === forgotten) this.targets.delete(forgotten.key);
   }
 
   /** Brings the step's record back unless it is gone, and those near it that wait for the same target. */
-  #reread(step: Step, then: () => void): void {
+  private reread(step: Step, then: () => void): void {
     const { source, offset, operation } = step;
-    const left = this.#left.get(source);
+    const left = this.left.get(source);
     const wanted = (at: number) => {
       const other = left?.get(at);
       return (
-        other === step || (!!other && other.operation.target === operation.target && this.#hasRoom(operation.target))
+        other === step || (!!other && other.operation.target === operation.target && this.hasRoom(operation.target))
       );
     };
     const found = (at: number, parcel: Unsettled) => {
@@ -265,14 +265,14 @@ export class ActionLane {
       if (!other) return;
       left?.delete(at);
       other.parcel = parcel;
-      this.#charge(other);
+      this.charge(other);
     };
-    this.#rereads++;
-    this.#lastReread = this.#lastReread.then(async () => {
-      if (!step.parcel && !this.#stopped) await source.reread(offset, wanted, found);
+    this.rereads++;
+    this.lastReread = this.lastReread.then(async () => {
+      if (!step.parcel && !this.stopped) await source.reread(offset, wanted, found);
       left?.delete(offset);
-      this.#rereads--;
-      if (!this.#stopped) then();
+      this.rereads--;
+      if (!this.stopped) then();
     });
   }
 }

@@ -42,23 +42,23 @@ export function unpack(text: string): Entry[] {
 }
 
 export class ActionMemory {
-  readonly #seconds: number;
-  readonly #entries: Entries = new Map();
-  #current: readonly Shape[] = [];
+  private readonly seconds: number;
+  private readonly entries: Entries = new Map();
+  private current: readonly Shape[] = [];
 
   constructor(seconds: number) {
-    this.#seconds = seconds;
+    this.seconds = seconds;
   }
 
   /** Notes the shapes of the rules that are now in force. */
   use(shapes: readonly Shape[]): void {
-    this.#renew();
-    this.#current = shapes;
-    this.#renew();
+    this.renew();
+    this.current = shapes;
+    this.renew();
   }
 
   some(test: (shape: Shape) => boolean): boolean {
-    for (const entry of this.#entries.values()) if (this.#holds(entry) && test(entry[0])) return true;
+    for (const entry of this.entries.values()) if (this.holds(entry) && test(entry[0])) return true;
     return false;
   }
 
@@ -72,27 +72,27 @@ export class ActionMemory {
     const stored: Entries = new Map();
     for (const entry of unpack(await read(admin, group, at))) {
       stored.set(JSON.stringify(entry[0]), entry);
-      this.#add(entry);
+      this.add(entry);
     }
-    this.#renew();
-    const step = this.#seconds / RENEWALS;
-    if ([...this.#entries].every(([key, [, seenAt]]) => seenAt - (stored.get(key)?.[1] ?? -Infinity) < step)) return;
-    await write(admin, group, at, deflateRawSync(JSON.stringify([...this.#entries.values()])).toString('base64'));
+    this.renew();
+    const step = this.seconds / RENEWALS;
+    if ([...this.entries].every(([key, [, seenAt]]) => seenAt - (stored.get(key)?.[1] ?? -Infinity) < step)) return;
+    await write(admin, group, at, deflateRawSync(JSON.stringify([...this.entries.values()])).toString('base64'));
   }
 
-  #holds([, seenAt]: Entry): boolean {
-    return Date.now() / 1000 - seenAt < this.#seconds;
+  private holds([, seenAt]: Entry): boolean {
+    return Date.now() / 1000 - seenAt < this.seconds;
   }
 
-  #add(entry: Entry): void {
+  private add(entry: Entry): void {
     const key = JSON.stringify(entry[0]);
-    if (entry[1] > (this.#entries.get(key)?.[1] ?? -Infinity)) this.#entries.set(key, entry);
+    if (entry[1] > (this.entries.get(key)?.[1] ?? -Infinity)) this.entries.set(key, entry);
   }
 
-  #renew(): void {
+  private renew(): void {
     const now = Math.floor(Date.now() / 1000);
-    for (const shape of this.#current) this.#add([shape, now]);
-    for (const [key, entry] of this.#entries) if (!this.#holds(entry)) this.#entries.delete(key);
+    for (const shape of this.current) this.add([shape, now]);
+    for (const [key, entry] of this.entries) if (!this.holds(entry)) this.entries.delete(key);
   }
 }
 

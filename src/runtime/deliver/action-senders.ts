@@ -40,17 +40,17 @@ export function targetOf({ action, target, rule }: ActionRecord): string {
 
 /** Puts SEC's own actions behind the senders that named outputs use. */
 export class ActionSenders {
-  readonly #context: ActionContext;
-  readonly #actions: Actions;
-  readonly #policies: Readonly<Record<'program' | 'other', SenderOptions['policy']>>;
+  private readonly context: ActionContext;
+  private readonly actions: Actions;
+  private readonly policies: Readonly<Record<'program' | 'other', SenderOptions['policy']>>;
 
   constructor(context: ActionContext) {
     const { settings, counters, onStdoutError } = context;
     const { resumeRetryCount, resumeInterval, maxChildren, outputBuffer } = settings;
-    this.#context = context;
+    this.context = context;
     // Commands that the senders hold must find a place to wait; the others wait before them.
     const limits = { childPatience: 0, maxWaitingChildren: Number.POSITIVE_INFINITY };
-    this.#actions = new Actions({ ...settings, ...limits }, counters, { onStdoutError });
+    this.actions = new Actions({ ...settings, ...limits }, counters, { onStdoutError });
     const usual = policySchema.parse({});
     const policy = (most: number, workerThreads: number) => ({
       ...usual,
@@ -67,7 +67,7 @@ export class ActionSenders {
     });
     // A rule whose commands hang leaves room for those of the others.
     const children = Math.max(1, Math.floor(maxChildren * 0.75));
-    this.#policies = { program: policy(children, children), other: policy(RECORDS_A_TARGET, 1) };
+    this.policies = { program: policy(children, children), other: policy(RECORDS_A_TARGET, 1) };
   }
 
   /**
@@ -76,32 +76,32 @@ export class ActionSenders {
    */
   begin({ message: { record }, startSpan }: Omit<Parcel, 'done'>): Sender | undefined {
     const effect = effectOf(record);
-    if (runsProgram(effect)) return this.#sender(record, this.#policies.program);
-    const attempt = this.#attempt(effect);
-    if (attempt) return this.#sender(record, this.#policies.other, attempt);
+    if (runsProgram(effect)) return this.sender(record, this.policies.program);
+    const attempt = this.attempt(effect);
+    if (attempt) return this.sender(record, this.policies.other, attempt);
     startSpan?.(record.action).end();
-    this.#context.counters.action(record.action).delivered++;
+    this.context.counters.action(record.action).delivered++;
     return undefined;
   }
 
   reopen(): void {
-    this.#actions.reopen();
+    this.actions.reopen();
   }
 
   abandon(): void {
-    this.#actions.abandon();
+    this.actions.abandon();
   }
 
   /** `begun` is the attempt that is under way for `first`. */
-  #sender(first: ActionRecord, policy: SenderOptions['policy'], begun?: Attempt): Sender {
-    const { counters, log, deadLetter } = this.#context;
+  private sender(first: ActionRecord, policy: SenderOptions['policy'], begun?: Attempt): Sender {
+    const { counters, log, deadLetter } = this.context;
     let unclaimed = begun;
     const writer: Writer = {
       write: async (batch, confirm) => {
         for (const [index, { parcel }] of batch.entries()) {
           const { record } = parcel.message;
           const effect = effectOf(record);
-          const attempt = unclaimed && record === first ? unclaimed : this.#attempt(effect);
+          const attempt = unclaimed && record === first ? unclaimed : this.attempt(effect);
           unclaimed = undefined;
           const error = await attempt;
           if (!error) confirm(index + 1);
@@ -129,16 +129,16 @@ export class ActionSenders {
   }
 
   /** Undefined if it was done on the spot. */
-  #attempt(effect: Effect): Attempt | undefined {
-    if (effect.action === 'logonly') return void this.#context.log(Level.notice, fromBytes(effect.text));
+  private attempt(effect: Effect): Attempt | undefined {
+    if (effect.action === 'logonly') return void this.context.log(Level.notice, fromBytes(effect.text));
     let succeeded = false;
     const outcome = new Promise<Error | undefined>((resolve) => {
-      this.#actions.attempt(effect, (error) => {
+      this.actions.attempt(effect, (error) => {
         succeeded = !error;
         resolve(error);
       });
     });
-    this.#actions.files.flush();
+    this.actions.files.flush();
     return succeeded ? undefined : outcome;
   }
 }

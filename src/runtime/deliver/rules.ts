@@ -21,20 +21,20 @@ const REPORT_MS = 60_000;
 export class Rules {
   /** Rises whenever more may have come to be allowed. */
   revision = 0;
-  readonly #settings: DeliverSettings;
-  readonly #log: Log;
-  readonly #reloader: Reloader;
-  readonly #memory: ActionMemory;
-  #edition: Edition;
-  #exchange: (() => Promise<void>) | undefined;
-  #exchanging = false;
-  #complaint = '';
-  #reportedAt = -Infinity;
+  private readonly settings: DeliverSettings;
+  private readonly log: Log;
+  private readonly reloader: Reloader;
+  private readonly memory: ActionMemory;
+  private edition: Edition;
+  private exchange: (() => Promise<void>) | undefined;
+  private exchanging = false;
+  private complaint = '';
+  private reportedAt = -Infinity;
 
   constructor(settings: DeliverSettings, log: Log, numbers: PipelineNumbers, plugins?: readonly LanguagePlugin[]) {
-    this.#settings = settings;
-    this.#log = log;
-    this.#reloader = new Reloader({
+    this.settings = settings;
+    this.log = log;
+    this.reloader = new Reloader({
       settings,
       log,
       numbers,
@@ -48,74 +48,74 @@ export class Rules {
       },
       onRefusal: (reason) => log(Level.error, `keeping the old rules: ${reason}`),
     });
-    this.#edition = this.#reloader.asTheyAre();
-    this.#memory = new ActionMemory(this.#settings.actionMemory);
-    this.#memory.use(shapesOf(this.current));
+    this.edition = this.reloader.asTheyAre();
+    this.memory = new ActionMemory(this.settings.actionMemory);
+    this.memory.use(shapesOf(this.current));
   }
 
   get current(): RuleSet {
-    return this.#edition.rules;
+    return this.edition.rules;
   }
 
   /** How long a record that is not permitted waits for newer rules. A run that has an end does not wait. */
   get waitMs(): number {
-    const { untilEnd, resend, rulesWait } = this.#settings;
+    const { untilEnd, resend, rulesWait } = this.settings;
     return untilEnd || resend ? 0 : rulesWait * 1000;
   }
 
   permit({ action, words }: Effect): boolean {
-    const raw = this.#settings.rawSubstitution;
-    return permits(this.current, action, words, raw) || this.#memory.some((at) => hasShape(at, action, words, raw));
+    const raw = this.settings.rawSubstitution;
+    return permits(this.current, action, words, raw) || this.memory.some((at) => hasShape(at, action, words, raw));
   }
 
   /** Tells of a record that waits for newer rules, at most once a minute. */
   reportWaiting({ action, target, rule }: ActionRecord): void {
-    if (performance.now() - this.#reportedAt < REPORT_MS) return;
-    this.#reportedAt = performance.now();
+    if (performance.now() - this.reportedAt < REPORT_MS) return;
+    this.reportedAt = performance.now();
     const what = JSON.stringify(`${action} ${target}`.slice(0, 200).trim());
-    const wait = `it waits up to ${this.#settings.rulesWait} s for newer rules (see --rules-wait)`;
-    this.#log(Level.warning, `no loaded rule has the action ${what}; ${wait}`, { rule: rule.slice(0, 200) });
+    const wait = `it waits up to ${this.settings.rulesWait} s for newer rules (see --rules-wait)`;
+    this.log(Level.warning, `no loaded rule has the action ${what}; ${wait}`, { rule: rule.slice(0, 200) });
   }
 
   watch(): void {
-    setInterval(() => this.#reloader.due() && this.reload(), POLL_MS).unref();
+    setInterval(() => this.reloader.due() && this.reload(), POLL_MS).unref();
   }
 
   /** An edit that brings in a fault changes nothing. */
   reload(): void {
-    const edition = this.#reloader.reload(judgeBy(this.#edition.baseline));
+    const edition = this.reloader.reload(judgeBy(this.edition.baseline));
     if (!edition) return;
     const { rules } = edition;
-    this.#edition = edition;
-    this.#memory.use(shapesOf(rules));
+    this.edition = edition;
+    this.memory.use(shapesOf(rules));
     this.revision++;
-    this.#log(Level.notice, `reloaded ${rules.rules.length} rules`, { version: rules.version });
-    void this.#exchange?.();
+    this.log(Level.notice, `reloaded ${rules.rules.length} rules`, { version: rules.version });
+    void this.exchange?.();
   }
 
   /** From now on, shares what the rules allow with the application's other processes, and with later ones. */
   async remember({ admin }: KafkaClient, appId: string): Promise<void> {
-    if (this.#settings.actionMemory === 0) return;
-    this.#exchange = async () => {
-      if (this.#exchanging) return;
-      this.#exchanging = true;
+    if (this.settings.actionMemory === 0) return;
+    this.exchange = async () => {
+      if (this.exchanging) return;
+      this.exchanging = true;
       try {
         // Rules that are loaded meanwhile must be stored too.
-        for (let edition: Edition | undefined; edition !== this.#edition; this.revision++) {
-          edition = this.#edition;
-          await this.#memory.exchange(admin, appId);
+        for (let edition: Edition | undefined; edition !== this.edition; this.revision++) {
+          edition = this.edition;
+          await this.memory.exchange(admin, appId);
         }
-        this.#complaint = '';
+        this.complaint = '';
       } catch (error) {
         if (!(error instanceof KafkaError)) throw error;
         const complaint = `the actions of these rules will not be known after a restart: ${error.message}`;
-        if (error.kind !== 'closed' && complaint !== this.#complaint) this.#log(Level.warning, complaint);
-        this.#complaint = complaint;
+        if (error.kind !== 'closed' && complaint !== this.complaint) this.log(Level.warning, complaint);
+        this.complaint = complaint;
       } finally {
-        this.#exchanging = false;
+        this.exchanging = false;
       }
     };
-    await this.#exchange();
-    setInterval(this.#exchange, EXCHANGE_MS).unref();
+    await this.exchange();
+    setInterval(this.exchange, EXCHANGE_MS).unref();
   }
 }

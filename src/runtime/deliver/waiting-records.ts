@@ -28,81 +28,81 @@ const sizeOf = ({ text, target, operation }: ActionRecord) => text.length + targ
  * up. Later records of its operation wait behind it, and all others pass.
  */
 export class WaitingRecords {
-  readonly #rules: Rules;
-  readonly #hooks: WaitingHooks;
+  private readonly rules: Rules;
+  private readonly hooks: WaitingHooks;
   /** Oldest first. */
-  readonly #all = new Set<Waiting>();
-  readonly #countByKey = new Map<string, number>();
-  #characters = 0;
+  private readonly all = new Set<Waiting>();
+  private readonly countByKey = new Map<string, number>();
+  private characters = 0;
   /** A whole queue has waited in vain. Until it is empty, the oldest make room, so a flood holds up the others once. */
-  #flooded = false;
-  #timer: NodeJS.Timeout | undefined;
+  private flooded = false;
+  private timer: NodeJS.Timeout | undefined;
 
   constructor(rules: Rules, hooks: WaitingHooks) {
-    this.#rules = rules;
-    this.#hooks = hooks;
+    this.rules = rules;
+    this.hooks = hooks;
   }
 
   /** No more records are to be read for now. */
   get full(): boolean {
-    return this.#atBound && !this.#flooded;
+    return this.atBound && !this.flooded;
   }
 
-  get #atBound(): boolean {
-    return this.#all.size >= MOST_RECORDS || this.#characters >= MOST_CHARACTERS;
+  private get atBound(): boolean {
+    return this.all.size >= MOST_RECORDS || this.characters >= MOST_CHARACTERS;
   }
 
   /** `refused` says that the record would now go to dead letters, for whatever reason. */
   mustWait(record: ActionRecord, refused: boolean): boolean {
-    if (this.#all.size > 0 && this.#countByKey.has(recordKey(record))) return true;
-    return refused && this.#rules.waitMs > 0 && !this.#rules.permit(effectOf(record));
+    if (this.all.size > 0 && this.countByKey.has(recordKey(record))) return true;
+    return refused && this.rules.waitMs > 0 && !this.rules.permit(effectOf(record));
   }
 
   /** `proceed` is called once it is the record's turn, and the rules allow it or its time is up. */
   add(record: ActionRecord, owner: unknown, proceed: () => void): void {
-    for (const oldest of this.#all) {
-      if (!this.#flooded || !this.#atBound) break;
-      this.#remove(oldest);
+    for (const oldest of this.all) {
+      if (!this.flooded || !this.atBound) break;
+      this.remove(oldest);
       oldest.proceed();
     }
     const key = recordKey(record);
-    this.#all.add({ record, key, owner, proceed, until: performance.now() + this.#rules.waitMs, refusedBy: -1 });
-    this.#countByKey.set(key, (this.#countByKey.get(key) ?? 0) + 1);
-    this.#characters += sizeOf(record);
-    this.#timer ??= setInterval(() => this.#release(), LOOK_MS).unref();
+    this.all.add({ record, key, owner, proceed, until: performance.now() + this.rules.waitMs, refusedBy: -1 });
+    this.countByKey.set(key, (this.countByKey.get(key) ?? 0) + 1);
+    this.characters += sizeOf(record);
+    this.timer ??= setInterval(() => this.release(), LOOK_MS).unref();
   }
 
   /** Forgets records that another process will read again. */
   drop(owner: unknown): void {
-    for (const waiting of this.#all) if (waiting.owner === owner) this.#remove(waiting);
-    this.#hooks.onRoom();
+    for (const waiting of this.all) if (waiting.owner === owner) this.remove(waiting);
+    this.hooks.onRoom();
   }
 
-  #release(): void {
+  private release(): void {
     const now = performance.now();
     const held = new Set<string>();
-    for (const waiting of this.#all) {
-      if (this.#hooks.busy()) break;
+    for (const waiting of this.all) {
+      if (this.hooks.busy()) break;
       if (held.has(waiting.key)) continue;
-      if (!this.#isAllowed(waiting)) {
+      if (!this.isAllowed(waiting)) {
         if (now < waiting.until) {
           held.add(waiting.key);
           continue;
         }
-        this.#flooded ||= this.#atBound;
+        this.flooded ||= this.atBound;
       }
-      this.#remove(waiting);
+      this.remove(waiting);
       waiting.proceed();
     }
-    this.#hooks.onRoom();
-    if (this.#all.size > 0) return;
-    clearInterval(this.#timer);
-    this.#timer = undefined;
-    this.#flooded = false;
+    this.hooks.onRoom();
+    if (this.all.size > 0) return;
+    clearInterval(this.timer);
+    this.timer = undefined;
+    this.flooded = false;
   }
 
-  #isAllowed(waiting: Waiting): boolean {
-    const rules = this.#rules;
+  private isAllowed(waiting: Waiting): boolean {
+    const rules = this.rules;
     if (waiting.refusedBy === rules.revision) return false;
     if (rules.permit(effectOf(waiting.record))) return true;
     waiting.refusedBy = rules.revision;
@@ -110,11 +110,11 @@ export class WaitingRecords {
     return false;
   }
 
-  #remove(waiting: Waiting): void {
-    const others = (this.#countByKey.get(waiting.key) ?? 1) - 1;
-    if (others > 0) this.#countByKey.set(waiting.key, others);
-    else this.#countByKey.delete(waiting.key);
-    this.#all.delete(waiting);
-    this.#characters -= sizeOf(waiting.record);
+  private remove(waiting: Waiting): void {
+    const others = (this.countByKey.get(waiting.key) ?? 1) - 1;
+    if (others > 0) this.countByKey.set(waiting.key, others);
+    else this.countByKey.delete(waiting.key);
+    this.all.delete(waiting);
+    this.characters -= sizeOf(waiting.record);
   }
 }

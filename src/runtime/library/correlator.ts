@@ -52,58 +52,58 @@ function refuseFaults({ diagnostics }: RuleSet, log: Log): void {
 
 /** Runs rules inside your program. It performs nothing and has no timer: each call gives the actions that it caused. */
 export class Correlator {
-  readonly #perl: ReturnType<typeof createPerl>;
-  readonly #simulation: Simulation;
-  readonly #records = new RecordMaker();
+  private readonly perl: ReturnType<typeof createPerl>;
+  private readonly simulation: Simulation;
+  private readonly records = new RecordMaker();
   /** Those of the call that is under way. */
-  #actions: ActionRecord[] | undefined;
-  #source = '-';
-  #lines = 0;
-  #closed = false;
+  private actions: ActionRecord[] | undefined;
+  private source = '-';
+  private lines = 0;
+  private closed = false;
 
   /** Throws a SecantError if a rule is faulty. */
   constructor(options: CorrelatorOptions) {
     const settings = checkSettings(options.settings);
     const log = logTo(options.log);
     const plugins = options.plugins?.map((plugin, index) => languageOf(checkPlugin(plugin, `number ${index + 1}`)));
-    this.#perl = createPerl({ log, settings });
+    this.perl = createPerl({ log, settings });
     try {
-      const rules = loadRules(readRules(options.rules), { settings, perl: this.#perl, plugins });
+      const rules = loadRules(readRules(options.rules), { settings, perl: this.perl, plugins });
       refuseFaults(rules, log);
       const onEffect = (effect: Effect, fromTimer: boolean) => {
-        const record = this.#records.make(effect, this.#cause(fromTimer));
-        this.#actions?.push(record);
+        const record = this.records.make(effect, this.cause(fromTimer));
+        this.actions?.push(record);
         return effect.ticket === undefined || (options.runScript?.(record) ?? true);
       };
-      this.#simulation = new Simulation(rules, { settings, log, onEffect });
+      this.simulation = new Simulation(rules, { settings, log, onEffect });
       if (options.state !== undefined) {
         const { lines, entities } = decodeSaved(options.state);
-        this.#lines = lines;
-        this.#simulation.engine.restore(entities);
+        this.lines = lines;
+        this.simulation.engine.restore(entities);
       }
     } catch (error) {
-      throw this.#fail(error, true);
+      throw this.fail(error, true);
     }
   }
 
   /** The clock, in whole seconds. It starts at the first time that it is given. */
   get now(): Date | undefined {
-    return dateOf(this.#simulation.engine.now);
+    return dateOf(this.simulation.engine.now);
   }
 
   /** When `advance` next has work, if ever. */
   get nextDue(): Date | undefined {
-    return dateOf(this.#simulation.engine.nextDue());
+    return dateOf(this.simulation.engine.nextDue());
   }
 
   /** Moves the clock to the line's time, and matches the line and the synthetic events that it causes. */
   feed(line: string, { time, source = '-', context, fields }: LineOptions = {}): ActionRecord[] {
     if (typeof line !== 'string') throw new SecantError('usage', 'a line must be a string');
-    return this.#collect((simulation) => {
+    return this.collect((simulation) => {
       if (time !== undefined) simulation.advance(secondsOf(time));
       else if (!this.now) throw new SecantError('usage', 'the clock has not started; give the first line a time');
-      this.#source = source;
-      this.#lines++;
+      this.source = source;
+      this.lines++;
       const from = { name: toBytes(source), context: context === undefined ? undefined : toBytes(context) };
       simulation.feed(toBytes(line), from, fields && jsonFields(fields));
     });
@@ -111,54 +111,54 @@ export class Correlator {
 
   /** Moves the clock on, through all that falls due on the way. An earlier time changes nothing. */
   advance(time: Date): ActionRecord[] {
-    return this.#collect((simulation) => simulation.advance(secondsOf(time)));
+    return this.collect((simulation) => simulation.advance(secondsOf(time)));
   }
 
   /** Moves the clock on until the windows and contexts that are open now have expired. */
   drain(): ActionRecord[] {
-    return this.#collect((simulation) => this.now && simulation.drain());
+    return this.collect((simulation) => this.now && simulation.drain());
   }
 
   /** The names of the contexts that exist. */
   contexts(): string[] {
-    return [...this.#simulation.engine.contexts()].flatMap(({ names }) => names.map(fromBytes));
+    return [...this.simulation.engine.contexts()].flatMap(({ names }) => names.map(fromBytes));
   }
 
   /** All state as one text, for the option `state` of a later Correlator. */
   save(): string {
-    this.#refuseIfBusy();
-    return encodeSaved({ lines: this.#lines, entities: [...this.#simulation.engine.snapshot()] });
+    this.refuseIfBusy();
+    return encodeSaved({ lines: this.lines, entities: [...this.simulation.engine.snapshot()] });
   }
 
   /** Ends the Perl interpreter, if the rules have started one. */
   close(): void {
-    if (!this.#closed) this.#perl.close();
-    this.#closed = true;
+    if (!this.closed) this.perl.close();
+    this.closed = true;
   }
 
-  #cause(fromTimer: boolean): Cause {
-    return fromTimer ? { timer: true } : { file: this.#source, line: this.#lines };
+  private cause(fromTimer: boolean): Cause {
+    return fromTimer ? { timer: true } : { file: this.source, line: this.lines };
   }
 
-  #refuseIfBusy(): void {
-    if (this.#closed) throw new SecantError('usage', 'the correlator is closed');
-    if (this.#actions) throw new SecantError('usage', 'the correlator cannot be called from its own callback');
+  private refuseIfBusy(): void {
+    if (this.closed) throw new SecantError('usage', 'the correlator is closed');
+    if (this.actions) throw new SecantError('usage', 'the correlator cannot be called from its own callback');
   }
 
-  #collect(work: (simulation: Simulation) => void): ActionRecord[] {
-    this.#refuseIfBusy();
-    this.#actions = [];
+  private collect(work: (simulation: Simulation) => void): ActionRecord[] {
+    this.refuseIfBusy();
+    this.actions = [];
     try {
-      work(this.#simulation);
-      return this.#actions;
+      work(this.simulation);
+      return this.actions;
     } catch (error) {
-      throw this.#fail(error, error instanceof PerlExit);
+      throw this.fail(error, error instanceof PerlExit);
     } finally {
-      this.#actions = undefined;
+      this.actions = undefined;
     }
   }
 
-  #fail(error: unknown, isFatal: boolean): unknown {
+  private fail(error: unknown, isFatal: boolean): unknown {
     if (isFatal) this.close();
     return error instanceof PerlExit ? new SecantError('perl', error.message, { cause: error }) : error;
   }

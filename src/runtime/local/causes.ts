@@ -22,68 +22,68 @@ export interface SavedCauses {
  * that is handled again, in a replay or after a crash, gets the name that it had wherever that can be known.
  */
 export class Causes {
-  readonly #settings: RunSettings;
+  private readonly settings: RunSettings;
   /** Tells this run from any other. A replay has no name, since it must give the IDs of the one before it. */
-  readonly #run: string;
-  #origin: string;
-  #counts = { internal: 0, child: 0, pipe: 0 };
-  readonly #pipes = new WeakMap<Input, number>();
-  #readTime: TimestampReader | undefined;
-  #last: { work: Work; at: number; cause: Cause } | undefined;
+  private readonly run: string;
+  private origin: string;
+  private counts = { internal: 0, child: 0, pipe: 0 };
+  private readonly pipes = new WeakMap<Input, number>();
+  private readTime: TimestampReader | undefined;
+  private last: { work: Work; at: number; cause: Cause } | undefined;
 
   constructor(settings: RunSettings) {
     const isReplay = settings.clock === 'event' && !settings.tail;
-    this.#settings = settings;
-    this.#run = this.#origin = isReplay ? '' : `run@${Date.now()}-${randomBytes(4).toString('hex')}`;
+    this.settings = settings;
+    this.run = this.origin = isReplay ? '' : `run@${Date.now()}-${randomBytes(4).toString('hex')}`;
   }
 
   save(): SavedCauses {
-    return { origin: this.#origin, counts: this.#counts };
+    return { origin: this.origin, counts: this.counts };
   }
 
   restore({ origin, counts }: SavedCauses): void {
-    this.#origin = origin || this.#run;
-    this.#counts = { ...counts };
+    this.origin = origin || this.run;
+    this.counts = { ...counts };
   }
 
   of(work: Work, effect: Effect): Cause {
-    if (work === 'timers') return this.#ofTimer(effect);
+    if (work === 'timers') return this.ofTimer(effect);
     // A record maker counts equal actions only for as long as their cause stays the same, so no cause may come back.
     const at = typeof work === 'object' ? work.line : effect.time;
-    if (this.#last?.work !== work || this.#last.at !== at) {
-      this.#last = { work, at, cause: typeof work === 'object' ? this.#ofLine(work, effect) : this.#ofOther(work) };
+    if (this.last?.work !== work || this.last.at !== at) {
+      this.last = { work, at, cause: typeof work === 'object' ? this.ofLine(work, effect) : this.ofOther(work) };
     }
-    return this.#last.cause;
+    return this.last.cause;
   }
 
   /** Saved timers fire again after a crash. On the event clock, the record's text and time say enough. */
-  #ofTimer({ origin }: Effect): Cause {
+  private ofTimer({ origin }: Effect): Cause {
     const [, file, line] = /^(.*):(\d+)$/s.exec(origin ?? '') ?? [];
     const place = file === undefined ? {} : { file, line: Number(line) };
-    return { ...place, ...(this.#settings.clock === 'wall' && { generation: this.#origin }), timer: true };
+    return { ...place, ...(this.settings.clock === 'wall' && { generation: this.origin }), timer: true };
   }
 
-  #ofOther(kind: 'internal' | 'child'): Cause {
-    return { internal: kind, generation: `${this.#run}#${++this.#counts[kind]}` };
+  private ofOther(kind: 'internal' | 'child'): Cause {
+    return { internal: kind, generation: `${this.run}#${++this.counts[kind]}` };
   }
 
   /** A file that is written anew keeps its inode, and its lines have the same numbers, so their text counts too. */
-  #ofLine(input: Input, { time }: Effect): Cause {
+  private ofLine(input: Input, { time }: Effect): Cause {
     const text = input.lines[input.next - 1] ?? '';
-    const parts = [input.generation ?? this.#ofPipe(input), fingerprint(text)];
-    if (this.#settings.clock === 'event') parts.push(String(time));
-    else if (input.modified !== undefined && !this.#hasTimestamp(text)) parts.push(String(input.modified));
+    const parts = [input.generation ?? this.ofPipe(input), fingerprint(text)];
+    if (this.settings.clock === 'event') parts.push(String(time));
+    else if (input.modified !== undefined && !this.hasTimestamp(text)) parts.push(String(input.modified));
     return { file: input.name, line: input.line, generation: parts.join('/') };
   }
 
   /** A pipe has no position, and its lines are counted from 1 each time that it is opened. */
-  #ofPipe(input: Input): string {
-    if (!this.#pipes.has(input)) this.#pipes.set(input, ++this.#counts.pipe);
-    return `${this.#run}#${this.#pipes.get(input)}`;
+  private ofPipe(input: Input): string {
+    if (!this.pipes.has(input)) this.pipes.set(input, ++this.counts.pipe);
+    return `${this.run}#${this.pipes.get(input)}`;
   }
 
-  #hasTimestamp(line: string): boolean {
-    this.#readTime ??= createTimestampReader(this.#settings);
-    return this.#readTime(line) !== undefined;
+  private hasTimestamp(line: string): boolean {
+    this.readTime ??= createTimestampReader(this.settings);
+    return this.readTime(line) !== undefined;
   }
 }

@@ -33,50 +33,50 @@ export const judgeBy =
 export class Reloader {
   /** Why the files are not in force, if they are not. */
   refusal: string | undefined;
-  readonly #options: ReloaderOptions;
-  #files!: Edition | SecantError;
+  private readonly options: ReloaderOptions;
+  private files!: Edition | SecantError;
   /** What the files looked like when they were read. */
-  #read = '';
-  /** What they have looked like since the time `#since`. */
-  #seen = '';
-  #since = 0;
-  #lookedAt = 0;
+  private read = '';
+  /** What they have looked like since the time `since`. */
+  private seen = '';
+  private since = 0;
+  private lookedAt = 0;
 
   constructor(options: ReloaderOptions) {
-    this.#options = options;
-    this.#load();
+    this.options = options;
+    this.load();
   }
 
   /** The files as they were last read, less their faulty rules. Throws if they could not be read. */
   asTheyAre(): Edition {
-    if (this.#files instanceof SecantError) throw this.#files;
-    return this.#files;
+    if (this.files instanceof SecantError) throw this.files;
+    return this.files;
   }
 
   /** The files as they were last read, unless they are refused. */
   accept(judge: Judge): Edition | undefined {
-    const files = this.#files;
+    const files = this.files;
     const reason = files instanceof SecantError ? files.message : judge(files);
     if (reason !== this.refusal) {
-      this.#options.numbers.reloaded(reason === undefined);
-      if (reason !== undefined) this.#options.onRefusal(reason);
+      this.options.numbers.reloaded(reason === undefined);
+      if (reason !== undefined) this.options.onRefusal(reason);
     }
     this.refusal = reason;
     return reason === undefined ? this.asTheyAre() : undefined;
   }
 
   reload(judge: Judge): Edition | undefined {
-    this.#load();
+    this.load();
     this.refusal = undefined;
     const edition = this.accept(judge);
-    if (edition) this.#options.numbers.reloaded(true);
+    if (edition) this.options.numbers.reloaded(true);
     return edition;
   }
 
   /** Stored rules, unless they have a fault here that they did not have when they ran, such as a missing plugin. */
   revive(sources: readonly RuleSource[], baseline: Baseline): Edition | undefined {
     try {
-      const edition = editionOf(sources, this.#options.compile(sources));
+      const edition = editionOf(sources, this.options.compile(sources));
       return objectionTo(edition, baseline) === undefined ? { ...edition, baseline } : undefined;
     } catch (error) {
       if (error instanceof SecantError) return undefined;
@@ -86,31 +86,31 @@ export class Reloader {
 
   /** Whether it is time to `reload`. Files that were refused are watched whatever the settings say, until mended. */
   due(now = Date.now()): boolean {
-    if (!this.#options.settings.watch && this.refusal === undefined) return false;
-    if (Math.abs(now - this.#lookedAt) < STILL_MS / 2) return false;
-    this.#lookedAt = now;
-    const seen = this.#look();
-    if (seen !== this.#seen) [this.#seen, this.#since] = [seen, now];
-    return seen !== this.#read && Math.abs(now - this.#since) >= STILL_MS;
+    if (!this.options.settings.watch && this.refusal === undefined) return false;
+    if (Math.abs(now - this.lookedAt) < STILL_MS / 2) return false;
+    this.lookedAt = now;
+    const seen = this.look();
+    if (seen !== this.seen) [this.seen, this.since] = [seen, now];
+    return seen !== this.read && Math.abs(now - this.since) >= STILL_MS;
   }
 
-  #load(): void {
-    const { settings, log, compile } = this.#options;
-    this.#read = this.#look();
+  private load(): void {
+    const { settings, log, compile } = this.options;
+    this.read = this.look();
     try {
       const sources = readRuleSources(settings.conf, { encoding: settings.encoding, log });
       const patterns = new Map(settings.conf.map((glob) => [glob, matchesOf(glob).length > 0]));
-      this.#files = editionOf(sources, compile(sources), patterns);
+      this.files = editionOf(sources, compile(sources), patterns);
     } catch (error) {
       if (!(error instanceof SecantError) || error.code === 'usage') throw error;
-      this.#files = error;
+      this.files = error;
     }
   }
 
   /** Polls rather than watches: that also sees a symbolic link being swapped, and files on network storage. */
-  #look(): string {
+  private look(): string {
     try {
-      const files = findRuleFiles(this.#options.settings.conf).map((path) => ({ path, stats: statSync(path) }));
+      const files = findRuleFiles(this.options.settings.conf).map((path) => ({ path, stats: statSync(path) }));
       return JSON.stringify(
         files.map(({ path, stats }) => [path, stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs]),
       );

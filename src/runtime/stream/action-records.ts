@@ -7,7 +7,7 @@ import { type ActionRecord, type Cause, RecordMaker } from '../../sink/record.js
  * make the same one, and none depends on how the state is spread.
  */
 export class ActionRecords {
-  readonly #maker = new RecordMaker();
+  private readonly maker = new RecordMaker();
 
   make(effect: Effect, { origin, timer, internal, serial }: Occasion): ActionRecord {
     const place = origin === undefined ? undefined : parseOrigin(origin);
@@ -18,6 +18,6 @@ export class ActionRecords {
     };
     const evidence = effect.evidence?.map((seen) => ({ ...seen, origin: seen.origin && publicOrigin(seen.origin) }));
     const distinction = `${place?.identity ?? ''}/${serial ?? ''}/${effect.lineage ?? ''}`;
-    return this.#maker.make(evidence ? { ...effect, evidence } : effect, cause, distinction);
+    return this.maker.make(evidence ? { ...effect, evidence } : effect, cause, distinction);
   }
 }

@@ -13,9 +13,9 @@ const DYING_SECONDS = 5;
  * task neither goes on nor commits until they have ended, so a crash runs them again and their results count once.
  */
 export class ChildPrograms {
-  readonly #performer: Performer;
-  #occasion: Occasion = { origin: undefined };
-  #waiting = false;
+  private readonly performer: Performer;
+  private occasion: Occasion = { origin: undefined };
+  private waiting = false;
 
   constructor(
     { settings, log }: Application,
@@ -24,34 +24,34 @@ export class ChildPrograms {
   ) {
     const { childTimeout, maxChildren } = settings;
     const limits = { childTimeout, maxChildren, childPatience: childTimeout + DYING_SECONDS };
-    this.#performer = new Performer({
+    this.performer = new Performer({
       settings: { ...defaultsOf(performerSettings), ...limits },
       log,
-      onLine: (line, context) => stage.act(this.#occasion, () => stage.engine.inject(line, context)),
-      onVerdict: (ticket, succeeded) => stage.act(this.#occasion, () => stage.engine.verdict(ticket, succeeded)),
+      onLine: (line, context) => stage.act(this.occasion, () => stage.engine.inject(line, context)),
+      onVerdict: (ticket, succeeded) => stage.act(this.occasion, () => stage.engine.verdict(ticket, succeeded)),
     });
   }
 
   get busy(): boolean {
-    return this.#waiting;
+    return this.waiting;
   }
 
   run(effect: Effect, { origin }: Occasion): void {
-    this.#performer.perform(effect);
-    if (this.#waiting) return;
-    this.#waiting = true;
-    this.#occasion = { origin, internal: 'child' };
-    void this.#wait();
+    this.performer.perform(effect);
+    if (this.waiting) return;
+    this.waiting = true;
+    this.occasion = { origin, internal: 'child' };
+    void this.wait();
   }
 
   close(): void {
-    this.#performer.releaseChildren();
+    this.performer.releaseChildren();
   }
 
-  async #wait(): Promise<void> {
-    do await this.#performer.idle();
-    while (this.#performer.busy);
-    this.#waiting = false;
+  private async wait(): Promise<void> {
+    do await this.performer.idle();
+    while (this.performer.busy);
+    this.waiting = false;
     this.onIdle();
   }
 }

@@ -43,34 +43,34 @@ export class CorrelateTask extends Task {
   lastEvents = 0;
   /** When it last committed records for other partitions; Infinity while it does. */
   lastSent = 0;
-  #work: Work | undefined;
-  #sealed = { handled: 0, offset: 0, front: 0, clock: 0, handingOver: false, ended: false, idle: false };
-  #wait = { since: 0, handled: -1 };
-  #published = { offset: 0, at: 0 };
+  private work: Work | undefined;
+  private sealed = { handled: 0, offset: 0, front: 0, clock: 0, handingOver: false, ended: false, idle: false };
+  private wait = { since: 0, handled: -1 };
+  private published = { offset: 0, at: 0 };
   /** When the last fetch was sent that found nothing unread, not even in an open transaction. */
-  #drainedAt = 0;
+  private lastDrained = 0;
 
   get stage(): CorrelateStage | undefined {
-    return this.life && this.#work?.stage;
+    return this.life && this.work?.stage;
   }
 
   get drainedAt(): number {
-    return this.#drainedAt;
+    return this.lastDrained;
   }
 
   get finished(): boolean {
-    if (!this.life || !this.#ended) return false;
-    return this.patience(this.life) > 0 && (!this.committing || this.#sealed.idle);
+    if (!this.life || !this.ended) return false;
+    return this.patience(this.life) > 0 && (!this.committing || this.sealed.idle);
   }
 
-  get #ended(): boolean {
+  private get ended(): boolean {
     const { ends, startedAt } = this.holder.app;
-    const stage = this.#work?.stage;
+    const stage = this.work?.stage;
     return ends !== undefined && stage !== undefined && !stage.held && stage.endedSince(startedAt);
   }
 
   follow(): void {
-    const work = this.#work;
+    const work = this.work;
     if (!work || work.children?.busy) return;
     const { program, inputs } = this.holder;
     work.stage.frontier.expect(inputs);
@@ -80,8 +80,8 @@ export class CorrelateTask extends Task {
 
   view(): PartitionView {
     const view = { ...this.name, state: this.activity, lag: this.lag };
-    if (!this.#work) return view;
-    const { stage, codec } = this.#work;
+    if (!this.work) return view;
+    const { stage, codec } = this.work;
     const { operations, contexts, delayed } = stage.engine.size();
     const stateBytes = Math.round(codec.meanBytes * (operations + contexts + delayed));
     return { ...view, stateBytes, ...(stage.clock > 0 && { watermark: stage.clock / 1000 }) };
@@ -90,11 +90,11 @@ export class CorrelateTask extends Task {
   protected async restore(life: Life): Promise<Start> {
     const { app } = this.holder;
     const codec = new StateCodec('c/', app.kafka.recordLimit(app.topics.state.name));
-    await loadState(app, { partition: this.name.partition, codec, life }, () => this.#build(codec, life));
-    return { offset: (this.#work as Work).stage.buffer.position };
+    await loadState(app, { partition: this.name.partition, codec, life }, () => this.build(codec, life));
+    return { offset: (this.work as Work).stage.buffer.position };
   }
 
-  async #build(codec: StateCodec, { output, signal }: Life): Promise<void> {
+  private async build(codec: StateCodec, { output, signal }: Life): Promise<void> {
     const { app } = this.holder;
     const { kafka, topics, settings } = app;
     const [{ start }] = (await kafka.admin.offsets([this.name])) as [OffsetRange];
@@ -121,27 +121,27 @@ export class CorrelateTask extends Task {
       if (feedsEngine(effect.action)) children?.run(effect, occasion);
       if (children?.busy || output.overfull) stage.held = true;
     };
-    this.#work = { stage, codec, children, program, unfinished: false };
+    this.work = { stage, codec, children, program, unfinished: false };
     const { clock, handingOver } = stage;
     const { position: offset, front } = stage.buffer;
-    this.#sealed = { handled: 0, offset, front, clock, handingOver, ended: false, idle: false };
-    this.#drainedAt = 0;
-    this.#wait.handled = -1;
+    this.sealed = { handled: 0, offset, front, clock, handingOver, ended: false, idle: false };
+    this.lastDrained = 0;
+    this.wait.handled = -1;
   }
 
   protected read({ records, nextOffset, highWatermark, askedAt, lost }: Fetched): void {
-    const { stage } = this.#work as Work;
-    if (lost) this.#reportLoss(lost);
+    const { stage } = this.work as Work;
+    if (lost) this.reportLoss(lost);
     while (records.next()) {
-      if (records.damage) this.#reportLoss({ from: records.offset, to: records.damage.lastOffset + 1 });
+      if (records.damage) this.reportLoss({ from: records.offset, to: records.damage.lastOffset + 1 });
       else stage.receive(records.offset, records.value() ?? Buffer.alloc(0));
     }
     stage.buffer.reach(nextOffset);
-    if (nextOffset >= highWatermark) this.#drainedAt = askedAt;
+    if (nextOffset >= highWatermark) this.lastDrained = askedAt;
   }
 
   protected proceed({ output }: Life): void {
-    const work = this.#work as Work;
+    const work = this.work as Work;
     const { stage, children } = work;
     const { handled } = stage;
     stage.held = children?.busy === true || output.overfull;
@@ -150,29 +150,29 @@ export class CorrelateTask extends Task {
     while (work.unfinished && this.clock.now() < turnEnds);
     if (work.unfinished) this.holder.nudge();
     if (stage.handled > handled || stage.holdsEvents) this.lastEvents = this.clock.now();
-    this.#watchWait(stage);
+    this.watchWait(stage);
     const offset = stage.redirect();
     if (offset !== undefined) this.reader.seek(this.name, offset);
   }
 
   protected patience({ output }: Life): number {
-    const { stage, children } = this.#work as Work;
-    const sealed = this.#sealed;
+    const { stage, children } = this.work as Work;
+    const sealed = this.sealed;
     if (children?.busy) return Infinity;
     if (output.outbox.records > 0 || stage.forwarding || stage.handingOver !== sealed.handingOver) return 0;
     const changed = stage.handled !== sealed.handled;
-    if (this.#ended) return changed || stage.clock !== sealed.clock || !sealed.ended ? 0 : ENDED_INTERVAL_MS;
+    if (this.ended) return changed || stage.clock !== sealed.clock || !sealed.ended ? 0 : ENDED_INTERVAL_MS;
     if (changed) return stage.handled - sealed.handled > MOST_UNCOMMITTED_EVENTS ? 0 : AFTER_EVENTS_MS;
     const moved =
-      stage.buffer.front !== sealed.front || sealed.offset !== this.#published.offset || stage.clock !== sealed.clock;
+      stage.buffer.front !== sealed.front || sealed.offset !== this.published.offset || stage.clock !== sealed.clock;
     return moved ? AFTER_WATERMARKS_MS : Infinity;
   }
 
   protected seal(life: Life): PartitionOffset[] {
     const { output } = life;
     const idle = this.patience(life) > 0;
-    const ended = this.#ended;
-    const { stage, codec } = this.#work as Work;
+    const ended = this.ended;
+    const { stage, codec } = this.work as Work;
     const { topic, partition } = this.name;
     const now = this.clock.now();
     const sends = stage.forwarding || output.shuffled > 0;
@@ -181,43 +181,43 @@ export class CorrelateTask extends Task {
     if (sends) this.lastSent = Infinity;
     const { handledBefore: offset, front } = stage.buffer;
     const { handled, clock, handingOver } = stage;
-    this.#sealed = { handled, offset, front, clock, handingOver, ended, idle };
-    if (now - this.#published.at < OFFSET_INTERVAL_MS && !ended && !this.stopping) return [];
-    this.#published = { offset, at: now };
-    return [{ topic, partition, offset, metadata: ended ? `secant1 ended ${this.#drainedAt}` : '' }];
+    this.sealed = { handled, offset, front, clock, handingOver, ended, idle };
+    if (now - this.published.at < OFFSET_INTERVAL_MS && !ended && !this.stopping) return [];
+    this.published = { offset, at: now };
+    return [{ topic, partition, offset, metadata: ended ? `secant1 ended ${this.lastDrained}` : '' }];
   }
 
   protected override committed(): void {
-    this.handledBefore = this.#sealed.offset;
+    this.handledBefore = this.sealed.offset;
     if (this.lastSent === Infinity) this.lastSent = this.clock.now();
   }
 
   protected obstacle(): 'paused' | undefined {
-    return this.#work?.stage.held || this.#work?.unfinished ? 'paused' : undefined;
+    return this.work?.stage.held || this.work?.unfinished ? 'paused' : undefined;
   }
 
   protected discard(): void {
-    this.#work?.children?.close();
-    this.#work = undefined;
+    this.work?.children?.close();
+    this.work = undefined;
     if (this.lastSent === Infinity) this.lastSent = this.clock.now();
   }
 
   /** Says once what it is waiting for, when that has taken long. */
-  #watchWait(stage: CorrelateStage): void {
+  private watchWait(stage: CorrelateStage): void {
     const { settings, log } = this.holder.app;
     const now = this.clock.now();
     const waits = stage.handingOver || stage.holdsEvents;
-    if (!waits || stage.handled !== this.#wait.handled) this.#wait = { since: now, handled: stage.handled };
-    const seconds = (now - this.#wait.since) / 1000;
+    if (!waits || stage.handled !== this.wait.handled) this.wait = { since: now, handled: stage.handled };
+    const seconds = (now - this.wait.since) / 1000;
     if (seconds < settings.stallTimeout) return;
-    this.#wait.since = Infinity;
+    this.wait.since = Infinity;
     const cause = stage.handingOver
       ? 'the other state partitions to take up these rules'
       : `the time of ${stage.frontier.slowest ?? 'its inputs'} to move on`;
     log(Level.warning, `${this.id} has waited ${Math.round(seconds)} s for ${cause}`, { task: this.id });
   }
 
-  #reportLoss({ from, to, cause: kind }: Pick<Loss, 'from' | 'to'> & Partial<Loss>): void {
+  private reportLoss({ from, to, cause: kind }: Pick<Loss, 'from' | 'to'> & Partial<Loss>): void {
     const { numbers, log } = this.holder.app;
     const { topic, partition } = this.name;
     if (to < from || kind === 'recreation') {

@@ -35,11 +35,11 @@ function traceparentOf(records: RecordCursor): string {
 export class InputLines {
   /** Set while a record waits for its decoder. `feed` has stopped before it. */
   waiting: Waiting | undefined;
-  readonly #source: Source;
-  readonly #readTime: TimestampReader | undefined;
-  readonly #read: { events: number; bytes: number };
-  readonly #line: Line;
-  #wantsFields = false;
+  private readonly source: Source;
+  private readonly readTime: TimestampReader | undefined;
+  private readonly read: { events: number; bytes: number };
+  private readonly line: Line;
+  private wantsFields = false;
 
   /** The events of the record at `start` that are done already are left out. */
   constructor(
@@ -49,13 +49,13 @@ export class InputLines {
     private start: Place | undefined,
   ) {
     const context = app.inputs.contextOf(topic);
-    this.#source = context === undefined ? { name: topic } : { name: topic, context };
-    this.#line = new Line(this.#source);
-    this.#read = app.read.get(topic) ?? { events: 0, bytes: 0 };
-    app.read.set(topic, this.#read);
+    this.source = context === undefined ? { name: topic } : { name: topic, context };
+    this.line = new Line(this.source);
+    this.read = app.read.get(topic) ?? { events: 0, bytes: 0 };
+    app.read.set(topic, this.read);
     if (app.settings.clock !== 'event') return;
     const { latest } = queue.time;
-    this.#readTime = createTimestampReader(app.settings, latest > 0 ? latest / 1000 : undefined);
+    this.readTime = createTimestampReader(app.settings, latest > 0 ? latest / 1000 : undefined);
   }
 
   /**
@@ -65,9 +65,9 @@ export class InputLines {
   feed(records: RecordCursor, end: number): number | undefined {
     const { decoder, clock, settings, tracing } = this.app;
     const { queue } = this;
-    const isUniform = !this.#readTime && settings.buffers !== 'key' && !tracing;
-    this.#wantsFields = !decoder.plain && readsFields(this.queue.stage.engine.rules);
-    this.#line.cursor = records;
+    const isUniform = !this.readTime && settings.buffers !== 'key' && !tracing;
+    this.wantsFields = !decoder.plain && readsFields(this.queue.stage.engine.rules);
+    this.line.cursor = records;
     const turnEnds = clock.now() + TURN_MS;
     for (let count = 1; ; count++) {
       if (count % LINES_PER_LOOK === 0 && (clock.now() > turnEnds || this.queue.host.overfull)) {
@@ -75,16 +75,16 @@ export class InputLines {
       }
       if (!records.next()) return undefined;
       if (records.offset >= end) return records.offset;
-      if (records.damage) this.#addNoLine(records, { reason: records.damage.reason, value: '' });
+      if (records.damage) this.addNoLine(records, { reason: records.damage.reason, value: '' });
       // A record with no value is a tombstone.
-      else if (records.valueLength < 0) this.#addNoLine(records, undefined);
+      else if (records.valueLength < 0) this.addNoLine(records, undefined);
       else if (decoder.plain) {
         const text = chomp(withoutMark(records.text() as Bytes));
-        if (isUniform && queue.addLike(records, text, this.#source)) {
-          this.#read.events++;
-          this.#read.bytes += records.valueLength;
-        } else this.#add(records, 0, text, undefined, undefined);
-      } else if (!this.#decode(records)) return records.offset;
+        if (isUniform && queue.addLike(records, text, this.source)) {
+          this.read.events++;
+          this.read.bytes += records.valueLength;
+        } else this.add(records, 0, text, undefined, undefined);
+      } else if (!this.decode(records)) return records.offset;
     }
   }
 
@@ -94,51 +94,57 @@ export class InputLines {
   }
 
   /** False if the record must wait. */
-  #decode(records: RecordCursor): boolean {
+  private decode(records: RecordCursor): boolean {
     const value = records.value() as Buffer;
     const decoded = this.app.decoder.decode(value, 0, value.length, records);
-    if (typeof decoded === 'string') this.#add(records, 0, decoded, undefined, undefined);
-    else if (decoded.kind === 'event') this.#addEvent(records, 0, decoded);
+    if (typeof decoded === 'string') this.add(records, 0, decoded, undefined, undefined);
+    else if (decoded.kind === 'event') this.addEvent(records, 0, decoded);
     else if (decoded.kind === 'events') {
       const done = records.offset === this.start?.offset ? (this.start.index ?? 0) : 0;
-      for (const [index, event] of decoded.events.entries()) if (index >= done) this.#addEvent(records, index, event);
-      if (decoded.events.length === 0) this.#addNoLine(records, undefined);
+      for (const [index, event] of decoded.events.entries()) if (index >= done) this.addEvent(records, index, event);
+      if (decoded.events.length === 0) this.addNoLine(records, undefined);
     } else if (decoded.kind === 'wait') this.waiting = decoded;
     else {
       const schema = records.header(SCHEMA_HEADER);
       const headers = schema === undefined ? undefined : { [SCHEMA_HEADER]: schema };
-      this.#addNoLine(records, { reason: decoded.reason, value: value.toString('latin1'), headers });
+      this.addNoLine(records, { reason: decoded.reason, value: value.toString('latin1'), headers });
     }
     return this.waiting === undefined;
   }
 
-  #addEvent(records: RecordCursor, index: number, event: DecodedEvent): void {
-    const second = this.#readTime && event.time;
-    this.#add(records, index, event.line, second, this.#wantsFields ? event.fields : undefined);
+  private addEvent(records: RecordCursor, index: number, event: DecodedEvent): void {
+    const second = this.readTime && event.time;
+    this.add(records, index, event.line, second, this.wantsFields ? event.fields : undefined);
   }
 
-  #add(records: RecordCursor, index: number, text: Bytes, second: number | undefined, fields: NamedValues | undefined) {
+  private add(
+    records: RecordCursor,
+    index: number,
+    text: Bytes,
+    second: number | undefined,
+    fields: NamedValues | undefined,
+  ) {
     const { settings, tracing } = this.app;
-    const line = this.#line;
-    this.#read.events++;
-    if (index === 0) this.#read.bytes += records.valueLength;
+    const line = this.line;
+    this.read.events++;
+    if (index === 0) this.read.bytes += records.valueLength;
     line.offset = records.offset;
     line.index = index;
-    line.timestamp = this.#readTime ? (second ?? this.#readTime(text) ?? 0) * 1000 : records.timestamp;
+    line.timestamp = this.readTime ? (second ?? this.readTime(text) ?? 0) * 1000 : records.timestamp;
     line.text = text;
     line.fields = fields;
     line.fault = undefined;
-    if (settings.buffers === 'key') line.source = { ...this.#source, buffer: detach(`key ${records.keyText() ?? ''}`) };
+    if (settings.buffers === 'key') line.source = { ...this.source, buffer: detach(`key ${records.keyText() ?? ''}`) };
     if (tracing) line.traceparent = traceparentOf(records);
     this.queue.add(line);
   }
 
   /** Such a record still tells the time. */
-  #addNoLine(records: RecordCursor, fault: Line['fault']): void {
-    const line = this.#line;
+  private addNoLine(records: RecordCursor, fault: Line['fault']): void {
+    const line = this.line;
     line.offset = records.offset;
     line.index = 0;
-    line.timestamp = this.#readTime ? 0 : records.timestamp;
+    line.timestamp = this.readTime ? 0 : records.timestamp;
     line.text = line.fields = undefined;
     line.fault = fault;
     this.queue.add(line);

@@ -65,14 +65,14 @@ export class Line implements Stamped, Place {
 export class LineQueue {
   /** Whether the rules have Perl, which is quicker on many lines at once. */
   previews = false;
-  #held: Line[] = [];
-  #heldBytes = 0;
-  #added = 0;
-  #now = 0;
+  private held: Line[] = [];
+  private heldBytes = 0;
+  private added = 0;
+  private now = 0;
   /** Other partitions may have gone on without this one, so any of its lines may be late. */
-  #wasQuiet = false;
+  private wasQuiet = false;
   /** The last line was fed at once, and cannot be late. */
-  #isPlain = false;
+  private isPlain = false;
 
   constructor(
     readonly stage: MatchStage,
@@ -82,39 +82,39 @@ export class LineQueue {
 
   /** The first line that was read and is still held. */
   get first(): Place | undefined {
-    return this.#held[0];
+    return this.held[0];
   }
 
   /** Call it before each turn of `add`. */
   begin(now: number): void {
-    this.#now = now;
-    this.#isPlain = false;
-    this.#wasQuiet = (this.time.quiet ?? -1) >= this.time.seen;
+    this.now = now;
+    this.isPlain = false;
+    this.wasQuiet = (this.time.quiet ?? -1) >= this.time.seen;
   }
 
   /** Feeds a line that differs from the last only in its offset and text. False, with nothing done, if it is not such. */
   addLike(record: Stamped, text: Bytes, source: Source): boolean {
-    if (!this.#isPlain || !this.time.repeats(record)) return false;
+    if (!this.isPlain || !this.time.repeats(record)) return false;
     this.stage.place.offset = record.offset;
     this.stage.feed(text, source);
     return true;
   }
 
   add(line: Line): void {
-    this.#isPlain = false;
-    if (this.#held.length === 0 && !this.previews && this.#feed(line, NO_WITNESSES_YET) === 'fed') {
-      this.#isPlain = line.text !== undefined && this.stage.place.key === undefined;
+    this.isPlain = false;
+    if (this.held.length === 0 && !this.previews && this.feed(line, NO_WITNESSES_YET) === 'fed') {
+      this.isPlain = line.text !== undefined && this.stage.place.key === undefined;
       return;
     }
-    const kept = line.keep(this.#now);
-    this.#held.push(kept);
-    this.#heldBytes += kept.bytes;
-    if (++this.#added % BATCH === 0 || this.#heldBytes > MOST_HELD_BYTES) this.release('busy');
+    const kept = line.keep(this.now);
+    this.held.push(kept);
+    this.heldBytes += kept.bytes;
+    if (++this.added % BATCH === 0 || this.heldBytes > MOST_HELD_BYTES) this.release('busy');
   }
 
   /** Feeds the held lines that can be given a time. The partition holds more, or has none for now, or has ended. */
   release(input: 'busy' | 'idle' | 'ended'): void {
-    const records = this.#held;
+    const records = this.held;
     const [first] = records;
     if (!first) return;
     if (this.previews)
@@ -126,20 +126,20 @@ export class LineQueue {
     let from = 0;
     for (; from < records.length; from++) {
       const line = records[from] as Line;
-      const forced = input === 'ended' || this.#heldBytes > MOST_HELD_BYTES;
-      const complete = forced || (idle && this.#now - line.heldAt >= this.time.patience);
-      const outcome = this.#feed(line, { records, from: from + 1, idle, complete });
+      const forced = input === 'ended' || this.heldBytes > MOST_HELD_BYTES;
+      const complete = forced || (idle && this.now - line.heldAt >= this.time.patience);
+      const outcome = this.feed(line, { records, from: from + 1, idle, complete });
       if (outcome === 'no time' && forced) {
-        this.#giveUp(records.slice(from));
+        this.giveUp(records.slice(from));
         return;
       }
       if (outcome !== 'fed') break;
-      this.#heldBytes -= line.bytes;
+      this.heldBytes -= line.bytes;
     }
-    this.#held = records.slice(from);
+    this.held = records.slice(from);
   }
 
-  #feed(line: Line, witnesses: Witnesses): 'fed' | 'needs witnesses' | 'no time' {
+  private feed(line: Line, witnesses: Witnesses): 'fed' | 'needs witnesses' | 'no time' {
     const { text, fault } = line;
     const { place } = this.stage;
     if (this.time.repeats(line)) place.time = line.timestamp;
@@ -153,20 +153,19 @@ export class LineQueue {
     place.note = line.traceparent;
     if (text !== undefined) {
       place.estimated = this.time.estimated && !this.time.knowsArrival;
-      place.key =
-        place.time < this.time.watermark || this.#wasQuiet ? line.keyText()?.slice(0, LONGEST_KEY) : undefined;
+      place.key = place.time < this.time.watermark || this.wasQuiet ? line.keyText()?.slice(0, LONGEST_KEY) : undefined;
       this.stage.feed(text, line.source, line.fields);
     } else if (fault) this.host.deadLetter({ kind: 'undecodable', origin: this.stage.originOf(place), ...fault });
     return 'fed';
   }
 
-  #giveUp(lines: readonly Line[]): void {
+  private giveUp(lines: readonly Line[]): void {
     for (const { offset, index, text, fault } of lines) {
       const origin = this.stage.originOf({ offset, index, note: '' });
       if (text !== undefined) this.host.deadLetter({ kind: 'untimed', reason: UNTIMED, origin, value: text });
       else if (fault) this.host.deadLetter({ kind: 'undecodable', origin, ...fault });
     }
-    this.#held = [];
-    this.#heldBytes = 0;
+    this.held = [];
+    this.heldBytes = 0;
   }
 }

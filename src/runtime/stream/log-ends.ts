@@ -25,7 +25,7 @@ export interface LogEndListener {
 export class LogEndWatch {
   /** False if the answers are of no use, as with one broker, or cannot be had. A fetch is then taken at its word. */
   active = true;
-  #stopped = false;
+  private stopped = false;
 
   constructor(
     private readonly app: Application,
@@ -34,16 +34,16 @@ export class LogEndWatch {
 
   async run(): Promise<void> {
     const { clock, log } = this.app;
-    while (!this.#stopped) {
+    while (!this.stopped) {
       const pause = clock.sleep(INTERVAL_MS);
       try {
-        await this.#ask();
+        await this.ask();
       } catch (error) {
         if (needsRebuild(error)) continue;
         if (!(error instanceof KafkaError)) throw error;
         this.active = false;
         const effect = 'events may be late when a broker dies';
-        if (!this.#stopped) log(Level.warning, `${error.message}, so ${effect}`);
+        if (!this.stopped) log(Level.warning, `${error.message}, so ${effect}`);
         return;
       } finally {
         await pause;
@@ -52,10 +52,10 @@ export class LogEndWatch {
   }
 
   stop(): void {
-    this.#stopped = true;
+    this.stopped = true;
   }
 
-  async #ask(): Promise<void> {
+  private async ask(): Promise<void> {
     const { kafka, clock } = this.app;
     const asking = this.listeners().filter(({ wantsLogEnd }) => wantsLogEnd);
     const at = clock.now();
@@ -69,23 +69,23 @@ export class LogEndWatch {
 export class Replication {
   /** All that had arrived by this system time can be read. */
   readableThrough = 0;
-  #highWatermark = -1;
+  private highWatermark = -1;
   /** The oldest and the newest that cannot be read to yet. */
-  #ahead: LogEnd[] = [];
+  private ahead: LogEnd[] = [];
 
   isStalled(now: number): boolean {
-    return now - (this.#ahead[0]?.at ?? now) > STALLED_MS;
+    return now - (this.ahead[0]?.at ?? now) > STALLED_MS;
   }
 
   noteEnd(end: LogEnd): void {
     // An end that lies beyond this one was of a log that has since been cut back.
-    this.#ahead = [...this.#ahead.slice(0, 1).filter(({ offset }) => offset <= end.offset), end];
-    this.noteHighWatermark(this.#highWatermark);
+    this.ahead = [...this.ahead.slice(0, 1).filter(({ offset }) => offset <= end.offset), end];
+    this.noteHighWatermark(this.highWatermark);
   }
 
   noteHighWatermark(highWatermark: number): void {
-    this.#highWatermark = highWatermark;
-    for (const { offset, at } of this.#ahead) if (offset <= highWatermark) this.readableThrough = at;
-    this.#ahead = this.#ahead.filter(({ offset }) => offset > highWatermark);
+    this.highWatermark = highWatermark;
+    for (const { offset, at } of this.ahead) if (offset <= highWatermark) this.readableThrough = at;
+    this.ahead = this.ahead.filter(({ offset }) => offset > highWatermark);
   }
 }

@@ -53,55 +53,55 @@ export class MatchTask extends Task implements LogEndListener {
   readonly input = inputName(this.name.topic, this.name.partition);
   /** The system time at which it last read a record. */
   lastRecord = 0;
-  #work: Work | undefined;
+  private work: Work | undefined;
 
-  get #end(): number {
+  private get endOffset(): number {
     const { ends } = this.holder.app;
     return ends ? (ends.get(this.input) ?? 0) : Infinity;
   }
 
-  get #atEnd(): boolean {
-    return this.#work !== undefined && this.#work.read.offset >= this.#end;
+  private get atEnd(): boolean {
+    return this.work !== undefined && this.work.read.offset >= this.endOffset;
   }
 
-  get #statePartition(): number {
+  private get statePartition(): number {
     return hash32(this.input) % this.holder.app.topics.state.partitions;
   }
 
-  get #settled(): boolean {
+  private get settled(): boolean {
     return this.life !== undefined && !this.committing && this.patience(this.life) === Infinity;
   }
 
   get finished(): boolean {
-    return this.#settled && this.#atEnd;
+    return this.settled && this.atEnd;
   }
 
   get wantsLogEnd(): boolean {
-    const fetched = this.#work?.fetched;
+    const fetched = this.work?.fetched;
     return this.state === 'running' && !this.holder.frozen && fetched !== undefined && !fetched.absent;
   }
 
   takeLogEnd(end: LogEnd): void {
-    const work = this.#work;
+    const work = this.work;
     if (!work || !this.wantsLogEnd) return;
     work.replication.noteEnd(end);
     if (work.replication.readableThrough !== end.at) return;
-    this.#observe(work, end.at);
-    this.#advance(work);
+    this.observe(work, end.at);
+    this.advance(work);
     this.holder.nudge();
   }
 
   /** What to tell the correlate stage while there is nothing to commit. */
   quietMark(now: number): Mark | undefined {
-    const work = this.#work;
-    if (!work || !this.#settled || this.state !== 'running') return undefined;
-    if (!this.#atEnd) return this.holder.app.ends ? undefined : work.stage.mark;
+    const work = this.work;
+    if (!work || !this.settled || this.state !== 'running') return undefined;
+    if (!this.atEnd) return this.holder.app.ends ? undefined : work.stage.mark;
     work.stage.promise({ ...work.time.progress(work.stage.furthest, now), ended: true });
     return work.stage.mark;
   }
 
   follow(): void {
-    const work = this.#work;
+    const work = this.work;
     if (!work) return;
     const { program } = this.holder;
     if (work.program !== program) work.stage.reload(program);
@@ -111,8 +111,8 @@ export class MatchTask extends Task implements LogEndListener {
 
   view(): PartitionView {
     const view = { ...this.name, state: this.activity, lag: this.lag };
-    if (!this.#work) return view;
-    const { watermark, delay } = this.#work.time;
+    if (!this.work) return view;
+    const { watermark, delay } = this.work.time;
     return { ...view, delay: delay.value / 1000, ...(watermark > 0 && { watermark: watermark / 1000 }) };
   }
 
@@ -120,7 +120,7 @@ export class MatchTask extends Task implements LogEndListener {
     const { app } = this.holder;
     const { kafka, topics } = app;
     const codec = new StateCodec(`m/${this.input}/`, kafka.recordLimit(topics.state.name));
-    const { position, settled } = await findPosition(app, this.name, { partition: this.#statePartition, codec, life });
+    const { position, settled } = await findPosition(app, this.name, { partition: this.statePartition, codec, life });
 
     const { program } = this.holder;
     const recordBytes = kafka.recordLimit(topics.shuffle.name);
@@ -130,12 +130,12 @@ export class MatchTask extends Task implements LogEndListener {
       furthest,
       entities: codec.entities(),
     });
-    const time = this.#timeFrom(position);
+    const time = this.timeFrom(position);
     const queue = new LineQueue(stage, time, life.output);
     const read = { offset, index, leaderEpoch };
     const lines = new InputLines(app, this.name.topic, queue, read);
     const sealed = settled ? read : undefined;
-    this.#work = {
+    this.work = {
       stage,
       time,
       queue,
@@ -149,23 +149,23 @@ export class MatchTask extends Task implements LogEndListener {
       fetched: undefined,
       replication: new Replication(),
     };
-    this.#nameLog(this.#work);
+    this.nameLog(this.work);
     stage.promise(time.progress(furthest));
     return { offset, topicId, leaderEpoch };
   }
 
   protected read(fetched: Fetched): void {
-    const work = this.#work as Work;
+    const work = this.work as Work;
     const { time } = work;
     const { askedAt, stableOffset, highWatermark, topicId, absent } = fetched;
     const now = this.clock.now();
     if (absent && !work.fetched?.absent) time.recovery.begin(now, ABSENT_PATIENCE_MS);
     work.fetched = { stableOffset, highWatermark, absent };
-    if (fetched.lost) this.#lose(work, fetched.lost);
+    if (fetched.lost) this.lose(work, fetched.lost);
     if (topicId !== undefined && topicId !== work.position.topicId) {
       work.position = { ...work.position, topicId };
       work.sealed = undefined;
-      this.#nameLog(work);
+      this.nameLog(work);
     }
     const moved = fetched.nextOffset !== work.read.offset;
     if (moved) this.lastRecord = now;
@@ -173,17 +173,17 @@ export class MatchTask extends Task implements LogEndListener {
     const overrun = now - askedAt - INPUT_WAIT_MS;
     const since = !moved && overrun >= 0 && overrun < 50 ? askedAt + INPUT_WAIT_MS : askedAt;
     work.replication.noteHighWatermark(highWatermark);
-    this.#observe(work, this.holder.watchesLogEnds && !absent ? work.replication.readableThrough : since);
-    this.#feed(work, fetched);
+    this.observe(work, this.holder.watchesLogEnds && !absent ? work.replication.readableThrough : since);
+    this.feed(work, fetched);
   }
 
   protected proceed({ output }: Life): void {
-    const work = this.#work as Work;
-    if (work.rest && !output.overfull) this.#feed(work, work.rest);
+    const work = this.work as Work;
+    if (work.rest && !output.overfull) this.feed(work, work.rest);
   }
 
   protected patience({ output }: Life): number {
-    const { stage, time, queue, read, sealed, position } = this.#work as Work;
+    const { stage, time, queue, read, sealed, position } = this.work as Work;
     const { offset, index = 0 } = queue.first ?? read;
     if (!sealed || output.outbox.records > 0) return 0;
     // The next owner holds time for the gap since the last commit, and dates what came in it from there.
@@ -193,11 +193,11 @@ export class MatchTask extends Task implements LogEndListener {
     // The next owner does not know of watermarks that were sent with no commit.
     if (time.needsEstimates && stage.hasNews) return 0;
     if (offset === sealed.offset && index === (sealed.index ?? 0)) return Infinity;
-    return stage.hasNews || this.#atEnd ? 0 : NO_NEWS_MS;
+    return stage.hasNews || this.atEnd ? 0 : NO_NEWS_MS;
   }
 
   protected seal({ output }: Life): PartitionOffset[] {
-    const work = this.#work as Work;
+    const work = this.work as Work;
     const { stage, time, queue, codec, program } = work;
     const { offset, index, leaderEpoch } = queue.first ?? work.read;
     work.sealed = { offset, index: index || undefined, leaderEpoch };
@@ -212,7 +212,7 @@ export class MatchTask extends Task implements LogEndListener {
     const changes = stage.seal();
     // Without multi-line patterns the engine has only its clock to save, and needs none.
     if (!work.position.buffers) changes.clear();
-    codec.write(changes.set(POSITION_KEY, JSON.stringify(work.position)), output.putState(this.#statePartition));
+    codec.write(changes.set(POSITION_KEY, JSON.stringify(work.position)), output.putState(this.statePartition));
     this.holder.app.numbers.forwards += stage.router.sent;
     stage.router.sent = 0;
     const { topic, partition } = this.name;
@@ -220,15 +220,15 @@ export class MatchTask extends Task implements LogEndListener {
   }
 
   protected obstacle(): 'paused' | 'waiting' | undefined {
-    if (this.#work?.lines.waiting) return 'waiting';
-    return this.#work?.rest || this.#atEnd ? 'paused' : undefined;
+    if (this.work?.lines.waiting) return 'waiting';
+    return this.work?.rest || this.atEnd ? 'paused' : undefined;
   }
 
   protected discard(): void {
-    this.#work = undefined;
+    this.work = undefined;
   }
 
-  #timeFrom({ at, time: saved }: InputPosition): PartitionTime {
+  private timeFrom({ at, time: saved }: InputPosition): PartitionTime {
     const { settings, counters, numbers, strays } = this.holder.app;
     // What troubled this task's last commit, or came while nobody was reading, may have troubled the producers too.
     const mayHaveMissed = at !== undefined && (this.lastCommit > 0 || !this.holder.inTouchSince(at));
@@ -249,18 +249,18 @@ export class MatchTask extends Task implements LogEndListener {
     });
   }
 
-  #feed(work: Work, fetched: Fetched): void {
+  private feed(work: Work, fetched: Fetched): void {
     const { lines, queue } = work;
     const { records, nextOffset, stableOffset, leaderEpoch } = fetched;
     queue.begin(this.clock.now());
-    const stoppedAt = lines.feed(records, this.#end);
+    const stoppedAt = lines.feed(records, this.endOffset);
     if (stoppedAt !== undefined) work.read = { offset: stoppedAt, leaderEpoch: records.leaderEpoch };
     else if (nextOffset !== work.read.offset) work.read = { offset: nextOffset, leaderEpoch };
-    work.rest = stoppedAt !== undefined && !this.#atEnd && !lines.waiting ? fetched : undefined;
+    work.rest = stoppedAt !== undefined && !this.atEnd && !lines.waiting ? fetched : undefined;
     if (work.rest) this.holder.nudge();
-    if (this.#atEnd) this.lag = 0;
-    queue.release(this.#atEnd ? 'ended' : work.read.offset >= stableOffset ? 'idle' : 'busy');
-    this.#advance(work);
+    if (this.atEnd) this.lag = 0;
+    queue.release(this.atEnd ? 'ended' : work.read.offset >= stableOffset ? 'idle' : 'busy');
+    this.advance(work);
     if (!lines.waiting) return;
     this.reader.seek(this.name, work.read.offset, work.read);
     this.reader.pause(this.name);
@@ -271,7 +271,7 @@ export class MatchTask extends Task implements LogEndListener {
   }
 
   /** Notes the partition's end. Nothing beyond it had arrived by `since`, unless the brokers are in trouble. */
-  #observe({ time, fetched, replication }: Work, since: number): void {
+  private observe({ time, fetched, replication }: Work, since: number): void {
     if (!fetched) return;
     const { app, marksSentAt, watchesLogEnds } = this.holder;
     const now = this.clock.now();
@@ -283,19 +283,19 @@ export class MatchTask extends Task implements LogEndListener {
     time.observe({ stableOffset, highWatermark, at: now, since: inTrouble ? 0 : since });
   }
 
-  #advance({ stage, time, queue, read }: Work): void {
+  private advance({ stage, time, queue, read }: Work): void {
     time.advance((queue.first ?? read).offset, read.offset);
     stage.promise(time.progress(stage.furthest));
   }
 
   /** An event's identity holds this name, so that the same offset in another log is another event. */
-  #nameLog({ stage, position: { topicId, cuts } }: Work): void {
+  private nameLog({ stage, position: { topicId, cuts } }: Work): void {
     stage.useLog(
       `${topicId === undefined ? '' : fingerprint(topicId).slice(0, 8)}${cuts ? `+${cuts}` : ''}` || undefined,
     );
   }
 
-  #lose(work: Work, { from, to, cause }: Loss): void {
+  private lose(work: Work, { from, to, cause }: Loss): void {
     const { numbers, log } = this.holder.app;
     work.queue.release('ended');
     if (cause !== 'retention') {
@@ -306,7 +306,7 @@ export class MatchTask extends Task implements LogEndListener {
       work.position = { ...work.position, cuts: cause === 'truncation' ? (work.position.cuts ?? 0) + 1 : undefined };
       work.read = { offset: -1 };
       work.sealed = undefined;
-      this.#nameLog(work);
+      this.nameLog(work);
     }
     numbers.dataLosses++;
     const what = {

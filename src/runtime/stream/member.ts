@@ -19,14 +19,14 @@ export class Member {
   /** Settles when `--until-end` has reached the end, or on a fault that no retry can cure. */
   readonly ended: Promise<void>;
   assigned = false;
-  readonly #housekeeping = new AbortController();
-  readonly #purged = new Map<number, number>();
-  #finish!: () => void;
-  #fail!: (error: unknown) => void;
-  #finishing = false;
-  #version: string | undefined;
+  private readonly housekeeping = new AbortController();
+  private readonly purged = new Map<number, number>();
+  private finish!: () => void;
+  private fail!: (error: unknown) => void;
+  private finishing = false;
+  private version: string | undefined;
   /** The assignment that waits for its version to be checked and stored. A rebalance calls it off. */
-  #pending: Assignment<Orders> | undefined;
+  private pending: Assignment<Orders> | undefined;
 
   constructor(
     readonly app: Application,
@@ -35,13 +35,13 @@ export class Member {
     public topics: TopicCounts,
   ) {
     this.ended = new Promise((resolve, reject) => {
-      this.#finish = resolve;
-      this.#fail = reject;
+      this.finish = resolve;
+      this.fail = reject;
     });
     this.tasks = new TaskSet(app, programs.newest as Program, {
       holds: (task) => this.group.holds(task),
-      fail: this.#fail,
-      onTick: () => this.#checkEnd(),
+      fail: this.fail,
+      onTick: () => this.checkEnd(),
     });
     this.group = app.kafka.join<MemberInfo, Orders>({
       groupId: app.id,
@@ -55,23 +55,23 @@ export class Member {
       partitionsOf: (task) => [parseTask(task)],
       // No task may go on under the old rules or inputs once another has heard of new ones.
       beforeRejoin: async () => {
-        this.#pending = undefined;
+        this.pending = undefined;
         this.tasks.freeze();
       },
       onAssignment: (assignment) => {
-        if (assignment.data.version === this.#version) this.#assign(assignment);
-        else this.#changeVersion(assignment).catch(this.#fail);
+        if (assignment.data.version === this.version) this.assign(assignment);
+        else this.changeVersion(assignment).catch(this.fail);
       },
       onLost: () => {
         app.log(Level.warning, 'the group went on without this process; it stops work, and joins again');
-        this.#version = undefined;
-        this.#pending = undefined;
+        this.version = undefined;
+        this.pending = undefined;
         this.tasks.doubt();
       },
-      onError: this.#fail,
+      onError: this.fail,
     });
-    this.#repeat(PURGE_INTERVAL_MS, 'purge the shuffle topic', () => this.#purge());
-    if (!app.ends) this.#repeat(app.settings.discoveryInterval * 1000, 'look for new inputs', () => this.#discover());
+    this.repeat(PURGE_INTERVAL_MS, 'purge the shuffle topic', () => this.purge());
+    if (!app.ends) this.repeat(app.settings.discoveryInterval * 1000, 'look for new inputs', () => this.discover());
   }
 
   /** Why this process has no rules to run, if it has none. */
@@ -81,39 +81,39 @@ export class Member {
 
   /** With `commit`, what is done is committed first. The tasks move to the others at once. */
   async leave(commit: boolean): Promise<void> {
-    this.#housekeeping.abort();
-    this.#pending = undefined;
+    this.housekeeping.abort();
+    this.pending = undefined;
     const held = this.tasks.correlating;
     await this.tasks.close(commit);
-    await Promise.all([this.group.leave(), commit && this.#purge(held).catch(() => {})]);
+    await Promise.all([this.group.leave(), commit && this.purge(held).catch(() => {})]);
   }
 
   /**
    * The group may have run other rules since this process made its offer, so it looks again before it touches any state.
    * The version is stored before its tasks start, so that no later start can miss it.
    */
-  async #changeVersion(assignment: Assignment<Orders>): Promise<void> {
+  private async changeVersion(assignment: Assignment<Orders>): Promise<void> {
     const { programs, lastGood } = this;
-    this.#pending = assignment;
-    this.#version = undefined;
+    this.pending = assignment;
+    this.version = undefined;
     try {
       const history = await lastGood.read();
-      if (this.#pending !== assignment) return;
+      if (this.pending !== assignment) return;
       const offered = programs.versions.join();
       programs.follow(history);
       if (programs.versions.join() !== offered) return this.group.rejoin();
       const record = programs.recordOf(assignment.data.version);
       if (record) await lastGood.write(record);
-      if (this.#pending === assignment) this.#assign(assignment);
+      if (this.pending === assignment) this.assign(assignment);
     } catch (error) {
-      if (this.#pending !== assignment) return;
+      if (this.pending !== assignment) return;
       if (!needsRebuild(error)) throw error;
       this.app.log(Level.warning, `could not take up version ${assignment.data.version}: ${error.message}`);
       this.group.rejoin();
     }
   }
 
-  #assign({ tasks, data, members, generation }: Assignment<Orders>): void {
+  private assign({ tasks, data, members, generation }: Assignment<Orders>): void {
     const { log, numbers } = this.app;
     const { version } = data;
     numbers.rebalances++;
@@ -125,15 +125,15 @@ export class Member {
     const fields = { generation, members, version, tasks: tasks.join(', ') };
     if (!program)
       log(Level.warning, `standing by: the group runs other rules, settings or formats, version ${version}`, fields);
-    else if (version !== this.#version) log(Level.notice, `running ${program.rules.rules.length} rules`, fields);
+    else if (version !== this.version) log(Level.notice, `running ${program.rules.rules.length} rules`, fields);
     if (program && offered > 1 && program !== this.programs.newest) {
       log(Level.notice, 'the new rules will run once the other processes have them too', fields);
     }
     log(Level.info, `holding ${tasks.length} tasks, as one of ${members} processes`, fields);
-    this.#version = version;
+    this.version = version;
   }
 
-  async #discover(): Promise<void> {
+  private async discover(): Promise<void> {
     const { inputs, kafka, log } = this.app;
     const topics = await inputs.discover(kafka);
     if (JSON.stringify(topics) === JSON.stringify(this.topics)) return;
@@ -144,18 +144,18 @@ export class Member {
     this.group.rejoin();
   }
 
-  async #purge(tasks = this.tasks.correlating): Promise<void> {
+  private async purge(tasks = this.tasks.correlating): Promise<void> {
     const before = tasks
       .map(({ name: { topic, partition }, handledBefore }) => ({ topic, partition, offset: handledBefore }))
-      .filter(({ partition, offset }) => offset > (this.#purged.get(partition) ?? 0));
+      .filter(({ partition, offset }) => offset > (this.purged.get(partition) ?? 0));
     if (before.length === 0) return;
     await this.app.kafka.admin.deleteRecords(before);
-    for (const { partition, offset } of before) this.#purged.set(partition, offset);
+    for (const { partition, offset } of before) this.purged.set(partition, offset);
   }
 
   /** A failure here harms no result, so it is reported and tried again. */
-  #repeat(intervalMs: number, what: string, job: () => Promise<void>): void {
-    const { signal } = this.#housekeeping;
+  private repeat(intervalMs: number, what: string, job: () => Promise<void>): void {
+    const { signal } = this.housekeeping;
     const loop = async () => {
       for (;;) {
         await this.app.clock.sleep(intervalMs, signal);
@@ -165,20 +165,20 @@ export class Member {
         });
       }
     };
-    loop().catch((error) => signal.aborted || this.#fail(error));
+    loop().catch((error) => signal.aborted || this.fail(error));
   }
 
-  #checkEnd(): void {
-    if (!this.app.ends || this.#finishing || !this.#isDone()) return;
-    this.#finishing = true;
-    this.#othersAreDone().then((done) => {
-      this.#finishing = false;
-      if (done && this.#isDone()) this.#finish();
-    }, this.#fail);
+  private checkEnd(): void {
+    if (!this.app.ends || this.finishing || !this.isDone()) return;
+    this.finishing = true;
+    this.othersAreDone().then((done) => {
+      this.finishing = false;
+      if (done && this.isDone()) this.finish();
+    }, this.fail);
   }
 
   /** Every task has finished, and has read all that the others here have sent it. */
-  #isDone(): boolean {
+  private isDone(): boolean {
     const { frozen, all, correlating } = this.tasks;
     const lastSent = Math.max(0, ...correlating.map((task) => task.lastSent));
     return !frozen && all.every((task) => task.finished) && correlating.every((task) => task.drainedAt > lastSent);
@@ -188,7 +188,7 @@ export class Member {
    * A process that holds only some of the tasks stays until the other state partitions have finished too. They need its
    * inputs' marks to do so, and if their owners go first, it takes them over.
    */
-  async #othersAreDone(): Promise<boolean> {
+  private async othersAreDone(): Promise<boolean> {
     const { kafka, clock, id, topics, startedAt } = this.app;
     const { correlating } = this.tasks;
     const others = partitionsOf({ [topics.shuffle.name]: topics.shuffle.partitions }).filter(

@@ -30,8 +30,8 @@ export class Output implements StageHost {
   onEffect: ((effect: Effect, occasion: Occasion) => void) | undefined;
   /** Shuffle records added, for the task to take. */
   shuffled = 0;
-  readonly #records = new ActionRecords();
-  #spans: OpenSpan[] = [];
+  private readonly records = new ActionRecords();
+  private spans: OpenSpan[] = [];
 
   constructor(private readonly app: Application) {
     this.outbox = app.kafka.outbox();
@@ -40,7 +40,7 @@ export class Output implements StageHost {
     if (!app.settings.syntheticEvents) return;
     this.synthetic = (effect, occasion) => {
       const traceparent = app.tracing && occasion.origin ? parseOrigin(occasion.origin).traceparent : undefined;
-      this.#write('events', this.#records.make(effect, occasion), occasion, traceparent);
+      this.write('events', this.records.make(effect, occasion), occasion, traceparent);
       this.onEffect?.(effect, occasion);
     };
   }
@@ -52,7 +52,7 @@ export class Output implements StageHost {
 
   perform(effect: Effect, occasion: Occasion): void {
     const { alerts, tracing, topics } = this.app;
-    const record = this.#records.make(effect, occasion);
+    const record = this.records.make(effect, occasion);
     const { topic, partition, offset } = record.cause;
     alerts?.add(effect, topic === undefined ? undefined : `${topic}/${partition}@${offset}`);
     const span = tracing?.action({
@@ -63,8 +63,8 @@ export class Output implements StageHost {
       cause: occasion.origin === undefined ? undefined : parseOrigin(occasion.origin),
       evidence: effect.evidence?.flatMap(({ origin }) => (origin === undefined ? [] : parseOrigin(origin))),
     });
-    if (span) this.#spans.push(span);
-    this.#write('actions', record, occasion, span?.traceparent);
+    if (span) this.spans.push(span);
+    this.write('actions', record, occasion, span?.traceparent);
     this.onEffect?.(effect, occasion);
   }
 
@@ -109,12 +109,12 @@ export class Output implements StageHost {
 
   /** The spans of the records that are now in the outbox, to be ended with their transaction. */
   takeSpans(): OpenSpan[] {
-    const spans = this.#spans;
-    this.#spans = [];
+    const spans = this.spans;
+    this.spans = [];
     return spans;
   }
 
-  #write(role: 'actions' | 'events', record: ActionRecord, { origin }: Occasion, traceparent?: string): void {
+  private write(role: 'actions' | 'events', record: ActionRecord, { origin }: Occasion, traceparent?: string): void {
     const { name, partitions } = this.app.topics[role];
     const key = toBytes(recordKey(record).slice(0, LONGEST_KEY));
     const value = this.app.encoders[role](record);

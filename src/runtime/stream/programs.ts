@@ -56,125 +56,125 @@ interface Offer {
 export class Programs {
   /** The system time at which the newest rules were loaded from the files; 0 if they did not come from there. */
   loadedAt = 0;
-  readonly #options: ProgramOptions;
-  readonly #reloader: Reloader;
-  #partitions: number | undefined;
-  #history: History;
+  private readonly options: ProgramOptions;
+  private readonly reloader: Reloader;
+  private partitions: number | undefined;
+  private history: History;
   /** The last edition of the files that was accepted. */
-  #own: Offer | undefined;
-  #lastGood: Offer | undefined;
-  #running: Offer | undefined;
+  private own: Offer | undefined;
+  private lastGood: Offer | undefined;
+  private chosen: Offer | undefined;
 
   constructor(options: ProgramOptions) {
-    this.#options = options;
-    this.#reloader = new Reloader({
+    this.options = options;
+    this.reloader = new Reloader({
       ...options,
-      compile: (sources) => this.#compile(sources),
+      compile: (sources) => this.compile(sources),
       onRefusal: (reason) => options.log(Level.error, `keeping the old rules: ${reason}`),
     });
   }
 
   get newest(): Program | undefined {
-    return (this.#own ?? this.#lastGood)?.program;
+    return (this.own ?? this.lastGood)?.program;
   }
 
   get running(): Program | undefined {
-    return this.#running?.program;
+    return this.chosen?.program;
   }
 
   /** Newest first. */
   get versions(): string[] {
-    return [...new Set(this.#offers.map(({ version }) => version))];
+    return [...new Set(this.offers.map(({ version }) => version))];
   }
 
   /** Why this process has no rules to run, if it has none. */
   get obstacle(): string | undefined {
-    const { refusal } = this.#reloader;
-    return refusal && this.#offers.length === 0 ? `standing by until the rule files are mended: ${refusal}` : undefined;
+    const { refusal } = this.reloader;
+    return refusal && this.offers.length === 0 ? `standing by until the rule files are mended: ${refusal}` : undefined;
   }
 
-  get #offers(): Offer[] {
-    return [this.#own ?? this.#lastGood, this.#running].filter((offer) => offer !== undefined);
+  private get offers(): Offer[] {
+    return [this.own ?? this.lastGood, this.chosen].filter((offer) => offer !== undefined);
   }
 
   /** Throws if the files could not start a new application. As in SEC, a faulty rule is only left out then. */
   checkFiles(): void {
-    this.#reloader.asTheyAre();
+    this.reloader.asTheyAre();
   }
 
   /** Makes the first plan, once the number of partitions is known. */
   start(partitions: number, history: History): void {
-    this.#partitions = partitions;
+    this.partitions = partitions;
     this.follow(history);
   }
 
   /** Withdraws whatever has a fault that the application's last rules lacked, and offers those rules in its place. */
   follow(history: History): void {
     const last = history && 'version' in history ? history : undefined;
-    const known = this.#history && 'version' in this.#history ? this.#history : undefined;
-    this.#history = history;
-    if (last?.version !== known?.version) this.#lastGood = undefined;
-    if (last && this.#running?.version !== last.version) this.#running = undefined;
-    if (this.#own && this.#judge(this.#own.edition) === undefined) return;
-    this.#adopt(this.#reloader.accept((edition) => this.#judge(edition)));
-    if (this.#own || this.#lastGood) return;
-    const revived = last?.sources && this.#reloader.revive(last.sources, last.baseline);
-    this.#lastGood = revived && this.#offerOf(revived);
+    const known = this.history && 'version' in this.history ? this.history : undefined;
+    this.history = history;
+    if (last?.version !== known?.version) this.lastGood = undefined;
+    if (last && this.chosen?.version !== last.version) this.chosen = undefined;
+    if (this.own && this.judge(this.own.edition) === undefined) return;
+    this.adopt(this.reloader.accept((edition) => this.judge(edition)));
+    if (this.own || this.lastGood) return;
+    const revived = last?.sources && this.reloader.revive(last.sources, last.baseline);
+    this.lastGood = revived && this.offerOf(revived);
     const message = revived
       ? `loaded the ${revived.rules.rules.length} rules that the application ran last`
       : undefined;
-    this.#options.log(Level.warning, message ?? this.obstacle ?? 'there are no rules to run');
+    this.options.log(Level.warning, message ?? this.obstacle ?? 'there are no rules to run');
   }
 
   /** What must be stored before this process runs a version, unless it is stored already or is not on offer. */
   recordOf(version: string): LastGood | undefined {
-    const edition = this.#offers.find((offer) => offer.version === version)?.edition;
-    const history = this.#history;
+    const edition = this.offers.find((offer) => offer.version === version)?.edition;
+    const history = this.history;
     if (!edition || (history && 'version' in history && history.version === version)) return undefined;
     return { version, formats: FORMATS, baseline: edition.baseline, sources: edition.sources };
   }
 
   /** Notes the version that the group has chosen. Undefined if this process does not hold it. */
   run(version: string): Program | undefined {
-    this.#history = this.recordOf(version) ?? this.#history;
-    this.#running = this.#offers.findLast((offer) => offer.version === version);
+    this.history = this.recordOf(version) ?? this.history;
+    this.chosen = this.offers.findLast((offer) => offer.version === version);
     return this.running;
   }
 
   reloadDue(): boolean {
-    return this.#reloader.due();
+    return this.reloader.due();
   }
 
   /** True if there is now a new version. An edit that brings in a fault changes nothing. */
   reload(): boolean {
-    if (this.#partitions === undefined) return false;
+    if (this.partitions === undefined) return false;
     const [before] = this.versions;
-    const edition = this.#reloader.reload((files) => this.#judge(files));
+    const edition = this.reloader.reload((files) => this.judge(files));
     if (!edition) return false;
-    this.#adopt(edition);
+    this.adopt(edition);
     const { version } = this.newest as Program;
-    this.#options.log(Level.notice, `reloaded ${edition.rules.rules.length} rules, version ${version}`, { version });
+    this.options.log(Level.notice, `reloaded ${edition.rules.rules.length} rules, version ${version}`, { version });
     return this.versions[0] !== before;
   }
 
-  #adopt(edition: Edition | undefined): void {
-    const before = this.#own;
-    this.#own = edition && this.#offerOf(edition);
-    if (this.#own?.version !== before?.version) this.loadedAt = edition ? Date.now() : 0;
+  private adopt(edition: Edition | undefined): void {
+    const before = this.own;
+    this.own = edition && this.offerOf(edition);
+    if (this.own?.version !== before?.version) this.loadedAt = edition ? Date.now() : 0;
   }
 
-  #judge(edition: Edition): string | undefined {
-    const history = this.#history;
+  private judge(edition: Edition): string | undefined {
+    const history = this.history;
     if (history && 'baseline' in history) return objectionTo(edition, history.baseline);
     // With no record to go by, a flaw is known to be an old one only if the rules are just those that ran.
     const [flaw] = edition.flaws;
-    if (history && flaw && history.plans.includes(this.#offerOf(edition).program.version)) return undefined;
-    if (this.#own && this.#own.edition !== edition) return objectionTo(edition, this.#own.edition.baseline);
+    if (history && flaw && history.plans.includes(this.offerOf(edition).program.version)) return undefined;
+    if (this.own && this.own.edition !== edition) return objectionTo(edition, this.own.edition.baseline);
     return history && flaw?.message;
   }
 
-  #compile(sources: readonly RuleSource[]): RuleSet {
-    const { settings, engine, perl, plugins, log } = this.#options;
+  private compile(sources: readonly RuleSource[]): RuleSet {
+    const { settings, engine, perl, plugins, log } = this.options;
     const rules = loadRules(sources, { settings: engine, perl, plugins });
     const refusals = streamRefusals(rules, { allowExec: settings.allowExec });
     for (const diagnostic of [...rules.diagnostics, ...refusals.slice(1)]) {
@@ -187,10 +187,10 @@ export class Programs {
   }
 
   /** Processes that differ in their stored formats or shared settings must not share the work, whatever their rules. */
-  #offerOf(edition: Edition): Offer {
-    const { settings, engine } = this.#options;
+  private offerOf(edition: Edition): Offer {
+    const { settings, engine } = this.options;
     const single = settings.placement === 'single';
-    const plan = makePlan(edition.rules, { partitions: this.#partitions as number, single, settings: engine });
+    const plan = makePlan(edition.rules, { partitions: this.partitions as number, single, settings: engine });
     const program = programOf(edition.rules, plan);
     const shared = fingerprint(JSON.stringify(SHARED_SETTINGS.map((key) => settings[key]))).slice(0, 8);
     const version = `${program.version}-${shared}-${SHUFFLE_FORMAT}.${STATE_RECORD_FORMAT}.${STATE_FORMAT}`;

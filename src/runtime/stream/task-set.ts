@@ -27,61 +27,61 @@ export class TaskSet implements Holder {
   matching: readonly MatchTask[] = [];
   correlating: readonly CorrelateTask[] = [];
   /** By `topic/partition`, which no two tasks share. */
-  readonly #tasks = new Map<string, Task>();
-  readonly #stopping = new Map<string, Promise<void>>();
-  readonly #readers: { readonly match: Reader; readonly correlate: Reader };
-  readonly #marks: QuietMarks;
-  readonly #logEnds: LogEndWatch;
-  #contact = { since: 0, last: 0 };
-  #cancelTimer: (() => void) | undefined;
-  #timerDue = Infinity;
-  #nudged = false;
-  #closed = false;
+  private readonly tasks = new Map<string, Task>();
+  private readonly stopping = new Map<string, Promise<void>>();
+  private readonly readers: { readonly match: Reader; readonly correlate: Reader };
+  private readonly marks: QuietMarks;
+  private readonly logEnds: LogEndWatch;
+  private contact = { since: 0, last: 0 };
+  private cancelTimer: (() => void) | undefined;
+  private timerDue = Infinity;
+  private nudged = false;
+  private closed = false;
 
   constructor(
     readonly app: Application,
     public program: Program,
     private readonly hooks: TaskSetHooks,
   ) {
-    this.#readers = {
+    this.readers = {
       match: app.kafka.reader({ maxWaitMs: INPUT_WAIT_MS }),
       correlate: app.kafka.reader({ maxWaitMs: app.ends ? 100 : 1000 }),
     };
-    this.#marks = new QuietMarks(app, (error) => this.fail(error));
-    this.#logEnds = new LogEndWatch(app, () => this.matching);
-    if (!app.ends) this.#logEnds.run().catch((error) => this.fail(error));
-    for (const reader of Object.values(this.#readers)) this.#pump(reader).catch((error) => this.fail(error));
+    this.marks = new QuietMarks(app, (error) => this.fail(error));
+    this.logEnds = new LogEndWatch(app, () => this.matching);
+    if (!app.ends) this.logEnds.run().catch((error) => this.fail(error));
+    for (const reader of Object.values(this.readers)) this.pump(reader).catch((error) => this.fail(error));
   }
 
   get all(): Task[] {
-    return [...this.#tasks.values()];
+    return [...this.tasks.values()];
   }
 
   get watchesLogEnds(): boolean {
-    return !this.app.ends && this.#logEnds.active;
+    return !this.app.ends && this.logEnds.active;
   }
 
   get marksSentAt(): number {
-    return this.#marks.sentAt;
+    return this.marks.sentAt;
   }
 
   /** Keeps the tasks that stay, with their state. */
   assign(ids: readonly string[], program: Program, inputs: readonly string[]): void {
-    if (this.#closed) return;
+    if (this.closed) return;
     this.program = program;
     this.inputs = inputs;
     this.app.strays.expect(inputs);
     this.frozen = false;
-    this.#drop((task) => !ids.includes(task.id), false);
+    this.drop((task) => !ids.includes(task.id), false);
     for (const task of this.all) task.follow();
     for (const name of ids.map(parseTask)) {
       const key = inputName(name.topic, name.partition);
-      if (this.#tasks.has(key)) continue;
-      const task = new (name.stage === 'match' ? MatchTask : CorrelateTask)(name, this, this.#readers[name.stage]);
-      this.#tasks.set(key, task);
-      task.start(this.#stopping.get(key));
+      if (this.tasks.has(key)) continue;
+      const task = new (name.stage === 'match' ? MatchTask : CorrelateTask)(name, this, this.readers[name.stage]);
+      this.tasks.set(key, task);
+      task.start(this.stopping.get(key));
     }
-    this.#sort();
+    this.sort();
     this.nudge();
   }
 
@@ -98,12 +98,12 @@ export class TaskSet implements Holder {
   }
 
   async close(commit: boolean): Promise<void> {
-    this.#closed = true;
-    this.#logEnds.stop();
-    this.#cancelTimer?.();
-    this.#drop(() => true, commit);
-    await Promise.all(this.#stopping.values());
-    for (const reader of Object.values(this.#readers)) reader.close();
+    this.closed = true;
+    this.logEnds.stop();
+    this.cancelTimer?.();
+    this.drop(() => true, commit);
+    await Promise.all(this.stopping.values());
+    for (const reader of Object.values(this.readers)) reader.close();
   }
 
   holds(task: string): Promise<boolean> {
@@ -111,54 +111,54 @@ export class TaskSet implements Holder {
   }
 
   inTouchSince(time: number): boolean {
-    const { since, last } = this.#contact;
+    const { since, last } = this.contact;
     return since <= time && this.app.clock.now() - last <= OUT_OF_TOUCH_MS;
   }
 
   fail(error: unknown): void {
-    if (!this.#closed) this.hooks.fail(error);
+    if (!this.closed) this.hooks.fail(error);
   }
 
   nudge(): void {
-    if (this.#nudged) return;
-    this.#nudged = true;
+    if (this.nudged) return;
+    this.nudged = true;
     this.app.clock.after(0, () => {
-      this.#nudged = false;
-      this.#tick();
+      this.nudged = false;
+      this.tick();
     });
   }
 
-  #drop(leaves: (task: Task) => boolean, commit: boolean): void {
-    for (const [key, task] of this.#tasks) {
+  private drop(leaves: (task: Task) => boolean, commit: boolean): void {
+    for (const [key, task] of this.tasks) {
       if (!leaves(task)) continue;
-      this.#tasks.delete(key);
+      this.tasks.delete(key);
       const stopped = task.stop(commit).finally(() => {
-        if (this.#stopping.get(key) === stopped) this.#stopping.delete(key);
+        if (this.stopping.get(key) === stopped) this.stopping.delete(key);
       });
-      this.#stopping.set(key, stopped);
+      this.stopping.set(key, stopped);
     }
-    this.#sort();
+    this.sort();
   }
 
-  #sort(): void {
+  private sort(): void {
     this.matching = this.all.filter((task) => task instanceof MatchTask);
     this.correlating = this.all.filter((task) => task instanceof CorrelateTask);
   }
 
-  async #pump(reader: Reader): Promise<void> {
-    while (!this.#closed) {
+  private async pump(reader: Reader): Promise<void> {
+    while (!this.closed) {
       for (const fetched of await reader.poll(POLL_MS)) {
         const now = this.app.clock.now();
-        if (now - this.#contact.last > OUT_OF_TOUCH_MS) this.#contact.since = now;
-        this.#contact.last = now;
-        this.#tasks.get(inputName(fetched.topic, fetched.partition))?.take(fetched);
+        if (now - this.contact.last > OUT_OF_TOUCH_MS) this.contact.since = now;
+        this.contact.last = now;
+        this.tasks.get(inputName(fetched.topic, fetched.partition))?.take(fetched);
       }
-      this.#tick();
+      this.tick();
     }
   }
 
-  #tick(): void {
-    if (this.#closed) return;
+  private tick(): void {
+    if (this.closed) return;
     try {
       const now = this.app.clock.now();
       let due = now + LONGEST_NAP_MS;
@@ -171,23 +171,23 @@ export class TaskSet implements Holder {
         due = Math.min(due, task.tick(now));
         lastEvents = Math.max(lastEvents, task.lastRecord);
       }
-      if (!this.frozen) due = Math.min(due, this.#marks.tick(this.matching, now, lastEvents));
-      this.#wakeBy(due);
+      if (!this.frozen) due = Math.min(due, this.marks.tick(this.matching, now, lastEvents));
+      this.wakeBy(due);
       this.hooks.onTick();
     } catch (error) {
       this.fail(error);
     }
   }
 
-  #wakeBy(due: number): void {
-    if (due >= this.#timerDue) return;
-    this.#cancelTimer?.();
-    this.#timerDue = due;
+  private wakeBy(due: number): void {
+    if (due >= this.timerDue) return;
+    this.cancelTimer?.();
+    this.timerDue = due;
     const wake = () => {
-      this.#timerDue = Infinity;
-      this.#tick();
+      this.timerDue = Infinity;
+      this.tick();
     };
     const { clock } = this.app;
-    this.#cancelTimer = clock.after(Math.max(1, due - clock.now()), wake);
+    this.cancelTimer = clock.after(Math.max(1, due - clock.now()), wake);
   }
 }

@@ -70,13 +70,13 @@ export abstract class Task {
   protected life: Life | undefined;
   protected committing: Promise<void> | undefined;
   protected lastCommit = 0;
-  #state: TaskState = 'created';
-  #lastProgress = 0;
-  #reading = false;
+  private currentState: TaskState = 'created';
+  private lastProgress = 0;
+  private reading = false;
   /** How often the group has gone on without this process. A proof of ownership is good only if it began after that. */
-  #doubts = 0;
-  #ending = new AbortController();
-  #living: Promise<void> = Promise.resolve();
+  private doubts = 0;
+  private ending = new AbortController();
+  private living: Promise<void> = Promise.resolve();
 
   constructor(
     readonly name: TaskName,
@@ -106,7 +106,7 @@ export abstract class Task {
   abstract view(): PartitionView;
 
   get state(): TaskState {
-    return this.#state;
+    return this.currentState;
   }
 
   get running(): boolean {
@@ -115,11 +115,11 @@ export abstract class Task {
 
   /** How long it has wanted records, or the end of a commit, in vain. */
   get stalledMs(): number {
-    return this.life && (this.#reading || this.committing) ? this.clock.now() - this.#lastProgress : 0;
+    return this.life && (this.reading || this.committing) ? this.clock.now() - this.lastProgress : 0;
   }
 
   protected get stopping(): boolean {
-    return this.#state === 'stopping' || this.#state === 'stopped';
+    return this.currentState === 'stopping' || this.currentState === 'stopped';
   }
 
   protected get activity(): PartitionView['state'] {
@@ -128,34 +128,34 @@ export abstract class Task {
 
   /** `after` is the end of this process's last task of the same name. */
   start(after: Promise<void> | undefined): void {
-    this.#living = Promise.resolve(after)
-      .then(() => this.#live())
+    this.living = Promise.resolve(after)
+      .then(() => this.live())
       .catch((error) => this.holder.fail(error));
   }
 
   /** With `commit`, first commits what is done, so that the next owner need not do it again. */
   async stop(commit: boolean): Promise<void> {
-    const confirmed = this.#state === 'running';
-    this.#moveTo('stopping');
+    const confirmed = this.currentState === 'running';
+    this.moveTo('stopping');
     if (commit && confirmed) {
       await this.committing;
-      if (this.life && this.patience(this.life) < Infinity) this.#commit(this.life);
+      if (this.life && this.patience(this.life) < Infinity) this.commit(this.life);
       await this.committing;
     }
-    this.#end();
-    await this.#living;
-    this.#moveTo('stopped');
+    this.end();
+    await this.living;
+    this.moveTo('stopped');
   }
 
   /** Another process may have had the task meanwhile. If not, its state is still good, and may be dear to restore. */
   doubt(): void {
-    this.#doubts++;
-    if (this.#state === 'running') this.#moveTo('unconfirmed');
+    this.doubts++;
+    if (this.currentState === 'running') this.moveTo('unconfirmed');
   }
 
   take(fetched: Fetched): void {
     if (!this.life) return;
-    this.#lastProgress = this.clock.now();
+    this.lastProgress = this.clock.now();
     this.lag = Math.max(0, fetched.stableOffset - fetched.nextOffset);
     this.read(fetched, this.life);
   }
@@ -163,8 +163,8 @@ export abstract class Task {
   /** Commits if it is time, and pauses or resumes the reader. Gives the system time by which to call it again. */
   tick(now: number): number {
     const { life } = this;
-    if (life && this.#state === 'unconfirmed' && !this.holder.frozen && !this.committing) this.#probe(life);
-    if (!life || this.#state !== 'running') return Infinity;
+    if (life && this.currentState === 'unconfirmed' && !this.holder.frozen && !this.committing) this.probe(life);
+    if (!life || this.currentState !== 'running') return Infinity;
     if (!this.holder.frozen) this.proceed(life);
     let due = Infinity;
     if (!this.committing) {
@@ -174,19 +174,19 @@ export abstract class Task {
       const full = patience < Infinity && life.output.outbox.bytes >= life.output.outbox.capacity;
       due = full ? now : this.lastCommit + Math.max(least, patience);
       if (due <= now) {
-        this.#commit(life);
+        this.commit(life);
         due = Infinity;
       }
     }
-    this.#setReading(!this.holder.frozen && !this.obstacle() && !life.output.overfull);
+    this.setReading(!this.holder.frozen && !this.obstacle() && !life.output.overfull);
     return due;
   }
 
   /** Work goes on while the transaction travels, since the outbox is emptied at once. */
-  #commit(life: Life): void {
+  private commit(life: Life): void {
     const { id: groupId, numbers } = this.holder.app;
     const started = performance.now();
-    this.lastCommit = this.#lastProgress = this.clock.now();
+    this.lastCommit = this.lastProgress = this.clock.now();
     const offsets = this.seal(life);
     const spans = life.output.takeSpans();
     const committed = () => {
@@ -199,25 +199,25 @@ export abstract class Task {
       throw error;
     };
     const consumed = offsets.length > 0 ? { groupId, offsets } : undefined;
-    this.#track(life, life.producer.commit(life.output.outbox, consumed).then(committed, failed));
+    this.track(life, life.producer.commit(life.output.outbox, consumed).then(committed, failed));
   }
 
-  #probe(life: Life): void {
+  private probe(life: Life): void {
     const { kafka, topics } = this.holder.app;
     const outbox = kafka.outbox();
     outbox.add(topics.state.name, this.name.partition % topics.state.partitions, PROBE);
-    const doubts = this.#doubts;
+    const doubts = this.doubts;
     const passed = () => {
-      if (this.#state === 'unconfirmed' && this.life === life && doubts === this.#doubts) this.#moveTo('running');
+      if (this.currentState === 'unconfirmed' && this.life === life && doubts === this.doubts) this.moveTo('running');
     };
-    this.#track(life, life.producer.commit(outbox).then(passed));
+    this.track(life, life.producer.commit(outbox).then(passed));
   }
 
-  #track(life: Life, transaction: Promise<void>): void {
+  private track(life: Life, transaction: Promise<void>): void {
     const failed = (error: unknown) => {
       if (life.signal.aborted) return;
       this.holder.app.numbers.commitFailures++;
-      this.#end(error);
+      this.end(error);
     };
     const committing = transaction.catch(failed).finally(() => {
       if (this.committing === committing) this.committing = undefined;
@@ -228,11 +228,11 @@ export abstract class Task {
 
   protected committed(): void {}
 
-  async #live(): Promise<void> {
+  private async live(): Promise<void> {
     const { log } = this.holder.app;
     for (let failures = 0; !this.stopping; failures++) {
       const started = this.clock.now();
-      const error = await this.#liveOnce();
+      const error = await this.liveOnce();
       if (this.stopping) return;
       if (!needsRebuild(error)) throw error;
       log(Level.warning, `${this.id} starts again from its last commit: ${error.message}`, { task: this.id });
@@ -244,14 +244,14 @@ export abstract class Task {
   }
 
   /** Resolves with what ended this life. */
-  async #liveOnce(): Promise<unknown> {
+  private async liveOnce(): Promise<unknown> {
     const { app } = this.holder;
     const { stage, topic, partition } = this.name;
     const started = performance.now();
-    const doubts = this.holder.frozen ? -1 : this.#doubts;
-    this.#moveTo('restoring');
-    this.#ending = new AbortController();
-    const { signal } = this.#ending;
+    const doubts = this.holder.frozen ? -1 : this.doubts;
+    this.moveTo('restoring');
+    this.ending = new AbortController();
+    const { signal } = this.ending;
     const ended = new Promise((resolve) => signal.addEventListener('abort', resolve));
     let producer: TransactionalProducer | undefined;
     try {
@@ -266,7 +266,7 @@ export abstract class Task {
       app.log(Level.info, `${this.id} is at work from offset ${offset}`, fields);
       if (this.stopping) return undefined;
       this.life = life;
-      this.#moveTo(doubts === this.#doubts ? 'running' : 'unconfirmed');
+      this.moveTo(doubts === this.doubts ? 'running' : 'unconfirmed');
       this.lastCommit = 0;
       this.follow();
       this.reader.seek(this.name, offset, history);
@@ -277,32 +277,32 @@ export abstract class Task {
     } catch (error) {
       return error;
     } finally {
-      this.#end();
+      this.end();
       this.discard();
       await producer?.close();
     }
   }
 
-  #end(reason?: unknown): void {
+  private end(reason?: unknown): void {
     if (this.life) this.reader.remove(this.name);
     for (const span of this.life?.output.takeSpans() ?? []) span.end('the task ended before its commit');
     this.life = this.committing = undefined;
-    this.#reading = false;
-    if (!this.stopping && this.#state !== 'failed') this.#moveTo('failed');
-    this.#ending.abort(reason);
+    this.reading = false;
+    if (!this.stopping && this.currentState !== 'failed') this.moveTo('failed');
+    this.ending.abort(reason);
   }
 
-  #moveTo(state: TaskState): void {
-    this.#state = move(this.#state, state);
-    if (state !== 'running') this.#setReading(false);
+  private moveTo(state: TaskState): void {
+    this.currentState = move(this.currentState, state);
+    if (state !== 'running') this.setReading(false);
   }
 
-  #setReading(reading: boolean): void {
-    if (reading === this.#reading) return;
-    this.#reading = reading;
+  private setReading(reading: boolean): void {
+    if (reading === this.reading) return;
+    this.reading = reading;
     if (!reading) this.reader.pause(this.name);
     else {
-      this.#lastProgress = this.clock.now();
+      this.lastProgress = this.clock.now();
       this.reader.resume(this.name);
     }
   }

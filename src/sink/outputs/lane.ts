@@ -21,10 +21,10 @@ const isAlert = ({ record }: Message) => record.action !== 'mark';
 /** A named output at work: a sender with the output's connections, behind the policy that thins out its records. */
 export class Lane extends Sender {
   readonly name: string;
-  readonly #gate: Gate;
-  readonly #connections: readonly Connection[];
-  readonly #markTimer: NodeJS.Timeout | undefined;
-  #lastWritten = Number.NEGATIVE_INFINITY;
+  private readonly gate: Gate;
+  private readonly connections: readonly Connection[];
+  private readonly markTimer: NodeJS.Timeout | undefined;
+  private lastWritten = Number.NEGATIVE_INFINITY;
 
   constructor(
     readonly spec: OutputSpec,
@@ -45,7 +45,7 @@ export class Lane extends Sender {
       counters: context.counters.output(name, spec.type.name),
       log,
       onDelivered: (message) => {
-        if (isAlert(message)) this.#lastWritten = now();
+        if (isAlert(message)) this.lastWritten = now();
       },
       async deadLetters(messages, kind, reason) {
         const alerts = messages.filter(isAlert);
@@ -55,34 +55,34 @@ export class Lane extends Sender {
       },
     });
     this.name = name;
-    this.#connections = connections;
-    this.#gate = new Gate(policy, this.counters, (parcel) => this.#enqueue(parcel));
-    if (policy.markInterval > 0) this.#markTimer = setInterval(() => this.#mark(), policy.markInterval * 1000).unref();
+    this.connections = connections;
+    this.gate = new Gate(policy, this.counters, (parcel) => this.enqueue(parcel));
+    if (policy.markInterval > 0) this.markTimer = setInterval(() => this.mark(), policy.markInterval * 1000).unref();
   }
 
   override offer(parcel: Parcel): void {
-    this.#gate.offer(parcel);
+    this.gate.offer(parcel);
   }
 
   /** Stops holding repeats back. */
   flush(): void {
-    this.#gate.flush();
+    this.gate.flush();
   }
 
   reopen(): void {
-    if (!this.spec.type.outlivesReopen) for (const connection of this.#connections) connection.reopen();
+    if (!this.spec.type.outlivesReopen) for (const connection of this.connections) connection.reopen();
   }
 
   /** Stops at once, and gives back what is not done. */
   async close(): Promise<Parcel[]> {
-    this.#gate.flush();
-    clearInterval(this.#markTimer);
+    this.gate.flush();
+    clearInterval(this.markTimer);
     const left = this.stop();
-    await Promise.all(this.#connections.map((connection) => connection.close()));
+    await Promise.all(this.connections.map((connection) => connection.close()));
     return left.filter(({ message }) => isAlert(message));
   }
 
-  #enqueue(parcel: Parcel): void {
+  private enqueue(parcel: Parcel): void {
     const { discardMark, discardSeverity } = this.spec.policy.queue;
     if (this.length >= discardMark && parcel.message.severity >= discardSeverity) {
       this.counters.drop('discard_mark');
@@ -91,14 +91,14 @@ export class Lane extends Sender {
   }
 
   /** A heartbeat says nothing while records wait, so none is added then. */
-  #mark(): void {
+  private mark(): void {
     const { writeAllMarkMessages, markInterval } = this.spec.policy;
     const waiting = this.suspendedBy ? !this.empty : !this.quiet;
-    if (waiting || (!writeAllMarkMessages && now() - this.#lastWritten < markInterval)) return;
+    if (waiting || (!writeAllMarkMessages && now() - this.lastWritten < markInterval)) return;
     const time = Math.floor(Date.now() / 1000);
     const effect = { action: 'mark', time, rule: '', operation: '', words: [], text: '-- MARK --' };
     const record = recordOf(randomBytes(16).toString('hex'), effect, { internal: 'mark' });
-    this.#enqueue({ message: { ...messageFor(record), facility: 5, severity: 6 }, done() {}, resent: true });
+    this.enqueue({ message: { ...messageFor(record), facility: 5, severity: 6 }, done() {}, resent: true });
   }
 }
 

@@ -51,81 +51,81 @@ const JUST_NOW_SECONDS = 0.05;
 export class Probe {
   /** It waits for other records. */
   listening = false;
-  readonly #worker: Worker;
-  #suspects: Suspect[] = [];
-  #cleared = false;
+  private readonly worker: Worker;
+  private suspects: Suspect[] = [];
+  private cleared = false;
   /** How many of the next records come from a batch that failed, and so go one by one. */
-  #singles = 0;
-  #misses = 0;
-  #allowedMisses = 1;
-  #retries = 0;
-  #retryAt = 0;
-  #failedAt = now();
-  #othersUntil = 0;
+  private singles = 0;
+  private misses = 0;
+  private allowedMisses = 1;
+  private retries = 0;
+  private retryAt = 0;
+  private failedAt = now();
+  private othersUntil = 0;
 
   constructor(worker: Worker) {
-    this.#worker = worker;
+    this.worker = worker;
   }
 
   get setAside(): number {
-    return this.#suspects.length;
+    return this.suspects.length;
   }
 
   /** `batch` has just failed, after that many retries. Resolves when nothing is set aside any longer. */
   async run(batch: Entry[], failure: Failure, retries: number): Promise<void> {
-    const worker = this.#worker;
-    const othersMayGo = () => worker.hasWaiting() && this.#misses < this.#allowedMisses;
-    this.#retries = retries;
-    this.#retryAt = now() + worker.delay(retries, failure);
-    this.#setAside(batch, failure);
-    this.#misses = 0;
-    while ((this.#suspects.length > 0 || (this.#singles > 0 && worker.hasWaiting())) && this.#going) {
-      if (othersMayGo()) await this.#sendOthers();
+    const worker = this.worker;
+    const othersMayGo = () => worker.hasWaiting() && this.misses < this.allowedMisses;
+    this.retries = retries;
+    this.retryAt = now() + worker.delay(retries, failure);
+    this.putAside(batch, failure);
+    this.misses = 0;
+    while ((this.suspects.length > 0 || (this.singles > 0 && worker.hasWaiting())) && this.going) {
+      if (othersMayGo()) await this.sendOthers();
       else {
-        this.listening = this.#misses < this.#allowedMisses;
-        await worker.wait(Math.max(this.#retryAt, this.#othersUntil) - now(), othersMayGo);
+        this.listening = this.misses < this.allowedMisses;
+        await worker.wait(Math.max(this.retryAt, this.othersUntil) - now(), othersMayGo);
         this.listening = false;
       }
-      if (now() >= Math.max(this.#retryAt, this.#othersUntil)) await this.#retryAll();
+      if (now() >= Math.max(this.retryAt, this.othersUntil)) await this.retryAll();
     }
-    worker.putBack(this.#suspects.splice(0).map(({ entry }) => entry));
+    worker.putBack(this.suspects.splice(0).map(({ entry }) => entry));
   }
 
-  get #going(): boolean {
-    return !this.#cleared && !this.#worker.stopped();
+  private get going(): boolean {
+    return !this.cleared && !this.worker.stopped();
   }
 
-  #setAside(batch: Entry[], failure: Failure): void {
+  private putAside(batch: Entry[], failure: Failure): void {
     const [entry] = batch;
     if (entry && (batch.length === 1 || failure.culprit === entry.parcel.message.record)) {
-      this.#suspects.push({ entry, since: now(), failure, tries: 0, contrasts: 0 });
-      this.#failedAt = now();
-      this.#misses++;
+      this.suspects.push({ entry, since: now(), failure, tries: 0, contrasts: 0 });
+      this.failedAt = now();
+      this.misses++;
       batch.shift();
-    } else this.#singles = batch.length;
-    this.#worker.putBack(batch);
+    } else this.singles = batch.length;
+    this.worker.putBack(batch);
   }
 
-  async #sendOthers(): Promise<void> {
-    const worker = this.#worker;
-    const unproven = now() < this.#othersUntil ? [] : this.#suspects.filter(({ contrasts }) => contrasts < CONTRASTS);
+  private async sendOthers(): Promise<void> {
+    const worker = this.worker;
+    const unproven = now() < this.othersUntil ? [] : this.suspects.filter(({ contrasts }) => contrasts < CONTRASTS);
     // The oldest goes first if the receiver is back, and an arrival proves nothing unless it has only just failed.
     const [oldest] = unproven;
-    if (oldest && now() - this.#failedAt > JUST_NOW_SECONDS && !(await this.#retry(oldest))) return;
-    const batch = await worker.take(oldest || this.#singles > 0 ? 1 : Number.POSITIVE_INFINITY);
+    if (oldest && now() - this.failedAt > JUST_NOW_SECONDS && !(await this.retry(oldest))) return;
+    const batch = await worker.take(oldest || this.singles > 0 ? 1 : Number.POSITIVE_INFINITY);
     const [first] = batch;
-    this.#singles = Math.max(0, this.#singles - 1);
+    this.singles = Math.max(0, this.singles - 1);
     const failure = await worker.attempt(batch);
     if (failure?.kind === 'outage') {
       worker.putBack(batch);
-      await this.#sitOut(failure);
+      await this.sitOut(failure);
     } else if (failure) {
-      this.#setAside(batch, failure);
-      if (this.#misses > 1) worker.suspend(failure);
+      this.putAside(batch, failure);
+      if (this.misses > 1) worker.suspend(failure);
     } else if (first?.arrived) {
-      this.#misses = 0;
-      await this.#inTurn(unproven, async (suspect) => {
-        if (!(await this.#retry(suspect))) return false;
+      this.misses = 0;
+      await this.inTurn(unproven, async (suspect) => {
+        if (!(await this.retry(suspect))) return false;
         if (suspect.contrasts++ > 0) return true;
         const { id } = suspect.entry.parcel.message.record;
         worker.warn(`takes other records, but not ${id}, which is set aside: ${suspect.failure.reason}`);
@@ -135,73 +135,73 @@ export class Probe {
   }
 
   /** The retry that the policy's interval calls for. */
-  async #retryAll(): Promise<void> {
-    const worker = this.#worker;
-    const last = this.#suspects.at(-1)?.failure;
-    const unproven = this.#suspects.filter(({ contrasts }) => contrasts < CONTRASTS);
-    const proven = this.#suspects.filter(({ contrasts }) => contrasts >= CONTRASTS);
+  private async retryAll(): Promise<void> {
+    const worker = this.worker;
+    const last = this.suspects.at(-1)?.failure;
+    const unproven = this.suspects.filter(({ contrasts }) => contrasts < CONTRASTS);
+    const proven = this.suspects.filter(({ contrasts }) => contrasts >= CONTRASTS);
     // The oldest may be bad, and the others only have met an outage. Any of them can show that it is over.
     const other = worker.hasWaiting() ? undefined : unproven[Math.ceil(Math.random() * (unproven.length - 1))];
     const chosen = new Set([...proven, ...unproven.slice(0, 1), ...(other ? [other] : [])]);
-    await this.#inTurn([...chosen], (suspect) => this.#judge(suspect));
-    this.#misses = 0;
-    this.#allowedMisses = Math.min(this.#allowedMisses * 4, MOST_MISSES);
-    if (!last || !this.#going) return;
-    this.#retryAt = now() + worker.delay(++this.#retries, last);
-    if (worker.mayRetry(this.#retries)) return;
-    for (const suspect of [...this.#suspects]) await this.#remove(suspect, worker.giveUp);
+    await this.inTurn([...chosen], (suspect) => this.judge(suspect));
+    this.misses = 0;
+    this.allowedMisses = Math.min(this.allowedMisses * 4, MOST_MISSES);
+    if (!last || !this.going) return;
+    this.retryAt = now() + worker.delay(++this.retries, last);
+    if (worker.mayRetry(this.retries)) return;
+    for (const suspect of [...this.suspects]) await this.remove(suspect, worker.giveUp);
   }
 
   /** Retries a suspect, and rejects it if that completes the proof. False if the others need not be tried now. */
-  async #judge(suspect: Suspect): Promise<boolean> {
+  private async judge(suspect: Suspect): Promise<boolean> {
     const started = now();
     const proven = () =>
       suspect.contrasts >= CONTRASTS &&
       (suspect.failure.kind === 'refused' || now() - suspect.since >= UNKNOWN_FAULT_SECONDS);
     do {
-      if (!(await this.#retry(suspect))) return false;
+      if (!(await this.retry(suspect))) return false;
     } while (proven() && suspect.tries < TRIES && now() - started < TURN_SECONDS);
-    if (proven() && suspect.tries >= TRIES) await this.#remove(suspect, this.#worker.reject);
+    if (proven() && suspect.tries >= TRIES) await this.remove(suspect, this.worker.reject);
     return true;
   }
 
-  async #inTurn(suspects: readonly Suspect[], step: (suspect: Suspect) => Promise<boolean>): Promise<void> {
+  private async inTurn(suspects: readonly Suspect[], step: (suspect: Suspect) => Promise<boolean>): Promise<void> {
     const started = now();
     for (const suspect of suspects) {
       if (!(await step(suspect))) return;
-      if (now() - started < TURN_SECONDS || !this.#worker.hasWaiting()) continue;
-      this.#othersUntil = now() + TURN_SECONDS;
+      if (now() - started < TURN_SECONDS || !this.worker.hasWaiting()) continue;
+      this.othersUntil = now() + TURN_SECONDS;
       return;
     }
   }
 
   /** True if it has failed again, in a way that may be its own fault. */
-  async #retry(suspect: Suspect): Promise<boolean> {
-    if (!this.#going) return false;
-    const failure = await this.#worker.attempt([suspect.entry]);
-    if (failure?.kind === 'outage') await this.#sitOut(failure);
+  private async retry(suspect: Suspect): Promise<boolean> {
+    if (!this.going) return false;
+    const failure = await this.worker.attempt([suspect.entry]);
+    if (failure?.kind === 'outage') await this.sitOut(failure);
     else if (failure) {
       suspect.failure = failure;
       if (suspect.contrasts > 0) suspect.tries++;
-      this.#failedAt = now();
+      this.failedAt = now();
       return true;
     } else {
-      this.#suspects = this.#suspects.filter((other) => other !== suspect);
-      this.#cleared = true;
+      this.suspects = this.suspects.filter((other) => other !== suspect);
+      this.cleared = true;
     }
     return false;
   }
 
-  async #sitOut(failure: Failure): Promise<void> {
-    this.#worker.suspend(failure);
+  private async sitOut(failure: Failure): Promise<void> {
+    this.worker.suspend(failure);
     // What is set aside fares like all other records once the retries have run out.
-    if (this.#worker.mayRetry(this.#retries)) await this.#worker.wait(this.#worker.delay(this.#retries++, failure));
-    else this.#cleared = true;
+    if (this.worker.mayRetry(this.retries)) await this.worker.wait(this.worker.delay(this.retries++, failure));
+    else this.cleared = true;
   }
 
-  async #remove(suspect: Suspect, dispose: Worker['reject']): Promise<void> {
+  private async remove(suspect: Suspect, dispose: Worker['reject']): Promise<void> {
     const left = [suspect.entry];
     await dispose(left, suspect.failure);
-    if (left.length === 0) this.#suspects = this.#suspects.filter((other) => other !== suspect);
+    if (left.length === 0) this.suspects = this.suspects.filter((other) => other !== suspect);
   }
 }

@@ -43,39 +43,39 @@ export class Sender {
   readonly counters: OutputCounters;
   /** Notified whenever the queue or the receiver's state changes. */
   readonly changed = new Signal();
-  readonly #options: SenderOptions;
-  readonly #queue: Queue;
-  readonly #idle: Writer[];
-  readonly #probes = new Set<Probe>();
+  private readonly options: SenderOptions;
+  private readonly queue: Queue;
+  private readonly idle: Writer[];
+  private readonly probes = new Set<Probe>();
   /** When a record last left the queue, or reached an empty one. */
-  #lastProgress = now();
-  #nextTurn = 0;
-  #suspendedBy: Failure | undefined;
+  private lastProgress = now();
+  private nextTurn = 0;
+  private suspension: Failure | undefined;
   /** Until then, records go straight to the backup. */
-  #resumeAt = 0;
+  private resumeAt = 0;
   /** How often the retries have run out since the receiver last took a record. */
-  #givenUp = 0;
-  #waryUntil = 0;
-  #stopped = false;
+  private givenUp = 0;
+  private waryUntil = 0;
+  private stopped = false;
 
   constructor(options: SenderOptions) {
-    this.#options = options;
+    this.options = options;
     this.counters = options.counters;
-    this.#queue = new Queue(options.policy.queue, options.counters);
-    this.#idle = [...options.writers];
+    this.queue = new Queue(options.policy.queue, options.counters);
+    this.idle = [...options.writers];
   }
 
   /** The source should keep further records for now. */
   get high(): boolean {
-    return this.#queue.high;
+    return this.queue.high;
   }
 
   get full(): boolean {
-    return this.#queue.full;
+    return this.queue.full;
   }
 
   get length(): number {
-    return this.#queue.length;
+    return this.queue.length;
   }
 
   get empty(): boolean {
@@ -84,158 +84,158 @@ export class Sender {
 
   /** Set from a failure until the receiver next takes a record. */
   get suspendedBy(): Failure | undefined {
-    return this.#suspendedBy;
+    return this.suspension;
   }
 
   /** Nothing is being sent: what is left, if anything, waits for a retry. */
   get quiet(): boolean {
-    const setAside = [...this.#probes].reduce((sum, probe) => sum + probe.setAside, 0);
-    return this.#suspendedBy !== undefined || this.length <= setAside;
+    const setAside = [...this.probes].reduce((sum, probe) => sum + probe.setAside, 0);
+    return this.suspension !== undefined || this.length <= setAside;
   }
 
   /** Seconds for which it has had records and delivered none. A wait for the rate limit does not count. */
   get stalledFor(): number {
-    return this.empty ? 0 : now() - Math.max(this.#lastProgress, this.#suspendedBy ? 0 : this.#nextTurn);
+    return this.empty ? 0 : now() - Math.max(this.lastProgress, this.suspension ? 0 : this.nextTurn);
   }
 
   /** The caller keeps to `high` or `full`. */
   offer(parcel: Parcel): void {
-    if (this.empty) this.#lastProgress = now();
-    this.#queue.add(parcel);
+    if (this.empty) this.lastProgress = now();
+    this.queue.add(parcel);
     // A probe learns from other records, so an idle worker must not take them all.
-    if (![...this.#probes].some((probe) => probe.listening)) this.#startWorker();
+    if (![...this.probes].some((probe) => probe.listening)) this.startWorker();
     this.changed.notify();
   }
 
   /** Stops at once, and gives back what is not done. */
   stop(): Parcel[] {
-    this.#stopped = true;
-    this.#setSuspended(undefined);
-    const left = this.#queue.clear();
+    this.stopped = true;
+    this.setSuspended(undefined);
+    const left = this.queue.clear();
     for (const { span } of left) span?.end('not delivered before the exit');
     this.changed.notify();
     return left.map(({ parcel }) => parcel);
   }
 
-  #startWorker(): void {
-    const writer = this.#queue.hasWaiting ? this.#idle.pop() : undefined;
-    if (writer) void this.#work(writer);
+  private startWorker(): void {
+    const writer = this.queue.hasWaiting ? this.idle.pop() : undefined;
+    if (writer) void this.work(writer);
   }
 
-  async #work(writer: Writer): Promise<void> {
+  private async work(writer: Writer): Promise<void> {
     // Records that come in one turn make one batch.
     await undefined;
-    while (!this.#stopped && this.#queue.hasWaiting) await this.#deliver(await this.#take(), writer);
-    this.#idle.push(writer);
+    while (!this.stopped && this.queue.hasWaiting) await this.deliver(await this.take(), writer);
+    this.idle.push(writer);
   }
 
-  async #take(most = Number.POSITIVE_INFINITY): Promise<Entry[]> {
-    const { dequeueBatchSize, rateLimit, workerThreads } = this.#options.policy.queue;
+  private async take(most = Number.POSITIVE_INFINITY): Promise<Entry[]> {
+    const { dequeueBatchSize, rateLimit, workerThreads } = this.options.policy.queue;
     // In a pool, a worker that turns out to be blocked should not be holding all the records.
     const share = Math.ceil(this.length / workerThreads);
-    const batch = this.#queue.take(Math.min(most, dequeueBatchSize, share, Math.ceil((rateLimit ?? Infinity) / 10)));
-    this.#startWorker();
+    const batch = this.queue.take(Math.min(most, dequeueBatchSize, share, Math.ceil((rateLimit ?? Infinity) / 10)));
+    this.startWorker();
     if (rateLimit !== undefined) {
-      const turn = Math.max(this.#nextTurn, now());
-      this.#nextTurn = turn + batch.length / rateLimit;
-      await this.#wait(turn - now());
+      const turn = Math.max(this.nextTurn, now());
+      this.nextTurn = turn + batch.length / rateLimit;
+      await this.wait(turn - now());
     }
     return batch;
   }
 
-  #wait(seconds: number, orUntil?: () => boolean): Promise<boolean> {
-    return this.changed.until(() => this.#stopped || orUntil?.() === true, seconds);
+  private wait(seconds: number, orUntil?: () => boolean): Promise<boolean> {
+    return this.changed.until(() => this.stopped || orUntil?.() === true, seconds);
   }
 
-  #delay(retries: number, { retryAfter = 0 }: Failure): number {
-    const { resumeInterval, resumeIntervalMax } = this.#options.policy;
+  private delay(retries: number, { retryAfter = 0 }: Failure): number {
+    const { resumeInterval, resumeIntervalMax } = this.options.policy;
     return Math.max(resumeDelay(retries, resumeInterval, resumeIntervalMax), Math.min(retryAfter, resumeIntervalMax));
   }
 
-  #mayRetry(retries: number): boolean {
-    const { policy, backup, retriesPerOutage } = this.#options;
+  private mayRetry(retries: number): boolean {
+    const { policy, backup, retriesPerOutage } = this.options;
     const { resumeRetryCount = backup ? 0 : -1 } = policy;
     if (resumeRetryCount < 0) return true;
-    return retries < resumeRetryCount && !(this.#givenUp > 0 && (backup || retriesPerOutage));
+    return retries < resumeRetryCount && !(this.givenUp > 0 && (backup || retriesPerOutage));
   }
 
-  async #deliver(batch: Entry[], writer: Writer): Promise<void> {
+  private async deliver(batch: Entry[], writer: Writer): Promise<void> {
     let retries = 0;
     let since = now();
     /** Set once the batch has failed with no sign of which record it failed on. */
     let singly = false;
-    while (batch.length > 0 && !this.#stopped) {
-      if (now() < this.#resumeAt) {
-        await this.#handOver(batch, this.#resumeAt);
+    while (batch.length > 0 && !this.stopped) {
+      if (now() < this.resumeAt) {
+        await this.handOver(batch, this.resumeAt);
         continue;
       }
       const sent = batch.splice(0, singly ? 1 : batch.length);
       const [head] = sent;
-      const failure = await this.#attempt(sent, writer);
+      const failure = await this.attempt(sent, writer);
       if (head?.arrived) [retries, since] = [0, now()];
-      if (!failure || this.#stopped) continue;
-      this.#suspend(failure);
+      if (!failure || this.stopped) continue;
+      this.suspend(failure);
       batch.unshift(...sent);
       const alone = sent.length === 1 || failure.culprit === sent[0]?.parcel.message.record;
-      if (this.#mayRetry(retries)) {
-        const lasting = now() - since >= PROBE_AFTER_SECONDS || now() < this.#waryUntil;
-        if (lasting && failure.kind !== 'outage') return this.#probe(batch, failure, retries, writer);
-        await this.#wait(this.#delay(retries++, failure));
-      } else if (this.#condemnsAll(failure)) await this.#giveUp(batch, failure, true);
+      if (this.mayRetry(retries)) {
+        const lasting = now() - since >= PROBE_AFTER_SECONDS || now() < this.waryUntil;
+        if (lasting && failure.kind !== 'outage') return this.probe(batch, failure, retries, writer);
+        await this.wait(this.delay(retries++, failure));
+      } else if (this.condemnsAll(failure)) await this.giveUp(batch, failure, true);
       else if (!alone) singly = true;
       else {
         const first = batch.splice(0, 1);
-        await this.#giveUp(first, failure, false);
+        await this.giveUp(first, failure, false);
         batch.unshift(...first);
       }
     }
   }
 
   /** When the retries have run out: whether the other records share the fate of the one that failed, untried. */
-  #condemnsAll({ kind }: Failure): boolean {
-    if (!this.#options.backup) return kind === 'outage';
-    return kind !== 'refused' || this.#givenUp >= REFUSALS_BEFORE_FAILOVER;
+  private condemnsAll({ kind }: Failure): boolean {
+    if (!this.options.backup) return kind === 'outage';
+    return kind !== 'refused' || this.givenUp >= REFUSALS_BEFORE_FAILOVER;
   }
 
-  async #probe(batch: Entry[], failure: Failure, retries: number, writer: Writer): Promise<void> {
+  private async probe(batch: Entry[], failure: Failure, retries: number, writer: Writer): Promise<void> {
     const probe = new Probe({
-      stopped: () => this.#stopped,
-      hasWaiting: () => this.#queue.hasWaiting,
-      take: (most) => this.#take(most),
-      putBack: (entries) => this.#queue.putBack(entries),
-      attempt: (entries) => this.#attempt(entries, writer),
-      wait: (seconds, orUntil) => this.#wait(seconds, orUntil),
-      delay: (made, last) => this.#delay(made, last),
-      mayRetry: (made) => this.#mayRetry(made),
-      suspend: (last) => this.#suspend(last),
-      warn: (message) => this.#options.log(Level.warning, message),
-      giveUp: (entries, last) => this.#giveUp(entries, last, false),
+      stopped: () => this.stopped,
+      hasWaiting: () => this.queue.hasWaiting,
+      take: (most) => this.take(most),
+      putBack: (entries) => this.queue.putBack(entries),
+      attempt: (entries) => this.attempt(entries, writer),
+      wait: (seconds, orUntil) => this.wait(seconds, orUntil),
+      delay: (made, last) => this.delay(made, last),
+      mayRetry: (made) => this.mayRetry(made),
+      suspend: (last) => this.suspend(last),
+      warn: (message) => this.options.log(Level.warning, message),
+      giveUp: (entries, last) => this.giveUp(entries, last, false),
       reject: (entries, last) => {
-        this.#waryUntil = now() + WARY_SECONDS;
-        return this.#dispose(entries, 'rejected', last, now() + this.#delay(0, last));
+        this.waryUntil = now() + WARY_SECONDS;
+        return this.dispose(entries, 'rejected', last, now() + this.delay(0, last));
       },
     });
-    this.#probes.add(probe);
+    this.probes.add(probe);
     await probe.run(batch, failure, retries);
-    this.#probes.delete(probe);
+    this.probes.delete(probe);
   }
 
   /**
    * Writes the batch, and takes out of it what has arrived or was rejected. Gives the failure that stopped the
    * rest, if any is left.
    */
-  async #attempt(batch: Entry[], writer: Writer): Promise<Failure | undefined> {
-    for (let most = batch.length; !this.#stopped; ) {
+  private async attempt(batch: Entry[], writer: Writer): Promise<Failure | undefined> {
+    for (let most = batch.length; !this.stopped; ) {
       for (const entry of batch.splice(0)) {
-        if (entry.parcel.cancelled?.()) this.#finish(entry, 'moved to another process');
+        if (entry.parcel.cancelled?.()) this.finish(entry, 'moved to another process');
         else batch.push(entry);
       }
       if (batch.length === 0) break;
       const part = batch.splice(0, most);
-      const failure = await this.#write(part, writer);
+      const failure = await this.write(part, writer);
       if (failure?.kind === 'rejected') {
         const at = part.length === 1 ? 0 : part.findIndex(({ parcel }) => parcel.message.record === failure.culprit);
-        if (at >= 0) await this.#bury(part.splice(at, 1), 'rejected', failure);
+        if (at >= 0) await this.bury(part.splice(at, 1), 'rejected', failure);
         // Halving finds the records at fault and lets the others through, in order.
         else most = Math.max(1, Math.ceil(part.length / 2));
       } else if (!failure) most *= 2;
@@ -245,23 +245,23 @@ export class Sender {
     return undefined;
   }
 
-  async #write(batch: Entry[], writer: Writer): Promise<Failure | undefined> {
+  private async write(batch: Entry[], writer: Writer): Promise<Failure | undefined> {
     let arrived = 0;
     let over = false;
     const confirm = (count: number) => {
       if (over || count <= arrived) return;
       const entries = batch.slice(arrived, count);
       arrived = count;
-      this.#resume();
+      this.resume();
       for (const entry of entries) {
         entry.arrived = true;
-        if (!this.#finish(entry)) continue;
+        if (!this.finish(entry)) continue;
         this.counters.delivered++;
-        this.#options.onDelivered?.(entry.parcel.message);
+        this.options.onDelivered?.(entry.parcel.message);
       }
     };
     try {
-      for (const entry of batch) entry.span ??= entry.parcel.startSpan?.(this.#options.name);
+      for (const entry of batch) entry.span ??= entry.parcel.startSpan?.(this.options.name);
       await writer.write(batch, confirm);
       confirm(batch.length);
       return undefined;
@@ -275,65 +275,65 @@ export class Sender {
   }
 
   /** `error` goes into the trace, so it must be free of log text. False if the entry was gone already. */
-  #release(entry: Entry, error?: string): boolean {
-    if (!this.#queue.remove(entry)) return false;
+  private release(entry: Entry, error?: string): boolean {
+    if (!this.queue.remove(entry)) return false;
     entry.span?.end(error);
-    this.#lastProgress = now();
+    this.lastProgress = now();
     this.changed.notify();
     return true;
   }
 
-  #finish(entry: Entry, error?: string): boolean {
-    if (!this.#release(entry, error)) return false;
+  private finish(entry: Entry, error?: string): boolean {
+    if (!this.release(entry, error)) return false;
     entry.parcel.done();
     return true;
   }
 
-  #suspend(failure: Failure): void {
-    if (this.#stopped) return;
-    if (!this.#suspendedBy) this.#options.log(Level.warning, `is suspended: ${failure.reason}`);
-    this.#setSuspended(failure);
+  private suspend(failure: Failure): void {
+    if (this.stopped) return;
+    if (!this.suspension) this.options.log(Level.warning, `is suspended: ${failure.reason}`);
+    this.setSuspended(failure);
     this.changed.notify();
   }
 
-  #resume(): void {
-    if (this.#suspendedBy) this.#options.log(Level.notice, 'has resumed');
-    this.#setSuspended(undefined);
-    this.#givenUp = 0;
+  private resume(): void {
+    if (this.suspension) this.options.log(Level.notice, 'has resumed');
+    this.setSuspended(undefined);
+    this.givenUp = 0;
   }
 
-  #setSuspended(failure: Failure | undefined): void {
-    this.counters.suspendedReceivers += Number(failure !== undefined) - Number(this.#suspendedBy !== undefined);
-    this.#suspendedBy = failure;
+  private setSuspended(failure: Failure | undefined): void {
+    this.counters.suspendedReceivers += Number(failure !== undefined) - Number(this.suspension !== undefined);
+    this.suspension = failure;
   }
 
   /** The retries have run out. With `failOver`, later records go to the backup too, until the next try is due. */
-  #giveUp(batch: Entry[], failure: Failure, failOver: boolean): Promise<void> {
-    const nextTry = now() + this.#delay(this.#givenUp++, failure);
-    if (failOver && this.#options.backup) this.#resumeAt = nextTry;
-    return this.#dispose(batch, 'failed', failure, nextTry);
+  private giveUp(batch: Entry[], failure: Failure, failOver: boolean): Promise<void> {
+    const nextTry = now() + this.delay(this.givenUp++, failure);
+    if (failOver && this.options.backup) this.resumeAt = nextTry;
+    return this.dispose(batch, 'failed', failure, nextTry);
   }
 
-  #dispose(batch: Entry[], kind: DeadLetter['kind'], failure: Failure, deadline: number): Promise<void> {
-    return this.#options.backup ? this.#handOver(batch, deadline) : this.#bury(batch.splice(0), kind, failure);
+  private dispose(batch: Entry[], kind: DeadLetter['kind'], failure: Failure, deadline: number): Promise<void> {
+    return this.options.backup ? this.handOver(batch, deadline) : this.bury(batch.splice(0), kind, failure);
   }
 
   /** If the backup has no room by the time that this receiver may be tried again, the rest stays in the batch. */
-  async #handOver(batch: Entry[], deadline: number): Promise<void> {
-    const { backup } = this.#options;
+  private async handOver(batch: Entry[], deadline: number): Promise<void> {
+    const { backup } = this.options;
     for (let [entry] = batch; backup && entry; [entry] = batch) {
-      if (!(await backup.changed.until(() => !backup.high, deadline - now())) || this.#stopped) return;
+      if (!(await backup.changed.until(() => !backup.high, deadline - now())) || this.stopped) return;
       backup.offer(entry.parcel);
-      this.#release(entry, 'handed to the backup');
+      this.release(entry, 'handed to the backup');
       batch.shift();
     }
   }
 
-  async #bury(batch: readonly Entry[], kind: DeadLetter['kind'], { reason, code }: Failure): Promise<void> {
-    if (this.#stopped) return;
+  private async bury(batch: readonly Entry[], kind: DeadLetter['kind'], { reason, code }: Failure): Promise<void> {
+    if (this.stopped) return;
     const messages = batch.map(({ parcel }) => parcel.message);
-    const stored = await this.#options.deadLetters(messages, kind, reason);
+    const stored = await this.options.deadLetters(messages, kind, reason);
     this.counters.deadLetters += stored;
-    for (const entry of batch) this.#finish(entry, code === undefined ? kind : `${kind}: ${code}`);
+    for (const entry of batch) this.finish(entry, code === undefined ? kind : `${kind}: ${code}`);
   }
 }

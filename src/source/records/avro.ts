@@ -24,9 +24,9 @@ const REFUSAL_MILLISECONDS = 60_000;
 
 /** Writers' schemas by ID or GUID. */
 class Schemas {
-  readonly #known = new Map<SchemaKey, AvroReader | 'json' | (Undecodable & { readonly expires: number })>();
-  readonly #asked = new Map<SchemaKey, Waiting>();
-  #failures = 0;
+  private readonly known = new Map<SchemaKey, AvroReader | 'json' | (Undecodable & { readonly expires: number })>();
+  private readonly asked = new Map<SchemaKey, Waiting>();
+  private failures = 0;
 
   constructor(
     private readonly registry: SchemaRegistry,
@@ -35,43 +35,43 @@ class Schemas {
   ) {}
 
   get(id: SchemaKey): AvroReader | 'json' | Undecodable | Waiting {
-    const known = this.#known.get(id);
+    const known = this.known.get(id);
     if (typeof known === 'function' || known === 'json') return known;
     if (known && performance.now() < known.expires) return undecodable(known.reason);
-    let waiting = this.#asked.get(id);
+    let waiting = this.asked.get(id);
     if (!waiting) {
-      const until = this.#fetch(id).finally(() => this.#asked.delete(id));
+      const until = this.fetch(id).finally(() => this.asked.delete(id));
       waiting = { kind: 'wait', reason: `waiting for schema ${id} from ${this.registry.address}`, until };
-      this.#asked.set(id, waiting);
+      this.asked.set(id, waiting);
     }
     return waiting;
   }
 
-  async #fetch(id: SchemaKey): Promise<void> {
+  private async fetch(id: SchemaKey): Promise<void> {
     const { address } = this.registry;
     const refuse = (error: unknown) => ({
       ...undecodable(`schema ${id} cannot be used: ${messageOf(error)}`),
       expires: performance.now() + REFUSAL_MILLISECONDS,
     });
-    if (this.#known.size >= MOST_SCHEMAS) this.#known.delete(this.#known.keys().next().value ?? id);
+    if (this.known.size >= MOST_SCHEMAS) this.known.delete(this.known.keys().next().value ?? id);
     try {
       const { type, schema, references } = await this.registry.schema(id);
       try {
-        this.#known.set(id, type === 'JSON' ? 'json' : createFramedReader(schema, references));
+        this.known.set(id, type === 'JSON' ? 'json' : createFramedReader(schema, references));
       } catch (error) {
-        this.#known.set(id, refuse(error));
+        this.known.set(id, refuse(error));
       }
     } catch (error) {
       if (this.closed.aborted) return;
       if (!(error instanceof RegistryRefusal)) {
         this.log(Level.warning, `cannot get schema ${id} from ${address}, so its records wait: ${messageOf(error)}`);
-        await sleep(retryDelay(++this.#failures), undefined, { signal: this.closed }).catch(() => {});
+        await sleep(retryDelay(++this.failures), undefined, { signal: this.closed }).catch(() => {});
         return;
       }
-      this.#known.set(id, refuse(error));
+      this.known.set(id, refuse(error));
     }
-    if (this.#failures > 0) this.log(Level.notice, `the schema registry at ${address} answers again`);
-    this.#failures = 0;
+    if (this.failures > 0) this.log(Level.notice, `the schema registry at ${address} answers again`);
+    this.failures = 0;
   }
 }
 

@@ -13,7 +13,7 @@ const TIME_FIELDS = ['@timestamp', 'timestamp', 'time', 'timereported', 'date'];
 
 class StructuredEvent implements DecodedEvent {
   readonly kind = 'event';
-  #fields: NamedValues | undefined;
+  private flattened: NamedValues | undefined;
 
   constructor(
     readonly line: Bytes,
@@ -26,8 +26,8 @@ class StructuredEvent implements DecodedEvent {
   }
 
   get fields(): NamedValues {
-    this.#fields ??= jsonFields(this.record);
-    return this.#fields;
+    this.flattened ??= jsonFields(this.record);
+    return this.flattened;
   }
 }
 

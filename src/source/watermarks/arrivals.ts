@@ -17,22 +17,22 @@ export class Arrivals {
   latest = 0;
   /** The bounds hold for the records before this offset. */
   sameBefore = 0;
-  #upper: (readonly [offset: number, at: number])[] = [];
-  #lower: (readonly [offset: number, since: number])[] = [];
+  private upper: (readonly [offset: number, at: number])[] = [];
+  private lower: (readonly [offset: number, since: number])[] = [];
 
   observe({ stableOffset, at, highWatermark, since }: Sighting): void {
-    if (stableOffset > (this.#upper.at(-1)?.[0] ?? -1)) this.#upper.push([stableOffset, at]);
-    const same = highWatermark === this.#lower.at(-1)?.[0] ? this.#lower.pop() : undefined;
-    this.#lower.push([highWatermark, Math.max(since, same?.[1] ?? 0)]);
-    if (this.#upper.length > MOST_SIGHTINGS) this.#upper = thinned(this.#upper);
-    if (this.#lower.length > MOST_SIGHTINGS) this.#lower = thinned(this.#lower);
+    if (stableOffset > (this.upper.at(-1)?.[0] ?? -1)) this.upper.push([stableOffset, at]);
+    const same = highWatermark === this.lower.at(-1)?.[0] ? this.lower.pop() : undefined;
+    this.lower.push([highWatermark, Math.max(since, same?.[1] ?? 0)]);
+    if (this.upper.length > MOST_SIGHTINGS) this.upper = thinned(this.upper);
+    if (this.lower.length > MOST_SIGHTINGS) this.lower = thinned(this.lower);
     this.sameBefore = 0;
   }
 
   /** Sets the bounds for that record. Offsets must not go down. */
   locate(offset: number): void {
     if (offset < this.sameBefore) return;
-    const [upper, lower] = [this.#upper, this.#lower];
+    const [upper, lower] = [this.upper, this.lower];
     while (upper.length > 1 && (upper[0]?.[0] ?? 0) <= offset) upper.shift();
     this.latest = Math.max(this.latest, upper[0]?.[1] ?? 0);
     for (let next = lower[0]; next && next[0] <= offset; next = lower[0]) {
@@ -44,12 +44,12 @@ export class Arrivals {
 
   /** How many records, from that one on, are known to have arrived by `latest`. */
   countFrom(offset: number): number {
-    return Math.max(1, (this.#upper[0]?.[0] ?? 0) - offset);
+    return Math.max(1, (this.upper[0]?.[0] ?? 0) - offset);
   }
 
   /** A time before which no record from that offset on arrived. */
   after(offset: number): number {
-    return this.#lower.reduce((time, [from, since]) => (from <= offset && since > time ? since : time), this.earliest);
+    return this.lower.reduce((time, [from, since]) => (from <= offset && since > time ? since : time), this.earliest);
   }
 }
 

@@ -15,10 +15,10 @@ const MOST_TRAILS = 1024;
 export class Delay {
   value: number;
   readonly ceiling: number;
-  #peak: number;
-  #at: number;
+  private peak: number;
+  private at: number;
   /** By key, the last record of each source that was beyond the ceiling. */
-  readonly #trails = new Map<Bytes | null, { stamp: number; at: number }>();
+  private readonly trails = new Map<Bytes | null, { stamp: number; at: number }>();
 
   constructor(
     readonly floor: number,
@@ -26,8 +26,8 @@ export class Delay {
     saved: DelayState = [0, 0],
   ) {
     this.ceiling = Math.max(floor, ceiling);
-    [this.#peak, this.#at] = saved;
-    this.value = Math.max(floor, Math.min(this.ceiling, this.#peak));
+    [this.peak, this.at] = saved;
+    this.value = Math.max(floor, Math.min(this.ceiling, this.peak));
   }
 
   /** Whether a record that far behind would change anything. */
@@ -38,27 +38,27 @@ export class Delay {
   /** Takes a record that came that far behind. False if its source is one that nothing waits for. */
   learn(behind: number, key: Bytes | null, now: number): boolean {
     const stamp = now - behind;
-    const trail = this.#trails.get(key);
+    const trail = this.trails.get(key);
     const follows = trail && (key !== null || Math.abs(stamp - trail.stamp) <= TRAIL_MS);
     // A backlog that is sent at once passes through every delay below the ceiling, and is no habit.
     if (behind > this.ceiling || (follows && now - trail.at < CATCHING_UP_MS)) {
-      if (this.#trails.size >= MOST_TRAILS) this.#trails.clear();
-      this.#trails.set(key, { stamp, at: behind > this.ceiling ? now : (trail?.at ?? now) });
+      if (this.trails.size >= MOST_TRAILS) this.trails.clear();
+      this.trails.set(key, { stamp, at: behind > this.ceiling ? now : (trail?.at ?? now) });
       return false;
     }
-    this.value = this.#peak = Math.min(this.ceiling, Math.ceil(withMargin(behind)));
-    this.#at = now;
+    this.value = this.peak = Math.min(this.ceiling, Math.ceil(withMargin(behind)));
+    this.at = now;
     return true;
   }
 
   /** Lets it fall. */
   age(now: number): void {
-    const fallen = this.#peak * 2 ** (-Math.max(0, now - this.#at - PLATEAU_MS) / HALF_LIFE_MS);
+    const fallen = this.peak * 2 ** (-Math.max(0, now - this.at - PLATEAU_MS) / HALF_LIFE_MS);
     this.value = Math.max(this.floor, Math.min(this.value, Math.ceil(fallen)));
   }
 
   save(): DelayState {
-    return [this.#peak, this.#at];
+    return [this.peak, this.at];
   }
 }
 

@@ -14,13 +14,13 @@ export class EventTime extends PartitionTime {
   readonly patience = Math.min(this.limits.grace, LONGEST_PATIENCE_MS);
   readonly knowsArrival = false;
   protected readonly loneLead = 0;
-  #lastTime = this.latest;
+  private lastTime = this.latest;
   /** No time runs past this: nothing has happened after it arrived. */
-  #ceiling = 0;
+  private ceiling = 0;
 
   protected decide(record: Stamped, witnesses: Witnesses): number | undefined {
-    const time = this.#timeOf(record, witnesses);
-    if (time) this.#lastTime = time;
+    const time = this.timeOfStamped(record, witnesses);
+    if (time) this.lastTime = time;
     return time;
   }
 
@@ -39,16 +39,16 @@ export class EventTime extends PartitionTime {
       readThrough,
     );
     if (this.recovery.holding) return;
-    this.#ceiling = Math.max(this.#ceiling, through);
+    this.ceiling = Math.max(this.ceiling, through);
     // Lines that wait for a first time hold nothing up.
-    if ((position === read || this.#lastTime === 0) && through >= this.seen) this.quiet = through;
+    if ((position === read || this.lastTime === 0) && through >= this.seen) this.quiet = through;
   }
 
   /** A line that stood apart from the others waits for them, unless they have stopped for good. */
   protected reached(furthest: number): number {
     const drained = this.quiet !== undefined && this.quiet - this.seen >= this.delay.ceiling;
     const latest = drained ? Math.max(this.latest, furthest) : this.latest;
-    return Math.min(latest, Math.max(this.#ceiling, this.watermark));
+    return Math.min(latest, Math.max(this.ceiling, this.watermark));
   }
 
   /** A chatty source in the wrong zone must not stop time. */
@@ -56,23 +56,23 @@ export class EventTime extends PartitionTime {
     return stamp >= Math.min(this.latest, this.arrivals.latest) - this.reach;
   }
 
-  #timeOf(record: Stamped, witnesses: Witnesses): number | undefined {
+  private timeOfStamped(record: Stamped, witnesses: Witnesses): number | undefined {
     const stamp = record.timestamp;
     // A date in the future that was believed must not make all others look late.
     const base = Math.min(this.latest, this.arrivals.latest + STEP_MS);
     const bounds = [this.leastAt(base), this.arrivals.latest + this.limits.maxFuture] as const;
-    if (stamp < bounds[0] || stamp > bounds[1]) return this.#giveWay(record, witnesses, bounds);
-    if (stamp <= base + STEP_MS) return this.believe(record, this.#timeFor(stamp));
-    const heard = witnesses.idle && !this.#isDoubtful(stamp, witnesses) ? { ...witnesses, complete: true } : witnesses;
+    if (stamp < bounds[0] || stamp > bounds[1]) return this.estimateFor(record, witnesses, bounds);
+    if (stamp <= base + STEP_MS) return this.believe(record, this.timeFor(stamp));
+    const heard = witnesses.idle && !this.isDoubtful(stamp, witnesses) ? { ...witnesses, complete: true } : witnesses;
     const verdict = this.judge(record, heard, base, bounds);
-    if (verdict === 'right') return this.believe(record, this.#timeFor(stamp));
-    if (verdict === 'ahead') return this.#giveWay(record, heard, [bounds[0], stamp - this.reach]);
-    if (verdict === 'wrong') return this.#giveWay(record, heard, bounds);
+    if (verdict === 'right') return this.believe(record, this.timeFor(stamp));
+    if (verdict === 'ahead') return this.estimateFor(record, heard, [bounds[0], stamp - this.reach]);
+    if (verdict === 'wrong') return this.estimateFor(record, heard, bounds);
     return verdict && this.keepApart(record);
   }
 
   /** The time that a line of that stamp is behind, if it is. */
-  #timeFor(stamp: number): number {
+  private timeFor(stamp: number): number {
     const { earliest } = this.arrivals;
     // The other partitions went on when this one was taken to be quiet, and here is a line of the present from before.
     const brokeQuiet = this.quiet !== undefined && this.quiet >= this.seen && stamp + 1000 <= this.quiet;
@@ -81,7 +81,7 @@ export class EventTime extends PartitionTime {
   }
 
   /** Whether it is a leap that neither the system's clock nor later lines bear out. Only that is worth waiting on. */
-  #isDoubtful(stamp: number, witnesses: Witnesses): boolean {
+  private isDoubtful(stamp: number, witnesses: Witnesses): boolean {
     const isNear = (time: number) => Math.abs(time - stamp) <= this.reach;
     const { latest: arrival } = this.arrivals;
     if ([this.latest, arrival, this.latest + arrival - this.seen].some(isNear)) return false;
@@ -90,8 +90,8 @@ export class EventTime extends PartitionTime {
   }
 
   /** To the time of the line before; the first lines take the time of those after them. */
-  #giveWay(record: Stamped, witnesses: Witnesses, [least, most]: Bounds): number | undefined {
-    let time = this.#lastTime;
+  private estimateFor(record: Stamped, witnesses: Witnesses, [least, most]: Bounds): number | undefined {
+    let time = this.lastTime;
     if (time === 0) {
       const later = witnesses.records.slice(witnesses.from).map(({ timestamp }) => timestamp);
       const next = later.filter((stamp) => stamp >= least && stamp <= most);

@@ -100,14 +100,14 @@ export abstract class PartitionTime {
   protected readonly observer: TimeObserver;
   protected readonly skews: Skews;
   protected arrivals = new Arrivals();
-  readonly #stamps = new Float64Array(REMEMBERED);
+  private readonly stamps = new Float64Array(REMEMBERED);
   /** By key, how far the last record that the others did not follow was ahead of them. */
-  readonly #leads = new Skews();
-  #lastApart = 0;
+  private readonly leads = new Skews();
+  private lastApart = 0;
   /** The last record's stamp, if that was believed and taught nothing, and the offset before which that holds for others. */
-  readonly #plain = { stamp: Number.NaN, before: 0, lateness: 0 };
-  #believed = 0;
-  #typical = { of: 0, stamp: 0 };
+  private readonly plain = { stamp: Number.NaN, before: 0, lateness: 0 };
+  private believed = 0;
+  private typical = { of: 0, stamp: 0 };
 
   constructor({ limits, observer, saved, now, lastAnswer }: TimeOptions) {
     this.seen = now;
@@ -126,16 +126,16 @@ export abstract class PartitionTime {
    * Records must come in order of offset.
    */
   timeOf(record: Stamped, witnesses: Witnesses): number | undefined {
-    this.#plain.stamp = Number.NaN;
+    this.plain.stamp = Number.NaN;
     this.arrivals.locate(record.offset);
     return this.decide(record, witnesses);
   }
 
   /** On a busy partition most records have the stamp of the one before. If so it is their time, and `timeOf` is not needed. */
   repeats({ timestamp, offset }: Stamped): boolean {
-    const plain = this.#plain;
+    const plain = this.plain;
     if (timestamp !== plain.stamp || offset >= plain.before) return false;
-    this.#stamps[this.#believed++ % REMEMBERED] = timestamp;
+    this.stamps[this.believed++ % REMEMBERED] = timestamp;
     this.observer.lateness.observe(plain.lateness);
     return true;
   }
@@ -174,7 +174,7 @@ export abstract class PartitionTime {
   /** The offsets to come are not those that were seen. */
   restartLog(): void {
     this.arrivals = new Arrivals();
-    this.#plain.stamp = Number.NaN;
+    this.plain.stamp = Number.NaN;
   }
 
   save(): TimeState {
@@ -200,24 +200,24 @@ export abstract class PartitionTime {
     this.estimated = false;
     this.seen = this.arrivals.latest;
     const typical = this.isTypical(stamp);
-    if (typical) this.#stamps[this.#believed++ % REMEMBERED] = stamp;
+    if (typical) this.stamps[this.believed++ % REMEMBERED] = stamp;
     if (stamp > this.latest) this.latest = stamp;
-    if (stamp < this.first || this.first === 0) this.#noteFirst(stamp);
+    if (stamp < this.first || this.first === 0) this.noteFirst(stamp);
     // A producer that stamps whole seconds may have meant the end of that second.
     const behind = arrival > stamp ? arrival - stamp - (stamp % 1000 === 0 ? 999 : 0) : 0;
     this.observer.lateness.observe(behind / 1000);
     const raises = behind > 0 && this.delay.isRaisedBy(behind);
-    if (raises) this.#learn(record, behind, arrival);
-    this.#plain.stamp = raises || !this.skews.isEmpty || !typical ? Number.NaN : stamp;
-    this.#plain.before = this.arrivals.sameBefore;
-    this.#plain.lateness = behind / 1000;
+    if (raises) this.learn(record, behind, arrival);
+    this.plain.stamp = raises || !this.skews.isEmpty || !typical ? Number.NaN : stamp;
+    this.plain.before = this.arrivals.sameBefore;
+    this.plain.lateness = behind / 1000;
     return stamp;
   }
 
   /** Takes the record's stamp as its time, and lets it move nothing. */
   protected keepApart(record: Stamped): number {
     this.estimated = false;
-    this.#lastApart = record.timestamp;
+    this.lastApart = record.timestamp;
     return record.timestamp;
   }
 
@@ -233,25 +233,25 @@ export abstract class PartitionTime {
     if (firstVerdict) return firstVerdict;
     const from = Math.max(least, base - reach);
     const [earlier] = within(witnesses, from, stamp - STEP_MS, 1);
-    if (!earlier) return this.#isLastOfLeader(record, witnesses, base) ?? 'right';
+    if (!earlier) return this.isLastOfLeader(record, witnesses, base) ?? 'right';
     const reached = base || earlier.timestamp;
     const { most: side, outvoted, steady } = hear(record, within(witnesses, from, most), reached, reach);
     if (side === 'leapt') return 'right';
     const lead = stamp - reached;
-    this.#leads.note(record.keyText(), lead, reached);
+    this.leads.note(record.keyText(), lead, reached);
     // It will give way once records are read as they arrive, and its time must not go back then.
     const isUnexplained = this.knowsArrival && lead > Math.max(SLOW_FLUSH_MS, this.delay.value, this.limits.maxFuture);
     if (steady && outvoted && isUnexplained) return 'ahead';
     if (lead <= reach || side === 'neither') return 'apart';
     // The first to come back after an outage is followed by all that the others have held back.
-    const mayBeBack = this.recovery.holding || Math.abs(stamp - this.#lastApart) <= reach;
+    const mayBeBack = this.recovery.holding || Math.abs(stamp - this.lastApart) <= reach;
     return steady || (!mayBeBack && lead > this.loneLead) ? 'ahead' : 'apart';
   }
 
   /** The last lines of a run have too few witnesses, and its clock stops at them. */
-  #isLastOfLeader(record: Stamped, { records, from }: Witnesses, base: number): Verdict | undefined {
+  private isLastOfLeader(record: Stamped, { records, from }: Witnesses, base: number): Verdict | undefined {
     if (!this.limits.bounded || records.length - from >= WITNESSES) return undefined;
-    const lead = this.#leads.last(record.keyText());
+    const lead = this.leads.last(record.keyText());
     if (lead === undefined || Math.abs(record.timestamp - base - lead) > lead / 4) return undefined;
     return this.skews.last(record.keyText()) === undefined ? 'apart' : 'ahead';
   }
@@ -270,36 +270,36 @@ export abstract class PartitionTime {
   protected giveWay(record: Stamped, time: number, causeOfWrong?: (stamp: number) => string): number {
     const stamp = record.timestamp;
     this.estimated = true;
-    if (time < this.first || this.first === 0) this.#noteFirst(time);
-    if (stamp <= 0) this.#report('unstamped', record, 0);
+    if (time < this.first || this.first === 0) this.noteFirst(time);
+    if (stamp <= 0) this.report('unstamped', record, 0);
     else if (stamp < time || stamp - time > FURTHEST_BEHIND_MS) {
-      this.#report('wrong', record, stamp - time, causeOfWrong?.(stamp));
+      this.report('wrong', record, stamp - time, causeOfWrong?.(stamp));
     } else {
       this.skews.note(record.keyText(), stamp - time, time);
-      this.#report('ahead', record, stamp - time);
+      this.report('ahead', record, stamp - time);
     }
     return time;
   }
 
-  #report(kind: Stray['kind'], record: Stamped, off: number, cause?: string): void {
+  private report(kind: Stray['kind'], record: Stamped, off: number, cause?: string): void {
     const seconds = Math.abs(off) / 1000;
     this.observer.stray({ kind, key: record.keyText(), offset: record.offset, seconds, cause });
   }
 
   /** The middle one of the last stamps that were believed; 0 if there are none. No minority of them can move it. */
   protected middleOfLast(count: number): number {
-    const length = Math.min(count, this.#believed);
-    return median(Array.from({ length }, (_, i) => this.#stamps[(this.#believed - 1 - i) % REMEMBERED] as number));
+    const length = Math.min(count, this.believed);
+    return median(Array.from({ length }, (_, i) => this.stamps[(this.believed - 1 - i) % REMEMBERED] as number));
   }
 
   /** The watermark where only the stamps tell when records arrived. Nobody waits on a backlog, so it takes no risk. */
   protected backlogWatermark(): number {
-    const count = this.#believed;
+    const count = this.believed;
     // An older answer is only more careful, and sorting is dear.
-    if (count - this.#typical.of > Math.min(count / 16, 8 * REMEMBERED)) {
-      this.#typical = { of: count, stamp: median(this.#stamps.subarray(0, Math.min(count, REMEMBERED))) };
+    if (count - this.typical.of > Math.min(count / 16, 8 * REMEMBERED)) {
+      this.typical = { of: count, stamp: median(this.stamps.subarray(0, Math.min(count, REMEMBERED))) };
     }
-    return Math.min(this.latest, this.#typical.stamp, this.arrivals.latest) - this.delay.ceiling;
+    return Math.min(this.latest, this.typical.stamp, this.arrivals.latest) - this.delay.ceiling;
   }
 
   /** Moves the watermark to that time, or as far as a hold allows. All that arrived by `readThrough` has been read. */
@@ -310,12 +310,12 @@ export abstract class PartitionTime {
   }
 
   /** A late record must not move the start: some state partitions may have started already. */
-  #noteFirst(time: number): void {
+  private noteFirst(time: number): void {
     const furthestBack = this.recovery.holding ? DAY_MS : this.delay.ceiling;
     if (time >= this.watermark && time >= this.latest - furthestBack) this.first = time;
   }
 
-  #learn(record: Stamped, behind: number, arrival: number): void {
+  private learn(record: Stamped, behind: number, arrival: number): void {
     const { delay, recovery } = this;
     if (recovery.holding && record.timestamp >= this.watermark) {
       // What an outage held back shows no habit.
@@ -324,7 +324,7 @@ export abstract class PartitionTime {
     }
     const before = delay.value;
     if (!delay.learn(behind, record.keyText(), arrival))
-      this.#report('too_far_behind', record, arrival - record.timestamp);
-    else if (delay.value > before && behind > STEP_MS) this.#report('behind', record, arrival - record.timestamp);
+      this.report('too_far_behind', record, arrival - record.timestamp);
+    else if (delay.value > before && behind > STEP_MS) this.report('behind', record, arrival - record.timestamp);
   }
 }

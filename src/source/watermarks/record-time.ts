@@ -14,19 +14,19 @@ export class RecordTime extends PartitionTime {
   readonly patience = 0;
   readonly knowsArrival = true;
   protected readonly loneLead = DAY_MS;
-  #lastStamp = 0;
-  #lastTime = 0;
+  private lastStamp = 0;
+  private lastTime = 0;
   /** Records in a row whose stamps were of no use. */
-  #useless = Infinity;
+  private useless = Infinity;
 
   protected decide(record: Stamped, witnesses: Witnesses): number | undefined {
     const { arrivals } = this;
     const live = arrivals.latest - arrivals.earliest <= LIVE_MS;
-    const time = live ? this.#live(record) : this.#inBacklog(record, witnesses);
+    const time = live ? this.live(record) : this.inBacklog(record, witnesses);
     if (time === undefined) return undefined;
-    this.#useless = this.estimated ? this.#useless + 1 : 0;
-    this.#lastStamp = record.timestamp;
-    this.#lastTime = time;
+    this.useless = this.estimated ? this.useless + 1 : 0;
+    this.lastStamp = record.timestamp;
+    this.lastTime = time;
     return time;
   }
 
@@ -38,11 +38,11 @@ export class RecordTime extends PartitionTime {
     this.raise(Math.max(arrival - delay.value, byStamps), arrival);
   }
 
-  get #most(): number {
+  private get most(): number {
     return this.arrivals.latest + this.limits.maxFuture;
   }
 
-  get #base(): number {
+  private get base(): number {
     return Math.max(this.arrivals.earliest, this.latest, this.watermark);
   }
 
@@ -58,15 +58,15 @@ export class RecordTime extends PartitionTime {
     return Math.max(OLDEST_STAMP, time - FURTHEST_BEHIND_MS);
   }
 
-  #live(record: Stamped): number {
+  private live(record: Stamped): number {
     const { earliest, latest } = this.arrivals;
     const stamp = record.timestamp;
-    const corrected = this.recovery.holding ? this.#corrected(record, this.watermark) : undefined;
+    const corrected = this.recovery.holding ? this.corrected(record, this.watermark) : undefined;
     if (corrected !== undefined) {
       if (earliest - corrected > this.delay.value + STEP_MS) this.recovery.extend(latest);
-      return this.#giveWay(record, corrected);
+      return this.giveWayToArrival(record, corrected);
     }
-    if (stamp >= this.leastAt(earliest) && stamp <= this.#most) {
+    if (stamp >= this.leastAt(earliest) && stamp <= this.most) {
       if (!this.skews.isEmpty) this.skews.refute(record.keyText());
       const { latest: reached } = this;
       this.believe(record, earliest);
@@ -75,61 +75,60 @@ export class RecordTime extends PartitionTime {
       return stamp;
     }
     // Not before the last stamp that was believed, so that a source near the limit keeps its order.
-    return this.#giveWay(record, Math.max(latest, this.latest));
+    return this.giveWayToArrival(record, Math.max(latest, this.latest));
   }
 
-  #inBacklog(record: Stamped, witnesses: Witnesses): number | undefined {
+  private inBacklog(record: Stamped, witnesses: Witnesses): number | undefined {
     const stamp = record.timestamp;
-    const base = this.#base;
+    const base = this.base;
     const least = this.leastAt(base);
-    const corrected = this.#corrected(record, this.recovery.holding ? this.watermark : base - STEP_MS);
-    if (corrected !== undefined) return this.#giveWay(record, corrected);
-    if (stamp < least || stamp > this.#most) return this.#estimate(record, witnesses, this.#most);
-    const verdict = stamp <= base + STEP_MS ? 'right' : this.judge(record, witnesses, base, [least, this.#most]);
-    if (verdict === 'ahead') return this.#estimate(record, witnesses, stamp - STEP_MS);
-    if (verdict === 'wrong') return this.#estimate(record, witnesses, this.#most);
+    const corrected = this.corrected(record, this.recovery.holding ? this.watermark : base - STEP_MS);
+    if (corrected !== undefined) return this.giveWayToArrival(record, corrected);
+    if (stamp < least || stamp > this.most) return this.estimate(record, witnesses, this.most);
+    const verdict = stamp <= base + STEP_MS ? 'right' : this.judge(record, witnesses, base, [least, this.most]);
+    if (verdict === 'ahead') return this.estimate(record, witnesses, stamp - STEP_MS);
+    if (verdict === 'wrong') return this.estimate(record, witnesses, this.most);
     if (verdict === 'apart') {
       const skew = this.skews.last(record.keyText()) ?? Number.NaN;
       const isKnown = Math.abs(stamp - skew - base) <= skew / 2;
-      return isKnown ? this.#giveWay(record, Math.max(base, stamp - skew)) : this.keepApart(record);
+      return isKnown ? this.giveWayToArrival(record, Math.max(base, stamp - skew)) : this.keepApart(record);
     }
     if (verdict && !this.skews.isEmpty) this.skews.refute(record.keyText());
     return verdict && this.believe(record, base);
   }
 
   /** The stamp less the skew that its source has steadily had, if that gives a time from `least` on that can be right. */
-  #corrected(record: Stamped, least: number): number | undefined {
+  private corrected(record: Stamped, least: number): number | undefined {
     if (this.skews.isEmpty) return undefined;
     const key = record.keyText();
     const time = record.timestamp - (this.skews.steady(key) ?? Number.NaN);
     // With no key, it may be another source's record that only seems to fit.
-    const fits = time >= (key === null ? Math.max(least, this.latest - STEP_MS) : least) && time <= this.#most;
+    const fits = time >= (key === null ? Math.max(least, this.latest - STEP_MS) : least) && time <= this.most;
     return fits ? time : undefined;
   }
 
   /** For a record in a backlog whose stamp is of no use. Stamps beyond `most` are of none either. */
-  #estimate(record: Stamped, witnesses: Witnesses, most: number): number | undefined {
-    const base = this.#base;
+  private estimate(record: Stamped, witnesses: Witnesses, most: number): number | undefined {
+    const base = this.base;
     if (!areEnough(witnesses)) return undefined;
     const next = within(witnesses, this.leastAt(base), most, 3).map(({ timestamp }) => timestamp);
     const stamp = record.timestamp;
-    const continues = stamp > 0 && Math.abs(stamp - this.#lastStamp) <= this.reach;
+    const continues = stamp > 0 && Math.abs(stamp - this.lastStamp) <= this.reach;
     const [soonest] = next;
     let time = base;
     if (soonest === undefined) {
-      if (continues || this.#useless >= FEW) time = this.#withNoNeighbours(record, witnesses);
+      if (continues || this.useless >= FEW) time = this.withNoNeighbours(record, witnesses);
     } else if (base === 0) time = median(next);
     else if (stamp > 0) {
       // Between its neighbours, and as far from the last record of its source as their stamps say.
-      const skew =
-        continues && this.#useless > 0 ? this.#lastStamp - this.#lastTime : this.skews.last(record.keyText());
+      const skew = continues && this.useless > 0 ? this.lastStamp - this.lastTime : this.skews.last(record.keyText());
       time = Math.max(base, Math.min(soonest, stamp - (skew ?? Infinity)));
     }
-    return this.#giveWay(record, Math.max(time, this.watermark));
+    return this.giveWayToArrival(record, Math.max(time, this.watermark));
   }
 
   /** All that matters then is that events which were far apart are not brought together. */
-  #withNoNeighbours(record: Stamped, { records, from }: Witnesses): number {
+  private withNoNeighbours(record: Stamped, { records, from }: Witnesses): number {
     const { offset, timestamp: stamp } = record;
     const { latest } = this.arrivals;
     const converted = stamp > 0 ? inOtherUnit(stamp, latest) : undefined;
@@ -137,17 +136,17 @@ export class RecordTime extends PartitionTime {
     const key = record.keyText();
     const skew = key === null || stamp <= 0 ? undefined : this.skews.last(key);
     if (skew !== undefined) return Math.min(stamp - skew, latest + OVERSHOOT_MS);
-    const step = stamp - this.#lastStamp;
-    if (stamp > 0 && this.#lastStamp > 0 && step > -STEP_MS && step < DAY_MS) {
-      return Math.min(this.#lastTime + step, latest + OVERSHOOT_MS);
+    const step = stamp - this.lastStamp;
+    if (stamp > 0 && this.lastStamp > 0 && step > -STEP_MS && step < DAY_MS) {
+      return Math.min(this.lastTime + step, latest + OVERSHOOT_MS);
     }
-    const base = this.#base;
+    const base = this.base;
     if (base > 0) return Math.round(base + Math.max(0, latest - base) / (this.arrivals.countFrom(offset) + 1));
     const span = stamp > 0 && records.length > from ? (records.at(-1) as Stamped).timestamp - stamp : 0;
     return latest - (span > 0 && span < FURTHEST_BEHIND_MS ? span : 0);
   }
 
-  #giveWay(record: Stamped, time: number): number {
+  private giveWayToArrival(record: Stamped, time: number): number {
     const { latest: arrival } = this.arrivals;
     this.seen = arrival;
     this.latest = Math.max(this.latest, Math.min(time, arrival));

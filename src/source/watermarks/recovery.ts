@@ -21,12 +21,12 @@ export interface RecoveryState {
  */
 export class Recovery {
   /** Oldest first. */
-  #outages: Outage[];
-  #patience: number;
+  private outages: Outage[];
+  private patience: number;
   /** Time holds until all that arrived by this system time has been read. */
-  #until: number;
+  private until: number;
   /** What the watermark would be with no hold. */
-  #unheld: number;
+  private unheld: number;
 
   /** `lastAnswer` is when the partition was last known to be in reach; undefined if nothing can have been missed. */
   constructor(
@@ -34,48 +34,48 @@ export class Recovery {
     public lastAnswer: number | undefined,
     saved: RecoveryState | undefined,
   ) {
-    this.#outages = saved?.outages.map(([watermark, left]) => [watermark, left]) ?? [];
-    this.#patience = saved?.patience ?? 0;
-    this.#until = saved?.until ?? 0;
-    this.#unheld = saved?.unheld ?? 0;
+    this.outages = saved?.outages.map(([watermark, left]) => [watermark, left]) ?? [];
+    this.patience = saved?.patience ?? 0;
+    this.until = saved?.until ?? 0;
+    this.unheld = saved?.unheld ?? 0;
   }
 
   get holding(): boolean {
-    return this.#outages.length > 0;
+    return this.outages.length > 0;
   }
 
   /** Notes an answer from the partition's broker. `usualGap` is how long such answers take beyond a fetch. */
   answered(now: number, usualGap = 0): void {
     const gap = now - (this.lastAnswer ?? now);
     this.lastAnswer = now;
-    for (const outage of this.#outages) outage[1] -= Math.min(gap, OUTAGE_MS + usualGap);
-    if (this.holding) this.#outages = this.#outages.filter(([, left]) => left > 0);
+    for (const outage of this.outages) outage[1] -= Math.min(gap, OUTAGE_MS + usualGap);
+    if (this.holding) this.outages = this.outages.filter(([, left]) => left > 0);
     // A client that has tried for some time waits about as long again.
     if (gap > OUTAGE_MS + usualGap) this.begin(now, Math.min(LONGEST_PATIENCE_MS, 2 * gap));
   }
 
   begin(now: number, patience: number): void {
-    this.#patience = this.holding ? Math.max(this.#patience, patience) : patience;
-    this.#until = now + this.#patience;
+    this.patience = this.holding ? Math.max(this.patience, patience) : patience;
+    this.until = now + this.patience;
     const left = Math.max(this.allowance, patience);
-    const last = this.#outages.length === MOST_OUTAGES ? this.#outages.pop() : undefined;
-    this.#outages.push([last?.[0] ?? this.#unheld, left]);
+    const last = this.outages.length === MOST_OUTAGES ? this.outages.pop() : undefined;
+    this.outages.push([last?.[0] ?? this.unheld, left]);
   }
 
   /** A record that was held back had arrived by then, so more may follow. */
   extend(arrival: number): void {
-    this.#until = Math.max(this.#until, arrival + this.#patience);
+    this.until = Math.max(this.until, arrival + this.patience);
   }
 
   /** The most of that watermark that may be given, now that all which arrived by `readThrough` has been read. */
   permit(watermark: number, readThrough: number): number {
-    this.#unheld = Math.max(this.#unheld, watermark);
-    if (this.holding && readThrough >= this.#until) this.#outages = [];
-    return Math.min(watermark, this.#outages[0]?.[0] ?? watermark);
+    this.unheld = Math.max(this.unheld, watermark);
+    if (this.holding && readThrough >= this.until) this.outages = [];
+    return Math.min(watermark, this.outages[0]?.[0] ?? watermark);
   }
 
   save(): RecoveryState | undefined {
-    const outages = this.#outages.map(([watermark, left]) => [watermark, Math.round(left)] as const);
-    return this.holding ? { outages, patience: this.#patience, until: this.#until, unheld: this.#unheld } : undefined;
+    const outages = this.outages.map(([watermark, left]) => [watermark, Math.round(left)] as const);
+    return this.holding ? { outages, patience: this.patience, until: this.until, unheld: this.unheld } : undefined;
   }
 }
