@@ -2,27 +2,27 @@ import { Level } from '../base/log.js';
 import type { Bytes } from '../base/text.js';
 import type { RuleSet } from '../rules/model.js';
 import type { NamedValues } from '../rules/perl.js';
-import { Clock } from './clock.js';
-import { Core } from './core.js';
+import { Clock } from './time/scheduler.js';
+import { Core } from './engine-state.js';
 import { Counters } from './counters.js';
-import { type Handoff, MATCH_STAGE } from './handoff.js';
+import { type Handoff, MATCH_STAGE } from './routing/routed-event.js';
 import type { EngineHost, Source } from './host.js';
 import { type ContextInfo, describeContexts, describeOperations, type OperationInfo } from './inspect.js';
 import { completeSettings } from './language.js';
-import type { Plan } from './planner/plan.js';
-import { compilePreview, type Preview } from './preview/index.js';
-import { Router, type Share } from './router.js';
+import type { Plan } from './planning/plan.js';
+import { compilePreview, type Preview } from './matching/preview/index.js';
+import { Router, type Share } from './routing/router.js';
 import type { EngineSettings } from './settings.js';
 import type { SavedDelayed } from './state/format.js';
-import { release } from './state/handover.js';
+import { release } from './state/migration.js';
 import { installRules } from './state/reload.js';
 import { Storage } from './state/storage.js';
-import { comesBefore, type Path, type Synthetic } from './synthetic.js';
-import { Walker } from './walker.js';
+import { comesBefore, type Path, type Synthetic } from './actions/synthetic-events.js';
+import { Walker } from './matching/walker.js';
 
 export type { EngineHost, Source, TraceStep } from './host.js';
 export type { ContextInfo, OperationInfo } from './inspect.js';
-export type { Share } from './router.js';
+export type { Share } from './routing/router.js';
 export { STATE_FORMAT } from './state/format.js';
 
 export interface EngineOptions {

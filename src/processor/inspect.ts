@@ -1,6 +1,6 @@
 import type { Bytes } from '../base/text.js';
 import type { RuleTypeName } from '../rules/model.js';
-import type { Core } from './core.js';
+import type { Core } from './engine-state.js';
 
 export interface OperationInfo {
   readonly rule: string;

@@ -1,7 +1,7 @@
 import type { Bytes } from '../base/text.js';
 import { trim } from './blocks.js';
 import { excerpt, RuleFault } from './diagnostic.js';
-import { jsonFields, jsonText } from './json-fields.js';
+import { jsonFields, jsonText } from '../events/json-fields.js';
 import type { PatternType } from './pattern.js';
 import type { NamedValues } from './perl.js';
 import { compileRegex } from './regex/index.js';

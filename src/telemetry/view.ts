@@ -1,6 +1,6 @@
 import type { Bytes } from '../base/text.js';
 import type { Counters } from '../processor/counters.js';
-import type { RulePlan } from '../processor/handoff.js';
+import type { RulePlan } from '../processor/routing/routed-event.js';
 import type { RecentAlerts } from './alerts.js';
 import type { PipelineNumbers } from './numbers.js';
 import type { Strays } from './strays.js';

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { SecantError } from '../../src/base/errors.js';
 import { Engine } from '../../src/processor/engine.js';
 import { loadRules } from '../../src/processor/language.js';
-import { makePlan } from '../../src/processor/planner/plan.js';
+import { makePlan } from '../../src/processor/planning/plan.js';
 import { formatDiagnostic } from '../../src/rules/diagnostic.js';
 import { createRandom, SCALE, seeds } from '../support/random.js';
 import { randomRules } from '../support/random-rules.js';

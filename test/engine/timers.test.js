@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Timed, TimerQueue } from '../../src/processor/timers.js';
+import { Timed, TimerQueue } from '../../src/processor/time/timers.js';
 import { START, startEngine } from '../support/engine.js';
 
 test('the queue gives what is due, oldest first, however timers were moved and cancelled', () => {

@@ -1,7 +1,7 @@
 import { afterAll, describe, expect, test } from 'vitest';
 import { createPerl } from '../../src/perl/host.js';
-import { makePlan } from '../../src/processor/planner/plan.js';
-import { streamRefusals } from '../../src/processor/planner/refusals.js';
+import { makePlan } from '../../src/processor/planning/plan.js';
+import { streamRefusals } from '../../src/processor/planning/refusals.js';
 import { load } from '../support/engine.js';
 
 const perl = createPerl({ log() {} });

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { MATCH_STAGE } from '../../src/processor/handoff.js';
-import { makePlan } from '../../src/processor/planner/plan.js';
+import { MATCH_STAGE } from '../../src/processor/routing/routed-event.js';
+import { makePlan } from '../../src/processor/planning/plan.js';
 import { load, startEngine } from '../support/engine.js';
 
 /** An engine with its share of a plan, and what it sends. */

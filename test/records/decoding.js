@@ -1,5 +1,5 @@
 import { defaultsOf } from '../../src/base/settings.js';
-import { createDecoder, recordSettings } from '../../src/source/records/index.js';
+import { createDecoder, recordSettings } from '../../src/source/formats/index.js';
 
 /** A decoder that takes whole records, handed to it from the middle of a larger buffer as a fetch does. */
 export async function openDecoder(settings, extra = {}, pluginTypes = []) {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Engine } from '../../src/processor/engine.js';
 import { loadRules } from '../../src/processor/language.js';
-import { jsonFieldCounts, jsonFields, MAX_FIELDS } from '../../src/rules/json-fields.js';
+import { jsonFieldCounts, jsonFields, MAX_FIELDS } from '../../src/events/json-fields.js';
 
 const fieldsOf = (json) => Object.fromEntries(jsonFields(JSON.parse(json)));
 

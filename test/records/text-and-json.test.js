@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { loadRules } from '../../src/processor/language.js';
-import { readsFields } from '../../src/source/records/index.js';
+import { readsFields } from '../../src/source/formats/index.js';
 import { openDecoder } from './decoding.js';
 
 const SECOND = Date.parse('2024-12-10T07:28:03Z') / 1000;

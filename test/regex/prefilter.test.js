@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Prefilter } from '../../src/processor/prefilter.js';
+import { Prefilter } from '../../src/processor/matching/prefilter.js';
 import { compileRegex } from '../../src/rules/regex/index.js';
 import { createRandom, SCALE, seeds } from '../support/random.js';
 

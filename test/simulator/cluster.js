@@ -4,7 +4,7 @@ import { defaultsOf } from '../../src/base/settings.js';
 import { Counters } from '../../src/processor/counters.js';
 import { Engine } from '../../src/processor/engine.js';
 import { loadRules } from '../../src/processor/language.js';
-import { makePlan } from '../../src/processor/planner/plan.js';
+import { makePlan } from '../../src/processor/planning/plan.js';
 import { EventCursor } from '../../src/processor/stages/event-cursor.js';
 import { decodeRecord } from '../../src/processor/stages/shuffle-format.js';
 import { originOf, programOf } from '../../src/processor/stages/stage.js';

@@ -5,7 +5,7 @@ import { wholeSeconds } from '../../src/base/time.js';
 import { Counters } from '../../src/processor/counters.js';
 import { Engine } from '../../src/processor/engine.js';
 import { loadRules } from '../../src/processor/language.js';
-import { makePlan } from '../../src/processor/planner/plan.js';
+import { makePlan } from '../../src/processor/planning/plan.js';
 import { CorrelateStage, STAGE_KEY } from '../../src/processor/stages/correlate.js';
 import { MatchStage } from '../../src/processor/stages/match.js';
 import { encodeRecord } from '../../src/processor/stages/shuffle-format.js';

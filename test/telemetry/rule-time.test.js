@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { Counters } from '../../src/processor/counters.js';
 import { Engine } from '../../src/processor/engine.js';
-import { MATCH_STAGE } from '../../src/processor/handoff.js';
+import { MATCH_STAGE } from '../../src/processor/routing/routed-event.js';
 import { loadRules } from '../../src/processor/language.js';
-import { makePlan } from '../../src/processor/planner/plan.js';
+import { makePlan } from '../../src/processor/planning/plan.js';
 
 const rule = (id, type, rest) => `type=${type}\nrem=id: ${id}\n${rest.replaceAll(' | ', '\n')}\n\n`;
 const on = (word) => `ptype=RegExp | pattern=${word} (\\d+) | desc=${word} $1`;

@@ -5,7 +5,7 @@ import { fromBytes, toBytes } from '../../base/text.js';
 import { createPerl } from '../../perl/host.js';
 import { perlSettings } from '../../perl/settings.js';
 import { loadRules } from '../../processor/language.js';
-import { streamRefusals } from '../../processor/planner/refusals.js';
+import { streamRefusals } from '../../processor/planning/refusals.js';
 import { engineSettings } from '../../processor/settings.js';
 import { type Diagnostic, formatDiagnostic } from '../../rules/diagnostic.js';
 import { lintRules } from '../../rules/lint/index.js';
@@ -63,7 +63,7 @@ async function subjectOf(given: Subject, [name, ...args]: readonly string[], var
   const { Inputs } = await import('../../runtime/stream/inputs.js');
   const inputContext = new Inputs(checkAppId(stream.appId), stream).contexts.map(fromBytes);
   const checkSettings = async ({ decoders }: Plugins) => {
-    const { createDecoder } = await import('../../source/records/index.js');
+    const { createDecoder } = await import('../../source/formats/index.js');
     const { createTimestampReader } = await import('../../source/timestamps/index.js');
     const noSecrets = {
       registryUsername: undefined,

@@ -2,8 +2,8 @@ import type { Bytes } from '../../base/text.js';
 import type { ActionSyntax } from '../../rules/action-list.js';
 import type { Action } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
-import { Context, type Contexts } from '../contexts.js';
-import { detachValues } from '../operations.js';
+import { Context, type Contexts } from '../contexts/contexts.js';
+import { detachValues } from '../operations/operation.js';
 import { compileNumber, wholeNumber } from './parameters.js';
 import type { ActionTools, ActionType } from './type.js';
 

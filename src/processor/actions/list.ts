@@ -1,7 +1,7 @@
 import type { Action, ActionList } from '../../rules/model.js';
 import { dialectOf } from '../language.js';
-import type { LiveRule } from '../live-rule.js';
-import { compileFragments, compileText, withLeadingFolder } from '../render.js';
+import type { LiveRule } from '../matching/compiled-rule.js';
+import { compileFragments, compileText, withLeadingFolder } from './render.js';
 import type { ActionTools, ActionType, Step } from './type.js';
 
 function toolsFor(action: Action, list: ActionList, owner: LiveRule): ActionTools {

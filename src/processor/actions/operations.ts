@@ -1,6 +1,6 @@
 import type { Action, Rule, RuleSet } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
-import type { Operation } from '../operations.js';
+import type { Operation } from '../operations/operation.js';
 import { compileNumber } from './parameters.js';
 import type { ActionTools, ActionType } from './type.js';
 

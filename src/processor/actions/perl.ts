@@ -2,8 +2,8 @@ import { type Bytes, type Fragment, textOf, withOwnFolders } from '../../base/te
 import type { ActionSyntax } from '../../rules/action-list.js';
 import type { Action } from '../../rules/model.js';
 import { folderLength, foldersInPerl, plainStart, stringContent } from '../../rules/own-text.js';
-import { compileArguments } from '../expressions.js';
-import { assembledValue } from '../variables.js';
+import { compileArguments } from '../contexts/expressions.js';
+import { assembledValue } from './variable-table.js';
 import type { ActionTools, ActionType, Step } from './type.js';
 
 function perlAction(

@@ -1,5 +1,5 @@
 import { detach } from '../../base/text.js';
-import type { Entry, EventStore } from '../event-store.js';
+import type { Entry, EventStore } from '../contexts/event-store.js';
 import { changer, reader, writer } from './contexts.js';
 import { splitLines, wholeNumber } from './parameters.js';
 import type { ActionType } from './type.js';

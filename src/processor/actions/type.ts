@@ -3,8 +3,8 @@ import type { ActionSyntax } from '../../rules/action-list.js';
 import type { Action } from '../../rules/model.js';
 import type { Template, Values } from '../../rules/template.js';
 import type { Effect } from '../effect.js';
-import type { LiveRule } from '../live-rule.js';
-import type { Render, RenderFragments } from '../render.js';
+import type { LiveRule } from '../matching/compiled-rule.js';
+import type { Render, RenderFragments } from './render.js';
 
 /** A compiled action. It returns nothing, unless it ends its list or a round of its loop. */
 // biome-ignore lint/suspicious/noConfusingVoidType: most steps have no return statement

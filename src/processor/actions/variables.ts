@@ -1,6 +1,6 @@
 import { type Fragment, textOf } from '../../base/text.js';
-import { quoteFragments } from '../render.js';
-import { assembledValue } from '../variables.js';
+import { quoteFragments } from './render.js';
+import { assembledValue } from './variable-table.js';
 import type { ActionType } from './type.js';
 
 /** A variable remembers which of its text is the rule's own, since it may end up in a command. */

@@ -1,8 +1,8 @@
 import { nextChance } from '../../rules/calendar.js';
-import { compileExpression, type Test } from '../expressions.js';
-import type { LiveRule } from '../live-rule.js';
+import { compileExpression, type Test } from '../contexts/expressions.js';
+import type { LiveRule } from '../matching/compiled-rule.js';
 import { Key } from '../state/format.js';
-import type { Entity } from '../state/journal.js';
+import type { Entity } from '../state/change-log.js';
 
 /** Acts once in each minute of its schedule, at the first second in which its context allows. */
 export class CalendarTimer implements Entity {

@@ -1,6 +1,6 @@
 // The events that an operation has counted. Each counts by its own time, so a late one may lie far from the rest.
 
-import type { Operation } from '../operations.js';
+import type { Operation } from '../operations/operation.js';
 
 /** The indexes of an operation's events from `from` up to, but not including, `to`. */
 export type Range = readonly [from: number, to: number];

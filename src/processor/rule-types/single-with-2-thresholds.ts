@@ -1,4 +1,4 @@
-import type { Operation } from '../operations.js';
+import type { Operation } from '../operations/operation.js';
 import { note } from './counting.js';
 import { reachesThreshold, singleWithThreshold } from './single-with-threshold.js';
 import { ignore, type OperationType } from './type.js';

@@ -1,7 +1,7 @@
 import type { Values } from '../../rules/template.js';
-import type { LiveRule } from '../live-rule.js';
-import { detachValues } from '../operations.js';
-import { compileFragments, fill } from '../render.js';
+import type { LiveRule } from '../matching/compiled-rule.js';
+import { detachValues } from '../operations/operation.js';
+import { compileFragments, fill } from '../actions/render.js';
 
 /** SingleWithScript: starts a program, and runs `action` or `action2` once its verdict is in. */
 export class Scripts {

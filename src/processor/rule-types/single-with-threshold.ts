@@ -1,5 +1,5 @@
 import type { Trigger } from '../../rules/model.js';
-import type { Operation } from '../operations.js';
+import type { Operation } from '../operations/operation.js';
 import { forgetBefore, hasRoom, isScattered, note, slide, windowsAround } from './counting.js';
 import { ignore, type OperationType } from './type.js';
 

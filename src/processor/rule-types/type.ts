@@ -1,5 +1,5 @@
 import type { Values } from '../../rules/template.js';
-import type { Operation } from '../operations.js';
+import type { Operation } from '../operations/operation.js';
 
 /**
  * What a rule's operations do. The engine finds or makes the operation, with its window at `now`. For an event, that is

@@ -1,5 +1,5 @@
 import { type Bytes, fromBytes } from '../../base/text.js';
-import type { Baggage, Handoff } from '../handoff.js';
+import type { Baggage, Handoff } from '../routing/routed-event.js';
 import {
   ESTIMATED,
   type EventPlace,

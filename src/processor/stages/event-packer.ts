@@ -1,5 +1,5 @@
 import { type Bytes, toBytes } from '../../base/text.js';
-import type { Handoff } from '../handoff.js';
+import type { Handoff } from '../routing/routed-event.js';
 import {
   ESTIMATED,
   type EventPlace,

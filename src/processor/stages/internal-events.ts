@@ -1,6 +1,6 @@
 import { Counters } from '../counters.js';
 import { Engine } from '../engine.js';
-import { type Handoff, MATCH_STAGE } from '../handoff.js';
+import { type Handoff, MATCH_STAGE } from '../routing/routed-event.js';
 import type { Occasion, Program, StageHost, StageOptions } from './stage.js';
 
 export type InternalEvent = Parameters<Engine['internal']>[0];

@@ -2,8 +2,8 @@ import type { Bytes } from '../../base/text.js';
 import { wholeSeconds } from '../../base/time.js';
 import type { NamedValues } from '../../rules/perl.js';
 import { Engine, type Source } from '../engine.js';
-import { MATCH_STAGE } from '../handoff.js';
-import { Router } from './router.js';
+import { MATCH_STAGE } from '../routing/routed-event.js';
+import { Router } from './shuffle-writer.js';
 import type { EventPlace, Mark } from './shuffle-format.js';
 import { type Changes, originOf, type Program, type StageHost, type StageOptions } from './stage.js';
 

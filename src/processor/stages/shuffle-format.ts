@@ -1,7 +1,7 @@
 import { SecantError } from '../../base/errors.js';
 import type { Bytes } from '../../base/text.js';
 import { wholeSeconds } from '../../base/time.js';
-import type { Handoff } from '../handoff.js';
+import type { Handoff } from '../routing/routed-event.js';
 
 // A shuffle record is a format byte, two 32-bit lengths, a JSON header, varints and text: see docs/formats.md.
 export const SHUFFLE_FORMAT = 2;

@@ -1,6 +1,6 @@
 import { wholeSeconds } from '../../base/time.js';
 import type { FrontierState } from './frontier.js';
-import type { HandoverState } from './handover.js';
+import type { HandoverState } from './migration.js';
 import type { ReorderState } from './reorder-buffer.js';
 import type { Header } from './shuffle-format.js';
 

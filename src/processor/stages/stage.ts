@@ -5,7 +5,7 @@ import type { RuleSet } from '../../rules/model.js';
 import type { Counters } from '../counters.js';
 import type { Effect } from '../effect.js';
 import type { EngineHost } from '../engine.js';
-import type { Plan } from '../planner/plan.js';
+import type { Plan } from '../planning/plan.js';
 import type { EngineSettings } from '../settings.js';
 import type { EventPlace } from './shuffle-format.js';
 

@@ -1,6 +1,6 @@
 import type { Rule } from '../../rules/model.js';
 import { ruleKey, savedRuleOf } from './format.js';
-import type { Entity, Journal } from './journal.js';
+import type { Entity, Journal } from './change-log.js';
 
 export function saveRule(rule: Rule): string {
   return JSON.stringify(savedRuleOf(rule));

@@ -1,10 +1,10 @@
 import { reviveRule } from '../../rules/load.js';
 import type { Rule } from '../../rules/model.js';
-import type { Core } from '../core.js';
+import type { Core } from '../engine-state.js';
 import { dialectOf } from '../language.js';
-import { LiveRule } from '../live-rule.js';
+import { LiveRule } from '../matching/compiled-rule.js';
 import { Key, type SavedFormer, type SavedRuleSet, savedRuleOf } from './format.js';
-import type { Entity } from './journal.js';
+import type { Entity } from './change-log.js';
 
 /** `after` and `before` name the nearest rules of its file that outlived it. */
 export interface Former extends Omit<SavedFormer, 'rule'> {

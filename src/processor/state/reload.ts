@@ -1,8 +1,8 @@
 import { detach } from '../../base/text.js';
 import type { RuleSet } from '../../rules/model.js';
-import type { Core } from '../core.js';
-import { LiveRule } from '../live-rule.js';
-import { Operation } from '../operations.js';
+import type { Core } from '../engine-state.js';
+import { LiveRule } from '../matching/compiled-rule.js';
+import { Operation } from '../operations/operation.js';
 import { loadValues, type SavedOperation, slotNames } from './format.js';
 
 /** Whether a rule that has kept its ID through an edit can still make sense of an operation. */

@@ -2,12 +2,12 @@ import { messageOf, SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
 import { reviveRule } from '../../rules/load.js';
 import { PerlError } from '../../rules/perl.js';
-import type { Clock } from '../clock.js';
-import { Context } from '../contexts.js';
-import type { Core } from '../core.js';
+import type { Clock } from '../time/scheduler.js';
+import { Context } from '../contexts/contexts.js';
+import type { Core } from '../engine-state.js';
 import { dialectOf } from '../language.js';
-import { LiveRule } from '../live-rule.js';
-import { Delayed } from '../synthetic.js';
+import { LiveRule } from '../matching/compiled-rule.js';
+import { Delayed } from '../actions/synthetic-events.js';
 import {
   Key,
   loadValues,
@@ -21,7 +21,7 @@ import {
   type SavedVariable,
   STATE_FORMAT,
 } from './format.js';
-import type { Entity } from './journal.js';
+import type { Entity } from './change-log.js';
 import { reopen } from './reload.js';
 
 type Saved = ReadonlyMap<string, string>;

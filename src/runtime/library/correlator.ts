@@ -5,7 +5,7 @@ import { createPerl } from '../../perl/host.js';
 import type { Effect } from '../../processor/effect.js';
 import { loadRules } from '../../processor/language.js';
 import { formatDiagnostic } from '../../rules/diagnostic.js';
-import { jsonFields } from '../../rules/json-fields.js';
+import { jsonFields } from '../../events/json-fields.js';
 import type { RuleSet } from '../../rules/model.js';
 import { PerlExit } from '../../rules/perl.js';
 import { type ActionRecord, type Cause, RecordMaker } from '../../sink/record.js';

@@ -1,6 +1,6 @@
 import type { Counters } from '../../processor/counters.js';
 import { Engine, type EngineHost } from '../../processor/engine.js';
-import type { RulePlan } from '../../processor/handoff.js';
+import type { RulePlan } from '../../processor/routing/routed-event.js';
 import type { RuleSet } from '../../rules/model.js';
 import type { RunSettings } from './settings.js';
 

@@ -1,6 +1,6 @@
 import { SecantError } from '../../base/errors.js';
 import { didYouMean } from '../../base/suggest.js';
-import { isContainer } from '../../rules/json-fields.js';
+import { isContainer } from '../../events/json-fields.js';
 import type { Plugin } from './api.js';
 
 /** For each list of a plugin: the function that its items need, and what their names may look like. */

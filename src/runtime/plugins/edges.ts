@@ -1,9 +1,9 @@
 // A plugin's decoders and outputs, as the types that the built-in ones have.
 import { messageOf } from '../../base/errors.js';
 import { fromBytes, toBytes } from '../../base/text.js';
-import { jsonFields } from '../../rules/json-fields.js';
+import { jsonFields } from '../../events/json-fields.js';
 import type { OutputType } from '../../sink/outputs/output.js';
-import { type Decoded, type DecoderType, undecodable } from '../../source/records/decoder.js';
+import { type Decoded, type DecoderType, undecodable } from '../../source/formats/decoder.js';
 import type * as api from './api.js';
 import { guarded } from './language.js';
 

@@ -3,7 +3,7 @@ import type { KafkaClient } from '../../kafka/index.js';
 import type { Counters } from '../../processor/counters.js';
 import type { EngineSettings } from '../../processor/settings.js';
 import type { ActionRecord } from '../../sink/record.js';
-import type { RecordDecoder } from '../../source/records/index.js';
+import type { RecordDecoder } from '../../source/formats/index.js';
 import type { PipelineNumbers, RecentAlerts, Strays, Tracing } from '../../telemetry/index.js';
 import type { Clock } from './clock.js';
 import type { Inputs } from './inputs.js';

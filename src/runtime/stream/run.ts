@@ -7,7 +7,7 @@ import { Counters } from '../../processor/counters.js';
 import { inputName } from '../../processor/stages/stage.js';
 import { PerlExit } from '../../rules/perl.js';
 import { encodeRecord } from '../../sink/record.js';
-import { createDecoder } from '../../source/records/index.js';
+import { createDecoder } from '../../source/formats/index.js';
 import { createTimestampReader } from '../../source/timestamps/index.js';
 import { PipelineNumbers, RecentAlerts, Strays, startTelemetry, startTracing } from '../../telemetry/index.js';
 import { loadPlugins } from '../plugins/index.js';

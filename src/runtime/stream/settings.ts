@@ -4,7 +4,7 @@ import { perlSettings } from '../../perl/settings.js';
 import { engineSettings } from '../../processor/settings.js';
 import { actionFormatSettings } from '../../sink/avro-settings.js';
 import { performerSettings } from '../../sink/settings.js';
-import { recordSettings } from '../../source/records/index.js';
+import { recordSettings } from '../../source/formats/index.js';
 import { timestampSettings } from '../../source/timestamps/index.js';
 import type { TimeLimits } from '../../source/watermarks/index.js';
 import { telemetrySettings } from '../../telemetry/index.js';

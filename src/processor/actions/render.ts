@@ -1,0 +1,117 @@
+import { type Bytes, type Fragment, textOf } from '../../base/text.js';
+import type { Rule } from '../../rules/model.js';
+import { folderLength, foldersInPattern, plainStart } from '../../rules/own-text.js';
+import {
+  constantOf,
+  type Part,
+  type Template,
+  type Values,
+  withActionVariables,
+  withDescription,
+} from '../../rules/template.js';
+import { clockVariable } from '../time/clock-variables.js';
+import type { Core } from '../engine-state.js';
+
+export type Render = (values: Values) => Bytes;
+export type RenderFragments = (values: Values) => readonly Fragment[];
+
+/** For a template with no action list variables. */
+export function fill(template: Template, values: Values): Bytes {
+  let text = '';
+  for (const part of template)
+    text += typeof part === 'string' ? part : part.kind === 'slot' ? (values[part.slot] ?? '') : '';
+  return text;
+}
+
+/** Pastes the values in and looks for variables again. A value may complete a name, but never start a variable. */
+function rescan(parts: Template, values: Values): Template {
+  const pasted = parts.map((part) => (typeof part === 'string' ? part : fill([part], values).replaceAll('%', '%%')));
+  return withActionVariables([pasted.join('')]);
+}
+
+function compilePart(part: Part, desc: Template, core: Core): Render {
+  if (typeof part === 'string') return () => part;
+  if (part.kind === 'slot') return (values) => values[part.slot] ?? '';
+  if (part.kind === 'rescan') return (values) => compileText(rescan(part.parts, values), desc, core)(values);
+  const clock = clockVariable(part.name);
+  return clock ? () => clock(core.eventTime) : () => core.variables.get(part.name)?.text ?? '';
+}
+
+export function compileText(written: Template, desc: Template, core: Core): Render {
+  const template = withDescription(written, desc);
+  const constant = constantOf(template);
+  if (constant !== undefined) return () => constant;
+  const parts = template.map((part) => compilePart(part, desc, core));
+  const [first, second] = parts;
+  if (first && parts.length === 1) return first;
+  if (first && second && parts.length === 2) return (values) => first(values) + second(values);
+  return (values) => {
+    let text = '';
+    for (const part of parts) text += part(values);
+    return text;
+  };
+}
+
+/** Single quotes for the shell. A quote in the text is written as SEC does, by closing and reopening them. */
+export function quoteFragments(fragments: readonly Fragment[]): Fragment[] {
+  const pieces = textOf(fragments).split("'");
+  return ["'", ...pieces.flatMap((value, index) => (index ? ["'\\''", { value }] : [{ value }])), "'"];
+}
+
+/** Cuts a `rescan` where its variable's name ends, so that the rule's text after it stays syntax. */
+function splitAfterName(parts: Template, values: Values): [Template, Template] {
+  const end = parts.findIndex((part, index) => index > 0 && /\W/.test(fill([part], values)));
+  const last = parts[end];
+  if (last === undefined) return [parts, []];
+  if (typeof last !== 'string') return [parts.slice(0, end + 1), parts.slice(end + 1)];
+  const [name = ''] = (fill(parts, []).startsWith('%{') ? /^\w*\}?/ : /^\w*/).exec(last) ?? [];
+  return [
+    [...parts.slice(0, end), name],
+    [last.slice(name.length), ...parts.slice(end + 1)],
+  ];
+}
+
+function compileFragment(part: Part, desc: Template, core: Core, quoteDesc: boolean): RenderFragments {
+  if (typeof part === 'string') return () => [part];
+  if (part.kind === 'variable' && part.name === 's') {
+    const plain = compileFragments(desc, desc, core);
+    return quoteDesc ? (values) => quoteFragments(plain(values)) : plain;
+  }
+  if (part.kind === 'rescan') {
+    return (values) => {
+      const [name, rest] = splitAfterName(part.parts, values);
+      const value = compileText(rescan(name, values), desc, core)(values);
+      return [{ value }, ...compileFragments(withActionVariables(rest), desc, core, quoteDesc)(values)];
+    };
+  }
+  const text = compilePart(part, desc, core);
+  if (part.kind === 'slot' || clockVariable(part.name)) return (values) => [{ value: text(values) }];
+  return (values) => core.variables.get(part.name)?.fragments ?? [{ value: text(values) }];
+}
+
+/** For commands, paths and Perl source: keeps the rule's own text apart from what came from a log. */
+export function compileFragments(template: Template, desc: Template, core: Core, quoteDesc = false): RenderFragments {
+  const constant = constantOf(template);
+  if (constant !== undefined) {
+    const fragments = [constant];
+    return () => fragments;
+  }
+  const parts = template.map((part) => compileFragment(part, desc, core, quoteDesc));
+  const render: RenderFragments = (values) => parts.flatMap((part) => part(values));
+  return core.settings.rawSubstitution ? (values) => [textOf(render(values))] : render;
+}
+
+/** A path that starts with a match variable may be absolute, if it is an input's name or a pattern spells its folder. */
+export function withLeadingFolder(render: RenderFragments, [first]: Template, rule: Rule): RenderFragments {
+  if (typeof first !== 'object' || first.kind !== 'slot') return render;
+  const isInput = rule.slots[first.slot]?.name === '_inputsrc';
+  const folders = rule.block.flatMap(({ keyword, value }) => (/^pattern/.test(keyword) ? foldersInPattern(value) : []));
+  if (!isInput && folders.length === 0) return render;
+  return (values) => {
+    const fragments = render(values);
+    const [head, ...rest] = fragments;
+    if (typeof head !== 'object') return fragments;
+    const { value } = head;
+    return [{ value, folder: isInput ? plainStart(value).length : folderLength(value, folders) }, ...rest];
+  };
+}

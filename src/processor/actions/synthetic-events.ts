@@ -1,0 +1,168 @@
+import { fingerprint } from '../../base/hash.js';
+import { type Bytes, detach } from '../../base/text.js';
+import type { Core } from '../engine-state.js';
+import type { LiveRule } from '../matching/compiled-rule.js';
+import { Key, type SavedDelayed } from '../state/format.js';
+import type { Entity } from '../state/change-log.js';
+import { Timed, TimerQueue } from '../time/timers.js';
+
+/** Where an event stands among those that one input event causes: for each ancestor, which of its parent's it was. */
+export type Path = readonly number[];
+
+export interface Synthetic {
+  readonly line: Bytes;
+  readonly context: Bytes | undefined;
+  readonly generation: number;
+  readonly path: Path;
+  /** Set when a timer began its chain. */
+  readonly origin: string | undefined;
+  readonly lineage: string | undefined;
+}
+
+export const ROOT: Path = [];
+/** Deeper events share their parent's path, so that a long chain stays cheap. They keep the order in which they came. */
+const LONGEST_PATH = 32;
+
+/** Events run first in, first out, which is by generation and then by the order of their ancestors. */
+export function comesBefore(a: Path, b: Path): boolean {
+  if (a.length !== b.length) return a.length < b.length;
+  const at = a.findIndex((step, index) => step !== b[index]);
+  return at >= 0 && (a[at] as number) < (b[at] as number);
+}
+
+export class Delayed extends Timed implements Entity {
+  dirty = false;
+  saved = false;
+  waiting = true;
+
+  constructor(
+    serial: number,
+    readonly event: SavedDelayed,
+  ) {
+    super(serial);
+  }
+
+  save(write: (key: string, value: string | null) => void, all: boolean): void {
+    if (!this.waiting && !this.saved) return;
+    if (!all) this.saved = true;
+    write(Key.delayed + this.serial, this.waiting ? JSON.stringify(this.event) : null);
+  }
+}
+
+/** Synthetic events: those that wait for the current one to finish, and those that wait for their second. */
+export class SyntheticEvents {
+  readonly timers = new TimerQueue<Delayed>();
+  readonly delayed = new Set<Delayed>();
+  /** Of the current event. */
+  generation = 0;
+  lineage: string | undefined = undefined;
+  private path = ROOT;
+  private step = 0;
+  /** While a handoff runs, all that it raises takes the handoff's own place. */
+  private fixedPlace: Path | undefined;
+  private queue: Synthetic[] = [];
+  private taken = 0;
+  /** Queued events that no synthetic event caused. Many timers in one second are no runaway. */
+  private roots = 0;
+
+  constructor(private readonly core: Core) {}
+
+  get next(): Synthetic | undefined {
+    return this.queue[this.taken];
+  }
+
+  take(): Synthetic | undefined {
+    const event = this.queue[this.taken++];
+    if (event) {
+      this.enter(event.generation, event.path, event.lineage);
+      return event;
+    }
+    if (this.queue.length > 0) this.queue = [];
+    this.taken = 0;
+    this.roots = 0;
+    this.enter(0, ROOT, undefined);
+    return undefined;
+  }
+
+  enter(generation: number, path: Path, lineage: string | undefined, fixedPlace?: Path): void {
+    this.generation = generation;
+    this.lineage = lineage;
+    this.path = path;
+    this.step = 0;
+    this.fixedPlace = fixedPlace;
+  }
+
+  /** The lineage of what the current event or timer brings about by way of `step`. */
+  descend(...step: Bytes[]): string | undefined {
+    return this.core.host.tracksLineage ? fingerprint([this.lineage, ...step].join('\0')) : undefined;
+  }
+
+  /** The next place within the current event. */
+  place(): Path {
+    return this.fixedPlace ?? (this.path === ROOT ? [this.step++] : [...this.path, this.step++]);
+  }
+
+  raise(owner: LiveRule, operation: Bytes, line: Bytes, context: Bytes | undefined, delay: number): void {
+    const { core } = this;
+    const { maxChain, maxStored, maxText } = core.settings;
+    const rule = owner.rule.id;
+    const lineage = this.descend(rule, operation, line, context ?? '');
+    if (line.length > maxText) {
+      owner.overLimit('text', `a synthetic event was dropped, as it is longer than ${maxText} bytes (--max-text)`);
+    } else if (delay > 0 && this.delayed.size + core.contexts.stored >= maxStored) {
+      owner.overLimit('delayed', `a delayed event was dropped, as ${maxStored} events are stored (--max-stored)`);
+    } else if (delay > 0) {
+      const event = {
+        due: core.now + delay,
+        line: detach(line),
+        context: context && detach(context),
+        rule,
+        operation: detach(operation),
+      };
+      this.delay(new Delayed(core.nextSerial(), { ...event, origin: core.origin(), lineage }));
+    } else if (this.generation >= maxChain || this.queue.length >= 10 * maxChain + 100 * this.roots) {
+      owner.overLimit('chain', `a synthetic event was dropped, as its chain does not end (--max-chain=${maxChain})`);
+    } else {
+      this.enqueue({ due: core.now, line, context, rule, operation, origin: core.timerOrigin, lineage });
+    }
+  }
+
+  delay(delayed: Delayed): void {
+    this.delayed.add(delayed);
+    this.timers.set(delayed, delayed.event.due);
+    this.core.journal.touch(delayed);
+  }
+
+  forget(delayed: Delayed): void {
+    delayed.waiting = false;
+    this.delayed.delete(delayed);
+    this.timers.cancel(delayed);
+    this.core.journal.touch(delayed);
+  }
+
+  queueDue(now: number): void {
+    for (const delayed of this.timers.take(now)) {
+      this.forget(delayed);
+      this.enqueue(delayed.event);
+    }
+  }
+
+  takeOver(other: SyntheticEvents): void {
+    this.queue = other.queue.slice(other.taken);
+  }
+
+  clear(): void {
+    this.taken = this.queue.length;
+    this.take();
+  }
+
+  private enqueue({ line, context, rule, operation, origin, lineage }: SavedDelayed): void {
+    const { core } = this;
+    const path = core.shared && this.generation < LONGEST_PATH ? this.place() : this.path;
+    this.queue.push({ line, context, generation: this.generation + 1, path, origin, lineage });
+    if (this.generation === 0) this.roots++;
+    core.counters.syntheticEvents++;
+    const time = core.eventTime;
+    core.host.synthetic?.({ action: 'event', time, rule, operation, words: [], text: line, context, origin, lineage });
+  }
+}

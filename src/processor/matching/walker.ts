@@ -1,0 +1,173 @@
+import type { Bytes } from '../../base/text.js';
+import { DONT_CONT, END_MATCH } from '../../rules/model.js';
+import type { Values } from '../../rules/template.js';
+import { type Candidates, candidatesFor } from './candidates.js';
+import type { Core } from '../engine-state.js';
+import type { Frame } from '../routing/routed-event.js';
+import type { LiveCondition } from './compiled-condition.js';
+import type { LiveRule } from './compiled-rule.js';
+import { fill } from '../actions/render.js';
+
+/** What trying a rule gives when it does not take the event. Otherwise it gives its condition's `next`. */
+export const MISS = -2;
+
+/** A rule's place in the order of all rules. */
+export interface Stop {
+  readonly live: LiveRule;
+  readonly index: number;
+  readonly file: Span;
+  /** Stands in for `Walker.attempt` when another engine may own the rule's state. */
+  route: (() => number) | undefined;
+}
+
+export interface Span {
+  readonly start: number;
+  readonly end: number;
+  readonly takesAllInput: boolean;
+}
+
+/** Takes the current event through the rules, in SEC's order. */
+export class Walker {
+  readonly stops: Stop[] = [];
+  readonly candidates: Candidates;
+  /** The Jumps in progress, outermost first. */
+  frames: Frame[] = [];
+  private readonly sets = new Map<Bytes, Span[]>();
+  private readonly byId = new Map<string, Stop>();
+  /** How many events this one stands for if it is timed, else 0. */
+  private weight = 0;
+
+  constructor(private readonly core: Core) {
+    this.candidates = candidatesFor(core.ruleSet, core.settings);
+    for (const { rules, sets, takesAllInput } of core.ruleSet.files) {
+      const file = { start: this.stops.length, end: this.stops.length + rules.length, takesAllInput };
+      for (const name of sets) this.sets.set(name, [...(this.sets.get(name) ?? []), file]);
+      for (const { id } of rules) {
+        const stop = { live: core.rules.get(id) as LiveRule, index: this.stops.length, file, route: undefined };
+        this.stops.push(stop);
+        this.byId.set(id, stop);
+      }
+    }
+  }
+
+  find(id: string): Stop | undefined {
+    return this.byId.get(id);
+  }
+
+  /** Whether any rule could match the line. */
+  scan(line: Bytes): boolean {
+    this.candidates.scan(line);
+    return this.candidates.next(0) < this.stops.length;
+  }
+
+  /** Looks at the current event, unless its line was the last that was scanned. It must come before any walking. */
+  prepare(scanned = false): void {
+    const { event, sampler } = this.core;
+    event.rewritten = false;
+    if (!scanned) this.candidates.scan(event.line);
+    this.weight = sampler.draw();
+  }
+
+  /** Does a rule's work on the current event, and times it if the event is in the sample. */
+  charge(live: LiveRule, work: () => number): number {
+    return this.weight > 0 ? this.core.sampler.charge(live.counters, this.weight, work) : work();
+  }
+
+  /** Walks each file that takes all input, from the rule at `from` on. */
+  walkTopFiles(from: number): void {
+    const { stops, candidates } = this;
+    for (let at = candidates.next(from); at < stops.length; ) {
+      const { file } = stops[at] as Stop;
+      if (file.takesAllInput && this.walkFile(file, at)) return;
+      at = candidates.next(file.end);
+    }
+  }
+
+  /** Goes on after a rule has given `outcome`. Says whether matching has ended for all files. */
+  walkOn({ file, index }: Stop, outcome: number): boolean {
+    if (this.core.event.rewritten) this.prepare();
+    if (outcome === END_MATCH) return true;
+    const from = outcome === MISS ? index + 1 : Math.min(file.start + outcome, file.end);
+    return this.walkFile(file, this.candidates.next(from));
+  }
+
+  /** Finishes a walk that another engine began, once the file that it stopped in is done. */
+  unwind(stop: Stop): void {
+    let { file } = stop;
+    for (let frame = this.frames.at(-1); frame; frame = this.frames.at(-1)) {
+      const jump = this.find(frame.jump);
+      const [set = '', ...later] = frame.sets;
+      const files = this.sets.get(set) ?? [];
+      if (!jump || this.walkFiles(files.slice(files.indexOf(file) + 1))) return;
+      this.frames.pop();
+      if (this.enterSets(jump.live, later) || this.walkOn(jump, jump.live.triggers[0]?.next ?? DONT_CONT)) return;
+      file = jump.file;
+    }
+    this.walkTopFiles(file.end);
+  }
+
+  attempt(live: LiveRule, firstTrigger = 0): number {
+    const { triggers } = live;
+    for (let index = firstTrigger; index < triggers.length; index++) {
+      const values = (triggers[index] as LiveCondition).accept();
+      if (values) return this.take(live, index, values);
+    }
+    return live.closer && live.close() ? live.closer.next : MISS;
+  }
+
+  take(live: LiveRule, trigger: number, values: Values): number {
+    live.take(trigger, values);
+    const { sets } = live.rule;
+    if (
+      sets.length > 0 &&
+      this.enterSets(
+        live,
+        sets.map((name) => fill(name, values)),
+      )
+    )
+      return END_MATCH;
+    return (live.triggers[trigger] as LiveCondition).next;
+  }
+
+  /** `first` is a candidate, or past the file's end. */
+  private walkFile(file: Span, first: number): boolean {
+    const { stops, candidates } = this;
+    const { event } = this.core;
+    for (let at = first; at < file.end; ) {
+      const stop = stops[at] as Stop;
+      const outcome = this.weight > 0 ? this.timed(stop) : stop.route ? stop.route() : this.attempt(stop.live);
+      if (event.rewritten) this.prepare();
+      if (outcome === MISS) at = candidates.next(at + 1);
+      else if (outcome === DONT_CONT || outcome === END_MATCH) return outcome === END_MATCH;
+      else at = candidates.next(file.start + outcome);
+    }
+    return false;
+  }
+
+  private walkFiles(files: readonly Span[]): boolean {
+    return files.some((file) => this.walkFile(file, this.candidates.next(file.start)));
+  }
+
+  private enterSets(jump: LiveRule, names: readonly Bytes[]): boolean {
+    const { frames } = this;
+    for (const [index, name] of names.entries()) {
+      const files = this.sets.get(name);
+      if (!files) jump.warn(`there is no rule set '${name}' to jump to`);
+      else if (frames.some(({ sets }) => sets[0] === name))
+        jump.warn(`the jump to '${name}' is skipped, as it would loop`);
+      else if (frames.length >= this.core.settings.maxNesting)
+        jump.overLimit('nesting', 'jumps nest too deep (--max-nesting)');
+      else {
+        frames.push({ jump: jump.rule.id, sets: index === 0 ? names : names.slice(index) });
+        const ended = this.walkFiles(files);
+        frames.pop();
+        if (ended) return true;
+      }
+    }
+    return false;
+  }
+
+  private timed({ live, route }: Stop): number {
+    return this.charge(live, route ?? (() => this.attempt(live)));
+  }
+}

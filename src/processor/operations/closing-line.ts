@@ -1,0 +1,57 @@
+import type { Captures } from '../../rules/perl.js';
+import { runsBeforePattern } from '../matching/candidates.js';
+import type { LiveCondition } from '../matching/compiled-condition.js';
+import type { Operation, OperationTable } from './operation.js';
+
+const oldestFirst = (operations: Iterable<Operation>): Operation[] =>
+  [...operations].sort((a, b) => a.serial - b.serial);
+
+/** The operations that the line could close, oldest first. */
+function candidates(table: OperationTable, closer: LiveCondition): Operation[] {
+  const { closing, pattern } = closer.condition;
+  const index =
+    pattern.negated || runsBeforePattern(closer.condition, table.owner.core.settings) ? undefined : closing?.index;
+  const tuples = index?.candidates(table.owner.core.event.text(pattern.lines));
+  if (!index || !tuples) return oldestFirst(table.byKey.values());
+  let found: Operation[] = [];
+  for (const tuple of tuples) {
+    const match = table.byClosingKey.get(index.keyOf(tuple));
+    if (match instanceof Set) found = found.concat([...match]);
+    else if (match) found.push(match);
+  }
+  return found.length > 1 ? oldestFirst(new Set(found)) : found;
+}
+
+/** Offers the current event to the open operations of a Pair, and says whether it closed any. */
+export function closeOperations(table: OperationTable, closer: LiveCondition): boolean {
+  if (table.byKey.size === 0) return false;
+  const { closing, pattern } = closer.condition;
+  // A pattern that is the same for every operation is tried once.
+  let shared: Captures | null = null;
+  if (!closing && !closer.before && !pattern.matcher.stateful) {
+    shared = closer.capture();
+    if (!shared) return false;
+  }
+  const time = table.owner.core.eventTime;
+  let closed = false;
+  for (const operation of candidates(table, closer)) {
+    // With --cleantime, the line can come before the timer does. SEC then lets it close a PairWithWindow, but no Pair.
+    if (table.owner.rule.type === 'Pair' && operation.alive && operation.due <= time) operation.end();
+    if (!operation.alive || time < operation.start) continue;
+    if (closer.before && !closer.before(operation.values)) continue;
+    const captures = shared ?? closer.capture(operation.values);
+    if (!captures) continue;
+    const values = closer.bind(captures, operation.values);
+    if (closer.after && !closer.after(values)) continue;
+    if (operation.lateAt !== undefined && operation.isOverAt(time)) {
+      table.owner.type?.expire(operation, time);
+      continue;
+    }
+    if (!closed) table.owner.matched('2');
+    closed = true;
+    operation.witness();
+    operation.run('action2', values);
+    operation.end('closed');
+  }
+  return closed;
+}

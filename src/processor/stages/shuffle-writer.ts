@@ -1,0 +1,112 @@
+import type { Handoff } from '../routing/routed-event.js';
+import { EventPacker, packedSize } from './event-packer.js';
+import type { EventPlace, Header, Packed } from './shuffle-format.js';
+import type { StageHost } from './stage.js';
+
+/** Large enough that Kafka's cost for each record does not show, and small enough to leave a reader a choice. */
+const FULL_RECORD = 100_000;
+const HEADER_ROOM = 1024;
+
+const textBytesOf = ({ note, key }: EventPlace) => note.length + (key?.length ?? 0);
+
+export interface RouterOwner {
+  header(packed: Packed, isLast: boolean): Header;
+  origin(): string | undefined;
+}
+
+/** Gathers each event's handoffs, and packs them for the partitions that own their rules' state. */
+export class Router {
+  /** Handoffs sent, for a metric to take. */
+  sent = 0;
+  private readonly packers: EventPacker[];
+  private readonly handoffs: Handoff[] = [];
+  private readonly targets: number[] = [];
+  /** For each partition, the number of the last event that went there. */
+  private readonly lastEvent: Float64Array;
+  private event = 0;
+  private count = 0;
+  private readonly room: number;
+
+  constructor(
+    partitions: number,
+    recordBytes: number,
+    private readonly host: StageHost,
+    private readonly owner: RouterOwner,
+  ) {
+    this.packers = Array.from({ length: partitions }, () => new EventPacker());
+    this.lastEvent = new Float64Array(partitions);
+    this.room = recordBytes - HEADER_ROOM;
+  }
+
+  /** Whether `close` has anything to do. */
+  get open(): boolean {
+    return this.count > 0;
+  }
+
+  get holding(): boolean {
+    return this.packers.some((packer) => packer.events > 0);
+  }
+
+  readonly send = (partition: number, handoff: Handoff): void => {
+    this.targets[this.count] = partition;
+    this.handoffs[this.count++] = handoff;
+  };
+
+  /** Ends an event. Its handoffs for one partition stay in one record, since the owner must see them together. */
+  close(place: EventPlace): void {
+    const count = this.count;
+    this.count = 0;
+    const event = ++this.event;
+    let size = textBytesOf(place);
+    for (let i = 0; i < count; i++) size += packedSize(this.handoffs[i] as Handoff);
+    if (size > this.room) {
+      this.closeLarge(count, place);
+      return;
+    }
+    for (let i = 0; i < count; i++) {
+      const partition = this.targets[i] as number;
+      const packer = this.packers[partition] as EventPacker;
+      if (this.lastEvent[partition] === event) packer.add(this.handoffs[i] as Handoff);
+      else {
+        this.lastEvent[partition] = event;
+        if (packer.bytes > FULL_RECORD || packer.bytes + size > this.room) this.flushOne(partition);
+        packer.start(place, this.handoffs[i] as Handoff);
+      }
+    }
+    this.sent += count;
+  }
+
+  /** Sends what is packed. With `everywhere`, partitions that have no events get the header alone. */
+  flush(everywhere: boolean): void {
+    this.packers.forEach((packer, partition) => {
+      if (everywhere || packer.events > 0) this.flushOne(partition);
+    });
+  }
+
+  /** A long chain of synthetic events goes as several events in a row. Only a handoff that fits no record is refused. */
+  private closeLarge(count: number, place: EventPlace): void {
+    const started = new Set<number>();
+    for (let i = 0; i < count; i++) {
+      const [partition, handoff] = [this.targets[i] as number, this.handoffs[i] as Handoff];
+      const packer = this.packers[partition] as EventPacker;
+      const size = packedSize(handoff) + textBytesOf(place);
+      if (size > this.room) {
+        const reason = `the event takes ${size} bytes with its variables, and a shuffle record holds ${this.room}`;
+        const value = handoff.line || handoff.values.join(' ');
+        this.host.deadLetter({ kind: 'oversized', reason, origin: this.owner.origin(), rule: handoff.rule, value });
+        continue;
+      }
+      if (packer.bytes + size > this.room) this.flushOne(partition);
+      if (started.has(partition) && packer.events > 0) packer.add(handoff);
+      else packer.start(place, handoff);
+      started.add(partition);
+      this.sent++;
+    }
+    this.handoffs.length = 0;
+  }
+
+  private flushOne(partition: number): void {
+    const records = (this.packers[partition] as EventPacker).take(this.owner.header);
+    for (const record of records) this.host.shuffle(partition, record);
+  }
+}

@@ -1,0 +1,32 @@
+import { EpochCount } from '../../base/epoch-count.js';
+import type { Bytes } from '../../base/text.js';
+import { fieldText } from '../../events/json-fields.js';
+
+const END_SECONDS = 100_000_000_000n;
+const NUMBER = /^\d{9,19}(?:\.\d+)?$/;
+const ISO_WITH_ZONE = /^(\d{4}-\d\d-\d\d)[Tt ](\d\d:\d\d:\d\d)(?:[.,]\d+)? ?(?:[Zz]|([+-]\d\d):?(\d\d)?)$/;
+
+/** Seconds, milliseconds, microseconds or nanoseconds, told apart by size: right for any time from 1974 to 5138. */
+function fromEpoch(count: number | bigint): number | undefined {
+  if (!(count >= 0 && count < 1e20)) return undefined;
+  // A double cannot hold nanoseconds, and rounding could move the event into the next second.
+  let seconds = typeof count === 'bigint' ? count : BigInt(Math.floor(count));
+  while (seconds >= END_SECONDS) seconds /= 1000n;
+  return Number(seconds);
+}
+
+/** A time field as whole seconds. Text with no zone is left to `readTime`, which knows the run's zone and year. */
+export function secondsOf(value: unknown, readTime?: (text: Bytes) => number | undefined): number | undefined {
+  if (value instanceof EpochCount) {
+    const seconds = BigInt(value.count) / value.perSecond;
+    return value.count >= 0 && seconds < END_SECONDS ? Number(seconds) : undefined;
+  }
+  if (typeof value === 'number' || typeof value === 'bigint') return fromEpoch(value);
+  const text = fieldText(value);
+  if (text === undefined) return undefined;
+  if (NUMBER.test(text)) return fromEpoch(BigInt(text.split('.', 1).join('')));
+  const iso = ISO_WITH_ZONE.exec(text);
+  if (!iso) return readTime?.(text);
+  const milliseconds = Date.parse(`${iso[1]}T${iso[2]}${iso[3] ? `${iso[3]}:${iso[4] ?? '00'}` : 'Z'}`);
+  return Number.isNaN(milliseconds) ? undefined : milliseconds / 1000;
+}
