@@ -3,6 +3,28 @@ import { isUtf8 } from 'node:buffer';
 /** Text as SEC sees it: one character for each byte. UTF-8 is decoded only at the edges. */
 export type Bytes = string;
 
+/** For text that is bytes by the way it was made, such as a match in bytes or a join of them. It converts nothing. */
+export function asBytes(text: string): Bytes {
+  return text as Bytes;
+}
+
+export const EMPTY = asBytes('');
+
+/** Bytes from a literal. Its own text must be ASCII, and the compiler lets only bytes and numbers into its holes. */
+export function bytes(texts: TemplateStringsArray, ...holes: readonly (Bytes | number)[]): Bytes {
+  let text = texts[0] as string;
+  for (let at = 0; at < holes.length; at++) text += `${holes[at]}${texts[at + 1]}`;
+  return asBytes(text);
+}
+
+export function joinBytes(pieces: readonly Bytes[], separator = ''): Bytes {
+  return asBytes(pieces.join(separator));
+}
+
+export function readBytes(buffer: Buffer, start?: number, end?: number): Bytes {
+  return asBytes(buffer.toString('latin1', start, end));
+}
+
 /** A piece of a command, path or program. A string is the rule's own text; a `value` came from a log and is never syntax. */
 export type Fragment =
   | Bytes

@@ -1,7 +1,7 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { EpochCount } from '../base/epoch-count.js';
 import { type Bytes, toBytes } from '../base/text.js';
-import type { NamedValues } from '../rules/perl.js';
+import type { NamedValues } from './event.js';
 
 export const MAX_FIELDS = 2000;
 export const MAX_FIELD_DEPTH = 16;

@@ -1,5 +1,6 @@
 import type { Bytes } from '../base/text.js';
-import type { Captures, Follower, Lookahead, NamedValues, PerlArgument, PerlFunction } from '../rules/perl.js';
+import type { NamedValues } from '../events/event.js';
+import type { Captures, Follower, Lookahead, PerlArgument, PerlFunction } from '../rules/perl.js';
 import type { Channel } from './channel.js';
 import type { HostedFunction } from './function.js';
 import { type Field, fromField, Reader, toField } from './wire.js';

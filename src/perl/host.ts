@@ -1,11 +1,11 @@
 import { SecantError } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
 import { type Bytes, type Fragment, fromBytes, textOf } from '../base/text.js';
+import type { NamedValues } from '../events/event.js';
 import {
   type Captures,
   type EarlyCall,
   type Lookahead,
-  type NamedValues,
   type Perl,
   type PerlArgument,
   PerlError,

@@ -1,5 +1,6 @@
 import { type Bytes, WIDE } from '../base/text.js';
-import type { NamedValues, PerlArgument } from '../rules/perl.js';
+import type { NamedValues } from '../events/event.js';
+import type { PerlArgument } from '../rules/perl.js';
 import type { Program } from './substitution/template.js';
 
 /**

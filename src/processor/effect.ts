@@ -1,7 +1,7 @@
 import type { Bytes, Fragment } from '../base/text.js';
 
 /** An event that an operation counted. */
-export interface Witness {
+export interface EvidenceLine {
   readonly line: Bytes;
   /** What `EngineHost.origin` gave for it. */
   readonly origin?: string;
@@ -36,7 +36,7 @@ export interface Effect {
   /** When a timer is the cause: what `EngineHost.origin` gave for the event that set the timer. */
   readonly origin?: string;
   /** The last events that led here, if the `evidence` setting asks for them. */
-  readonly evidence?: readonly Witness[];
+  readonly evidence?: readonly EvidenceLine[];
   /** Stands for the synthetic events and expired contexts that led here from the cause, if the host asks for it. */
   readonly lineage?: string;
 }

@@ -2,22 +2,22 @@ import { SecantError } from '../base/errors.js';
 import { detach } from '../base/text.js';
 import type { RuleSet } from '../rules/model.js';
 import type { Perl } from '../rules/perl.js';
+import { SyntheticEvents } from './actions/synthetic-events.js';
+import { Variables } from './actions/variable-table.js';
 import { Contexts } from './contexts/contexts.js';
 import type { Counters } from './counters.js';
-import { CurrentEvent } from './matching/current-event.js';
-import type { Witness } from './effect.js';
+import type { EvidenceLine } from './effect.js';
 import type { EngineHost } from './host.js';
-import type { LiveRule } from './matching/compiled-rule.js';
+import type { CompiledRule } from './matching/compiled-rule.js';
+import { CurrentEvent } from './matching/current-event.js';
+import { Sampler } from './matching/sampler.js';
 import type { Operation } from './operations/operation.js';
 import { Scripts } from './rule-types/single-with-script.js';
-import { Sampler } from './matching/sampler.js';
 import type { EngineSettings } from './settings.js';
+import { ChangeLog } from './state/change-log.js';
 import { Definitions } from './state/definitions.js';
 import { FormerRules } from './state/former-rules.js';
-import { Journal } from './state/change-log.js';
-import { SyntheticEvents } from './actions/synthetic-events.js';
 import { TimerQueue } from './time/timers.js';
-import { Variables } from './actions/variable-table.js';
 
 /** One engine's state, which its compiled rules share. It outlives a reload. */
 export class Core {
@@ -29,18 +29,18 @@ export class Core {
   serial = 0;
   operationCount = 0;
   /** By ID, in order. */
-  rules = new Map<string, LiveRule>();
+  rules = new Map<string, CompiledRule>();
   /** While a timer's work runs: the origin of the event that set the timer. */
   timerOrigin: string | undefined = undefined;
   /** While an operation's action list runs: the lines that it has kept. */
-  evidence: readonly Witness[] | undefined = undefined;
+  evidence: readonly EvidenceLine[] | undefined = undefined;
   /** How many action lists are running, one inside another, and how many loop rounds they have left. */
   depth = 0;
   roundsLeft = 0;
   /** Variables that the plan takes to be set before each use, so that it does not follow them between rules. */
   assumedLocal: ReadonlySet<string> = new Set();
 
-  readonly journal: Journal;
+  readonly changes: ChangeLog;
   readonly sampler: Sampler;
   readonly event: CurrentEvent;
   readonly variables: Variables;
@@ -60,11 +60,11 @@ export class Core {
     readonly shared: boolean,
     durable: boolean,
   ) {
-    this.journal = new Journal(durable);
+    this.changes = new ChangeLog(durable);
     this.sampler = new Sampler(host);
-    this.event = new CurrentEvent(this.journal, settings.jointbuf, () => counters.limit('buffers'));
-    this.variables = new Variables(this.journal);
-    this.definitions = new Definitions(this.journal);
+    this.event = new CurrentEvent(this.changes, settings.jointbuf, () => counters.limit('buffers'));
+    this.variables = new Variables(this.changes);
+    this.definitions = new Definitions(this.changes);
   }
 
   /** The current event's own second; for a timer, the clock's. */
@@ -88,7 +88,7 @@ export class Core {
     return this.timerOrigin ?? this.host.origin?.();
   }
 
-  witness(): Witness {
+  witness(): EvidenceLine {
     return { line: detach(this.event.line), origin: this.origin() };
   }
 }

@@ -1,28 +1,28 @@
 import { Level } from '../base/log.js';
 import type { Bytes } from '../base/text.js';
+import type { Event } from '../events/event.js';
 import type { RuleSet } from '../rules/model.js';
-import type { NamedValues } from '../rules/perl.js';
-import { Clock } from './time/scheduler.js';
-import { Core } from './engine-state.js';
+import { comesBefore, type Path, type Synthetic } from './actions/synthetic-events.js';
 import { Counters } from './counters.js';
-import { type Handoff, MATCH_STAGE } from './routing/routed-event.js';
+import { Core } from './engine-state.js';
 import type { EngineHost, Source } from './host.js';
 import { type ContextInfo, describeContexts, describeOperations, type OperationInfo } from './inspect.js';
 import { completeSettings } from './language.js';
-import type { Plan } from './planning/plan.js';
 import { compilePreview, type Preview } from './matching/preview/index.js';
-import { Router, type Share } from './routing/router.js';
+import { Walker } from './matching/walker.js';
+import type { Plan } from './planning/plan.js';
+import { MATCH_STAGE, type RoutedEvent } from './routing/routed-event.js';
+import { type Partitioning, Router } from './routing/router.js';
 import type { EngineSettings } from './settings.js';
 import type { SavedDelayed } from './state/format.js';
 import { release } from './state/migration.js';
 import { installRules } from './state/reload.js';
 import { Storage } from './state/storage.js';
-import { comesBefore, type Path, type Synthetic } from './actions/synthetic-events.js';
-import { Walker } from './matching/walker.js';
+import { Clock } from './time/scheduler.js';
 
 export type { EngineHost, Source, TraceStep } from './host.js';
 export type { ContextInfo, OperationInfo } from './inspect.js';
-export type { Share } from './routing/router.js';
+export type { Partitioning } from './routing/router.js';
 export { STATE_FORMAT } from './state/format.js';
 
 export interface EngineOptions {
@@ -31,7 +31,7 @@ export interface EngineOptions {
   /** Keep track of changes, for `takeChanges`. */
   readonly durable?: boolean | undefined;
   /** Set when this engine is one of several that a plan divides the state among. */
-  readonly share?: Share | undefined;
+  readonly share?: Partitioning | undefined;
 }
 
 const INTERNAL_CONTEXT = 'SEC_INTERNAL_EVENT';
@@ -43,7 +43,7 @@ export class Engine {
   private readonly core: Core;
   private readonly clock: Clock;
   private readonly storage: Storage;
-  private share: Share | undefined;
+  private share: Partitioning | undefined;
   private held = false;
   private walker: Walker;
   private router: Router | undefined;
@@ -120,9 +120,10 @@ export class Engine {
   }
 
   /** Matches a line, and then the synthetic events that it causes. */
-  feed(line: Bytes, source: Source, fields?: NamedValues): void {
+  feed(event: Event, source: Source): void {
     const { core } = this;
     if (core.now === Number.NEGATIVE_INFINITY) this.start(0);
+    const { line, fields } = event;
     core.counters.events++;
     const context = this.contextOf(source);
     const leavesNoTrace = core.event.size === 1 && context === undefined && !core.host.trace && !core.synthetic.next;
@@ -133,12 +134,12 @@ export class Engine {
   }
 
   /** Matches a line as of a later second. The clock stays where it is, so no timer runs before the line. */
-  feedAhead(line: Bytes, source: Source, time: number): void {
+  feedAhead(event: Event, source: Source, time: number): void {
     const { core } = this;
     const { now } = core;
     core.now = Math.max(now, time);
     try {
-      this.feed(line, source);
+      this.feed(event, source);
     } finally {
       core.now = now;
     }
@@ -172,11 +173,11 @@ export class Engine {
   }
 
   /** Does this engine's part of an event that another began. Gives false if its rule is not known here. */
-  accept(handoff: Handoff): boolean {
+  accept(routed: RoutedEvent): boolean {
     const { synthetic } = this.core;
-    if (synthetic.next) this.runSyntheticBefore(handoff.order.slice(0, -1));
-    const accepted = this.router?.accept(handoff) ?? false;
-    if (handoff.baggage?.context === INTERNAL_CONTEXT && LAST_EVENTS.has(handoff.line)) synthetic.clear();
+    if (synthetic.next) this.runSyntheticBefore(routed.order.slice(0, -1));
+    const accepted = this.router?.accept(routed) ?? false;
+    if (routed.details?.context === INTERNAL_CONTEXT && LAST_EVENTS.has(routed.line)) synthetic.clear();
     return accepted;
   }
 

@@ -1,9 +1,9 @@
 import type { Bytes } from '../base/text.js';
+import type { NamedValues } from '../events/event.js';
+import { jsonFields, jsonText } from '../events/json-fields.js';
 import { trim } from './blocks.js';
 import { excerpt, RuleFault } from './diagnostic.js';
-import { jsonFields, jsonText } from '../events/json-fields.js';
 import type { PatternType } from './pattern.js';
-import type { NamedValues } from './perl.js';
 import { compileRegex } from './regex/index.js';
 
 const TEST = /^([A-Za-z_][\w!]*?)(?:[ \t]*(!?)([=~])[ \t]*(.*))?$/s;

@@ -1,6 +1,7 @@
 import type { Bytes } from '../base/text.js';
+import type { NamedValues } from '../events/event.js';
 import { excerpt, RuleFault } from './diagnostic.js';
-import type { Captures, NamedValues, Perl, PerlArgument, PerlFunction } from './perl.js';
+import type { Captures, Perl, PerlArgument, PerlFunction } from './perl.js';
 import { compileRegex, type Regex } from './regex/index.js';
 
 /** What a pattern may ask about the event, besides its text. */

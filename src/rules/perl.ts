@@ -1,7 +1,5 @@
 import type { Bytes, Fragment } from '../base/text.js';
-
-/** Match variables by name. Numbered ones have their number as the name. */
-export type NamedValues = Map<string, Bytes | undefined>;
+import type { NamedValues } from '../events/event.js';
 
 /** What a pattern found: groups by number (index 0 is not used), or variables by name. */
 export type Captures = readonly (Bytes | undefined)[] | NamedValues;

@@ -1,17 +1,17 @@
 import { Level } from '../base/log.js';
 import { type Bytes, fromBytes, toBytes } from '../base/text.js';
+import type { Event } from '../events/event.js';
 import { Counters } from '../processor/counters.js';
 import type { Effect } from '../processor/effect.js';
 import type { Engine, EngineHost, Source } from '../processor/engine.js';
-import type { RulePlan } from '../processor/routing/routed-event.js';
 import { makePlan } from '../processor/planning/plan.js';
+import type { RulePlan } from '../processor/routing/routed-event.js';
 import type { EngineSettings } from '../processor/settings.js';
 import { CorrelateStage } from '../processor/stages/correlate.js';
 import type { InternalEvent } from '../processor/stages/internal-events.js';
 import { MatchStage } from '../processor/stages/match.js';
 import { type Program, programOf, type StageHost } from '../processor/stages/stage.js';
 import type { RuleSet } from '../rules/model.js';
-import type { NamedValues } from '../rules/perl.js';
 
 export interface PartitionedOptions {
   readonly partitions: number;
@@ -88,11 +88,11 @@ export class PartitionedEngine {
     return due;
   }
 
-  feed(line: Bytes, source: Source, fields?: NamedValues): void {
+  feed(event: Event, source: Source): void {
     const { place } = this.match;
     place.offset = this.lines++;
     place.note = toBytes(this.host.origin?.() ?? '');
-    this.match.feed(line, source, fields);
+    this.match.feed(event, source);
     this.pump(false);
   }
 

@@ -1,12 +1,11 @@
 import { SecantError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import type { Bytes } from '../base/text.js';
+import type { Event } from '../events/event.js';
 import type { Effect } from '../processor/effect.js';
 import { Engine, type Source } from '../processor/engine.js';
 import { completeSettings } from '../processor/language.js';
 import type { EngineSettings } from '../processor/settings.js';
 import type { RuleSet } from '../rules/model.js';
-import type { NamedValues } from '../rules/perl.js';
 import type { Tracer } from './tracer.js';
 
 export interface SimulationOptions {
@@ -44,8 +43,8 @@ export class Simulation {
     while (engine.now < time) this.run(true, () => engine.advance(Math.min(time, engine.nextDue())));
   }
 
-  feed(line: Bytes, source: Source, fields?: NamedValues): void {
-    this.run(false, () => this.engine.feed(line, source, fields));
+  feed(event: Event, source: Source): void {
+    this.run(false, () => this.engine.feed(event, source));
   }
 
   internal(name: string): void {

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { SecantError } from '../base/errors.js';
 import { type Bytes, type Fragment, NOT_ASCII, textOf, toBytes, WIDE } from '../base/text.js';
-import type { Effect, Witness } from '../processor/effect.js';
+import type { Effect, EvidenceLine } from '../processor/effect.js';
 
 /** What set an action off. Every field goes into the record's ID, so none may differ between replays. */
 export interface Cause {
@@ -32,7 +32,7 @@ export interface ActionRecord {
   /** The target, split into arguments and into rule text and log values. Absent for one word of rule text. */
   readonly words?: readonly (readonly Fragment[])[];
   readonly context?: string;
-  readonly evidence?: readonly Witness[];
+  readonly evidence?: readonly EvidenceLine[];
   /** Set when some text was not UTF-8. Each character of the texts then stands for one byte. */
   readonly encoding?: 'latin1';
 }

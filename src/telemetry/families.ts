@@ -1,6 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
-import type { Limit, RuleCounters } from '../processor/counters.js';
 import { jsonFieldCounts } from '../events/json-fields.js';
+import type { Limit, RuleCounters } from '../processor/counters.js';
 import { type Durations, spanCounts } from './numbers.js';
 import { VERSION } from './version.js';
 import type { InputView, OutputView, PartitionView, TelemetryView } from './view.js';

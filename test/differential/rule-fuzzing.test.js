@@ -42,7 +42,7 @@ function survive(sources, log) {
   const engine = new Engine(rules, { perform() {}, log: (_, message) => messages.push(message) }, { settings });
   for (const line of log) {
     engine.advance(Date.parse(`${line.slice(0, 19)}Z`) / 1000);
-    engine.feed(line, { name: '-' });
+    engine.feed({ line }, { name: '-' });
   }
   expect(messages.filter((message) => INTERNAL.test(message))).toEqual([]);
   return rules.diagnostics;

@@ -12,7 +12,7 @@ function run(text, steps, end = 1000) {
   for (const [now, own, line] of steps) {
     engine.advance(now);
     engine.backdate(own);
-    engine.feed(line, { name: 'logs' });
+    engine.feed({ line }, { name: 'logs' });
     engine.backdate();
     const saved = [...engine.snapshot()];
     engine = new Engine(rules, host);

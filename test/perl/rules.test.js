@@ -55,7 +55,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('Perl in rules', () => {
     engine.start(0);
     engine.preview(lines, source);
     const trips = vi.spyOn(Session.prototype, 'ask');
-    for (const line of lines) engine.feed(line, source);
+    for (const line of lines) engine.feed({ line }, source);
     const made = trips.mock.calls.length;
     trips.mockRestore();
     expect(made).toBe(0);
@@ -75,7 +75,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('Perl in rules', () => {
     engine.preview(lines, { name: 'log' });
     for (const [index, line] of lines.entries()) {
       engine.advance(100 * (index + 1));
-      engine.feed(line, { name: 'log' });
+      engine.feed({ line }, { name: 'log' });
     }
     expect(written).toEqual(['6 101', '3 302', '2 403', expect.stringContaining('division by zero'), '2 500', '1 606']);
   });

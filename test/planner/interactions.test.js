@@ -21,7 +21,7 @@ function run(rules, steps, partitions, settings) {
   const engine = new (partitions ? PartitionedEngine : Engine)(ruleSet, host, { counters, partitions, settings });
   engine.start(START);
   for (const step of steps) {
-    if (typeof step === 'string') engine.feed(step, { name: 'test' });
+    if (typeof step === 'string') engine.feed({ line: step }, { name: 'test' });
     else if (step.reload) engine.reload(load(step.reload, { perl }));
     else engine.advance(engine.now + step);
   }

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { MATCH_STAGE } from '../../src/processor/routing/routed-event.js';
 import { makePlan } from '../../src/processor/planning/plan.js';
+import { MATCH_STAGE } from '../../src/processor/routing/routed-event.js';
 import { load, startEngine } from '../support/engine.js';
 
 /** An engine with its share of a plan, and what it sends. */
@@ -10,7 +10,7 @@ function stage(rules, partition, partitions = 4) {
   const share = {
     plan: makePlan(ruleSet, { partitions }),
     partition,
-    send: (to, handoff) => sent.push({ to, handoff }),
+    send: (to, routed) => sent.push({ to, routed }),
   };
   const started = startEngine(ruleSet, { share });
   started.at(0);
@@ -20,7 +20,7 @@ function stage(rules, partition, partitions = 4) {
 function kindsSent(rules, line) {
   const match = stage(rules, MATCH_STAGE);
   match.at(0, line);
-  return match.sent.map(({ handoff }) => handoff.kind);
+  return match.sent.map(({ routed }) => routed.kind);
 }
 
 const counting = {
@@ -56,14 +56,14 @@ test('an event that the plan did not foresee is forwarded once, and counted', ()
   const match = stage(rules, MATCH_STAGE, 64);
   match.at(0, 'login ann after fail bob');
   const owner = stage(rules, match.sent[0].to, 64);
-  owner.engine.accept(match.sent[0].handoff);
+  owner.engine.accept(match.sent[0].routed);
   owner.engine.settle();
   expect(owner.engine.counters.unplannedForwards).toBe(1);
   expect(owner.messages).toEqual([
     expect.stringMatching(/rules.sec:f-.*did not foresee 'note login ann after fail bob'/),
   ]);
   const distant = stage(rules, owner.sent[0].to, 64);
-  distant.engine.accept(owner.sent[0].handoff);
+  distant.engine.accept(owner.sent[0].routed);
   expect(distant.effects.map(({ text }) => text)).toEqual(['f bob']);
   expect(distant.sent).toEqual([]);
 });
@@ -80,6 +80,6 @@ test('a line under way when a rule with an ID of its own is edited is matched by
     0,
     1,
   );
-  expect(match.sent.map(({ handoff }) => edited.engine.accept(handoff))).toEqual([true, false]);
+  expect(match.sent.map(({ routed }) => edited.engine.accept(routed))).toEqual([true, false]);
   expect(edited.effects.map(({ text }) => text)).toEqual(['hello ann']);
 });

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { jsonFieldCounts, jsonFields, MAX_FIELDS } from '../../src/events/json-fields.js';
 import { Engine } from '../../src/processor/engine.js';
 import { loadRules } from '../../src/processor/language.js';
-import { jsonFieldCounts, jsonFields, MAX_FIELDS } from '../../src/events/json-fields.js';
 
 const fieldsOf = (json) => Object.fromEntries(jsonFields(JSON.parse(json)));
 
@@ -40,6 +40,6 @@ test('ptype=JSON names fields in the same way, and keeps their bytes', () => {
   const text = 'type=Single\nptype=JSON\npattern=user!name\ndesc=$+{user!name} $+{_v}\naction=write - %s';
   const written = [];
   const engine = new Engine(loadRules([{ path: 'a.sec', text }]), { log() {}, perform: (it) => written.push(it.text) });
-  engine.feed('{"user": {"name": "\xc4\xee \xc3\xa9"}, "@v": 1}', { name: 'log' });
+  engine.feed({ line: '{"user": {"name": "\xc4\xee \xc3\xa9"}, "@v": 1}' }, { name: 'log' });
   expect(written).toEqual(['\xc4\xee \xc3\xa9 1']);
 });

@@ -135,7 +135,7 @@ export class Cluster {
     for (const { time, partition, offset, index, log, line } of inOrder) {
       engine.advance(Math.floor(time / 1000));
       origin = originOf(`logs/${partition}`, log, { offset, index, note: '' });
-      engine.feed(line, { name: 'logs' });
+      engine.feed({ line }, { name: 'logs' });
       origin = undefined;
     }
     engine.advance(Math.floor(end / 1000));

@@ -8,7 +8,7 @@ import { journal, single, threshold } from './rules.js';
 import { START, World } from './simulation.js';
 
 const bytes = fc.uint8Array({ maxLength: 200 }).map((array) => Buffer.from(array).toString('latin1'));
-const handoff = fc.record(
+const routed = fc.record(
   {
     kind: fc.constantFrom('hit', 'try', 'resume'),
     rule: fc.constantFrom('a.sec:one', 'a.sec:two', 'three'),
@@ -16,7 +16,7 @@ const handoff = fc.record(
     values: fc.array(fc.option(bytes, { nil: undefined }), { maxLength: 4 }),
     line: fc.oneof(bytes, fc.constantFrom('', 'the same line')),
     order: fc.array(fc.nat(), { maxLength: 3 }),
-    baggage: fc.option(fc.record({ source: bytes }, { noNullPrototype: true }), { nil: undefined }),
+    details: fc.option(fc.record({ source: bytes }, { noNullPrototype: true }), { nil: undefined }),
   },
   { noNullPrototype: true },
 );
@@ -28,16 +28,16 @@ const event = fc.record(
     estimated: fc.boolean(),
     key: fc.option(bytes, { nil: undefined }),
     note: bytes,
-    handoffs: fc.array(handoff, { minLength: 1, maxLength: 3 }),
+    routedEvents: fc.array(routed, { minLength: 1, maxLength: 3 }),
   },
   { noNullPrototype: true },
 );
 
 function pack(events) {
   const packer = new EventPacker();
-  for (const { handoffs, ...place } of events) {
-    packer.start(place, handoffs[0]);
-    for (const more of handoffs.slice(1)) packer.add(more);
+  for (const { routedEvents, ...place } of events) {
+    packer.start(place, routedEvents[0]);
+    for (const more of routedEvents.slice(1)) packer.add(more);
   }
   return {
     bytes: packer.bytes,
@@ -50,8 +50,8 @@ function unpack(bytes) {
   const read = [];
   for (const cursor = new EventCursor(record, record.header); cursor.more; ) {
     const { time, offset, index, estimated, key, note } = cursor;
-    read.push({ time, offset, index, estimated, key, note, handoffs: [] });
-    for (let next = cursor.handoff(); next; next = cursor.handoff()) read.at(-1).handoffs.push(next);
+    read.push({ time, offset, index, estimated, key, note, routedEvents: [] });
+    for (let next = cursor.nextRouted(); next; next = cursor.nextRouted()) read.at(-1).routedEvents.push(next);
   }
   return read;
 }
@@ -60,9 +60,9 @@ describe('shuffle records', () => {
   it('give back every event in order of time, within the size that was promised', () => {
     const property = fc.property(fc.array(event, { maxLength: 80, size: 'max' }), (events) => {
       const { bytes, records } = pack(events);
-      const sizes = events.flatMap(({ note, key = '', handoffs }) => [
+      const sizes = events.flatMap(({ note, key = '', routedEvents }) => [
         note.length + key.length,
-        ...handoffs.map(packedSize),
+        ...routedEvents.map(packedSize),
       ]);
       expect(bytes).toBeLessThanOrEqual(sizes.reduce((sum, size) => sum + size, 0));
       expect(records.flatMap(unpack)).toEqual(events.toSorted((a, b) => a.time - b.time));

@@ -46,7 +46,7 @@ export function effectsAlone(rules, inputs, settings = {}) {
     if (i === 0) engine.start(Math.floor(time / 1000));
     engine.advance(Math.floor(time / 1000));
     origin = `logs/${input}/${offset}`;
-    engine.feed(line, sources[input]);
+    engine.feed({ line }, sources[input]);
     origin = undefined;
   });
   return effects;
@@ -119,7 +119,7 @@ class Matcher extends Transactions {
   step(count) {
     for (const [time, line] of this.lines.slice(this.position, this.position + count)) {
       Object.assign(this.stage.place, { offset: this.position++, time });
-      this.stage.feed(line, { name: this.input.split('/')[0] });
+      this.stage.feed({ line }, { name: this.input.split('/')[0] });
       if (time >= this.stage.mark.time) this.first = Math.min(this.first || time, time);
       this.latest = Math.max(this.latest, time);
       this.#promise({ seen: ++this.world.now });

@@ -34,7 +34,7 @@ export function startEngine(rules, { settings, perl, host, ...options } = {}) {
   function at(seconds, ...lines) {
     const before = effects.length;
     engine.advance(START + seconds);
-    for (const line of lines) engine.feed(line, { name: 'test' });
+    for (const line of lines) engine.feed({ line }, { name: 'test' });
     return effects.slice(before).map(({ text, words }) => text || words.map(textOf).join(' '));
   }
   return { engine, ruleSet, effects, messages, at };

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { Counters } from '../../src/processor/counters.js';
 import { Engine } from '../../src/processor/engine.js';
-import { MATCH_STAGE } from '../../src/processor/routing/routed-event.js';
 import { loadRules } from '../../src/processor/language.js';
 import { makePlan } from '../../src/processor/planning/plan.js';
+import { MATCH_STAGE } from '../../src/processor/routing/routed-event.js';
 
 const rule = (id, type, rest) => `type=${type}\nrem=id: ${id}\n${rest.replaceAll(' | ', '\n')}\n\n`;
 const on = (word) => `ptype=RegExp | pattern=${word} (\\d+) | desc=${word} $1`;
@@ -27,15 +27,16 @@ function secondsByRule(lines, staged) {
   const rules = loadRules(SOURCES);
   expect(rules.diagnostics.filter(({ severity }) => severity === 'error')).toEqual([]);
   const counters = new Counters();
-  const handoffs = [];
+  const routedEvents = [];
   const plan = makePlan(rules, { partitions: 1 });
-  const share = (partition) => (staged ? { plan, partition, send: (_, handoff) => handoffs.push(handoff) } : undefined);
+  const share = (partition) =>
+    staged ? { plan, partition, send: (_, routed) => routedEvents.push(routed) } : undefined;
   const owner = new Engine(rules, host, { counters, share: share(0) });
   const matcher = staged ? new Engine(rules, host, { counters, share: share(MATCH_STAGE) }) : owner;
   for (const engine of [owner, matcher]) engine.advance(1);
   for (const line of lines) {
-    matcher.feed(line, { name: 'log' });
-    for (const handoff of handoffs.splice(0)) owner.accept(handoff);
+    matcher.feed({ line }, { name: 'log' });
+    for (const routed of routedEvents.splice(0)) owner.accept(routed);
     owner.settle();
   }
   owner.advance(100);

@@ -1,10 +1,10 @@
 import type { Action, ActionList } from '../../rules/model.js';
 import { dialectOf } from '../language.js';
-import type { LiveRule } from '../matching/compiled-rule.js';
+import type { CompiledRule } from '../matching/compiled-rule.js';
 import { compileFragments, compileText, withLeadingFolder } from './render.js';
 import type { ActionTools, ActionType, Step } from './type.js';
 
-function toolsFor(action: Action, list: ActionList, owner: LiveRule): ActionTools {
+function toolsFor(action: Action, list: ActionList, owner: CompiledRule): ActionTools {
   const { core, rule } = owner;
   const operation = compileText(list.operation, [], core);
   return {
@@ -43,7 +43,7 @@ function toolsFor(action: Action, list: ActionList, owner: LiveRule): ActionTool
   };
 }
 
-export function compileList(list: ActionList, owner: LiveRule): Step {
+export function compileList(list: ActionList, owner: CompiledRule): Step {
   const { core, rule, counters } = owner;
   const { actionTypes } = dialectOf(core.ruleSet);
   const steps = list.actions.map((action) => {

@@ -3,8 +3,8 @@ import type { ActionSyntax } from '../../rules/action-list.js';
 import type { Action } from '../../rules/model.js';
 import { folderLength, foldersInPerl, plainStart, stringContent } from '../../rules/own-text.js';
 import { compileArguments } from '../contexts/expressions.js';
-import { assembledValue } from './variable-table.js';
 import type { ActionTools, ActionType, Step } from './type.js';
+import { assembledValue } from './variable-table.js';
 
 function perlAction(
   name: string,

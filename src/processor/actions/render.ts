@@ -9,8 +9,8 @@ import {
   withActionVariables,
   withDescription,
 } from '../../rules/template.js';
-import { clockVariable } from '../time/clock-variables.js';
 import type { Core } from '../engine-state.js';
+import { clockVariable } from '../time/clock-variables.js';
 
 export type Render = (values: Values) => Bytes;
 export type RenderFragments = (values: Values) => readonly Fragment[];

@@ -1,9 +1,9 @@
 import { fingerprint } from '../../base/hash.js';
 import { type Bytes, detach } from '../../base/text.js';
 import type { Core } from '../engine-state.js';
-import type { LiveRule } from '../matching/compiled-rule.js';
-import { Key, type SavedDelayed } from '../state/format.js';
+import type { CompiledRule } from '../matching/compiled-rule.js';
 import type { Entity } from '../state/change-log.js';
+import { Key, type SavedDelayed } from '../state/format.js';
 import { Timed, TimerQueue } from '../time/timers.js';
 
 /** Where an event stands among those that one input event causes: for each ancestor, which of its parent's it was. */
@@ -58,7 +58,7 @@ export class SyntheticEvents {
   lineage: string | undefined = undefined;
   private path = ROOT;
   private step = 0;
-  /** While a handoff runs, all that it raises takes the handoff's own place. */
+  /** While a routed event runs, all that it raises takes the routed event's own place. */
   private fixedPlace: Path | undefined;
   private queue: Synthetic[] = [];
   private taken = 0;
@@ -102,7 +102,7 @@ export class SyntheticEvents {
     return this.fixedPlace ?? (this.path === ROOT ? [this.step++] : [...this.path, this.step++]);
   }
 
-  raise(owner: LiveRule, operation: Bytes, line: Bytes, context: Bytes | undefined, delay: number): void {
+  raise(owner: CompiledRule, operation: Bytes, line: Bytes, context: Bytes | undefined, delay: number): void {
     const { core } = this;
     const { maxChain, maxStored, maxText } = core.settings;
     const rule = owner.rule.id;
@@ -130,14 +130,14 @@ export class SyntheticEvents {
   delay(delayed: Delayed): void {
     this.delayed.add(delayed);
     this.timers.set(delayed, delayed.event.due);
-    this.core.journal.touch(delayed);
+    this.core.changes.touch(delayed);
   }
 
   forget(delayed: Delayed): void {
     delayed.waiting = false;
     this.delayed.delete(delayed);
     this.timers.cancel(delayed);
-    this.core.journal.touch(delayed);
+    this.core.changes.touch(delayed);
   }
 
   queueDue(now: number): void {

@@ -3,7 +3,7 @@ import type { ActionSyntax } from '../../rules/action-list.js';
 import type { Action } from '../../rules/model.js';
 import type { Template, Values } from '../../rules/template.js';
 import type { Effect } from '../effect.js';
-import type { LiveRule } from '../matching/compiled-rule.js';
+import type { CompiledRule } from '../matching/compiled-rule.js';
 import type { Render, RenderFragments } from './render.js';
 
 /** A compiled action. It returns nothing, unless it ends its list or a round of its loop. */
@@ -24,7 +24,7 @@ export interface ActionTools {
   /** Asks the runtime to do something, which on Kafka makes an action record. */
   perform(values: Values, effect: Pick<Effect, 'action' | 'words' | 'text' | 'context'>): void;
   /** The engine's own state, for built-in actions. It is no part of the plugin API. */
-  readonly owner: LiveRule;
+  readonly owner: CompiledRule;
 }
 
 /** What an action has to do with state, which the planner must know. */

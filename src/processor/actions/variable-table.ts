@@ -1,7 +1,7 @@
 import { type Bytes, detach, type Fragment } from '../../base/text.js';
 import type { PerlFunction } from '../../rules/perl.js';
+import type { ChangeLog, Entity } from '../state/change-log.js';
 import { Key, type SavedVariable } from '../state/format.js';
-import type { Entity, Journal } from '../state/change-log.js';
 
 export interface Value extends SavedVariable {
   readonly code?: PerlFunction;
@@ -22,7 +22,7 @@ export class Variables implements Entity {
   readonly all = new Map<string, Value>();
   private readonly changed = new Set<string>();
 
-  constructor(private readonly journal: Journal) {}
+  constructor(private readonly journal: ChangeLog) {}
 
   get(name: string): Value | undefined {
     return this.all.get(name);

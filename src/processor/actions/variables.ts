@@ -1,7 +1,7 @@
 import { type Fragment, textOf } from '../../base/text.js';
 import { quoteFragments } from './render.js';
-import { assembledValue } from './variable-table.js';
 import type { ActionType } from './type.js';
+import { assembledValue } from './variable-table.js';
 
 /** A variable remembers which of its text is the rule's own, since it may end up in a command. */
 function assigner(name: string, shape: (fragments: readonly Fragment[]) => readonly Fragment[]): ActionType {

@@ -2,17 +2,17 @@ import { type Bytes, detach } from '../../base/text.js';
 import type { ActionList } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
 import type { Core } from '../engine-state.js';
-import { EventStore } from './event-store.js';
-import type { LiveRule } from '../matching/compiled-rule.js';
-import { Key, ruleKey, type SavedContext, saveValues } from '../state/format.js';
+import type { CompiledRule } from '../matching/compiled-rule.js';
 import type { Entity } from '../state/change-log.js';
+import { Key, ruleKey, type SavedContext, saveValues } from '../state/format.js';
 import { Timed, TimerQueue } from '../time/timers.js';
+import { EventStore } from './event-store.js';
 
 export const THIS = '_THIS';
 
 /** What a context does when it expires: a list of some rule, and the values that it was set up with. */
 export interface StoredList {
-  readonly owner: LiveRule;
+  readonly owner: CompiledRule;
   readonly list: ActionList;
   readonly values: Values;
   readonly origin: string | undefined;
@@ -79,7 +79,7 @@ export class Contexts {
   }
 
   /** Gives undefined if there are too many. */
-  create(name: Bytes, owner: LiveRule, desc: Bytes): Context | undefined {
+  create(name: Bytes, owner: CompiledRule, desc: Bytes): Context | undefined {
     if (!this.hasRoom(owner)) return undefined;
     const context = new Context(this.core.nextSerial());
     context.desc = detach(desc);
@@ -88,7 +88,7 @@ export class Contexts {
     return context;
   }
 
-  hasRoom(owner: LiveRule): boolean {
+  hasRoom(owner: CompiledRule): boolean {
     const { maxContexts } = this.core.settings;
     if (this.byName.size < maxContexts) return true;
     owner.overLimit('contexts', `no context was made, as there are ${maxContexts} (--max-contexts)`);
@@ -99,7 +99,7 @@ export class Contexts {
     const kept = detach(name);
     context.names.add(kept);
     this.byName.set(kept, context);
-    this.core.journal.touch(context);
+    this.core.changes.touch(context);
   }
 
   removeName(context: Context, name: Bytes): void {
@@ -107,29 +107,29 @@ export class Contexts {
     context.names.delete(name);
     this.byName.delete(name);
     if (context.names.size === 0) this.delete(context);
-    this.core.journal.touch(context);
+    this.core.changes.touch(context);
   }
 
   setLife(context: Context, createdAt: number, lifetime: number): void {
     context.createdAt = createdAt;
     context.lifetime = lifetime;
     this.timers.set(context, lifetime > 0 ? createdAt + lifetime + 1 : Number.POSITIVE_INFINITY);
-    this.core.journal.touch(context);
+    this.core.changes.touch(context);
   }
 
   setList(context: Context, stored: StoredList | undefined): void {
     context.stored = stored;
     if (stored) this.core.definitions.keep(stored.owner.rule);
-    this.core.journal.touch(context);
+    this.core.changes.touch(context);
   }
 
   /** Every change to an event store goes through here, to keep the total. */
   editStore<Result>(context: Context, edit: (store: EventStore) => Result): Result {
-    context.store ??= new EventStore(this.core.journal.durable);
+    context.store ??= new EventStore(this.core.changes.durable);
     const before = context.store.size;
     const result = edit(context.store);
     this.stored += context.store.size - before;
-    this.core.journal.touch(context);
+    this.core.changes.touch(context);
     return result;
   }
 
@@ -139,7 +139,7 @@ export class Contexts {
     context.names.clear();
     if (context.store) this.editStore(context, (store) => store.clear());
     this.timers.cancel(context);
-    this.core.journal.touch(context);
+    this.core.changes.touch(context);
   }
 
   /** Runs its action list and deletes it, whatever the list did to it. */

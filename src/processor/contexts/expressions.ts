@@ -1,9 +1,9 @@
 import type { Expression, PerlCall } from '../../rules/model.js';
 import type { PerlArgument } from '../../rules/perl.js';
 import type { Template, Values } from '../../rules/template.js';
-import type { Core } from '../engine-state.js';
-import type { LiveRule } from '../matching/compiled-rule.js';
 import { compileFragments, compileText, type Render } from '../actions/render.js';
+import type { Core } from '../engine-state.js';
+import type { CompiledRule } from '../matching/compiled-rule.js';
 
 export type Test = (values: Values) => boolean;
 
@@ -18,7 +18,7 @@ export function compileArguments(
 }
 
 /** Perl that dies makes its operand false. */
-function guarded(owner: LiveRule, test: Test): Test {
+function guarded(owner: CompiledRule, test: Test): Test {
   return (values) => {
     try {
       return test(values);
@@ -29,7 +29,7 @@ function guarded(owner: LiveRule, test: Test): Test {
   };
 }
 
-export function compileExpression(expression: Expression, owner: LiveRule): Test {
+export function compileExpression(expression: Expression, owner: CompiledRule): Test {
   const { core } = owner;
   switch (expression.kind) {
     case 'context': {

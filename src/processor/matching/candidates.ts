@@ -1,8 +1,8 @@
 import type { Bytes } from '../../base/text.js';
 import { type Condition, conditionsOf, operandsOf, type RuleSet } from '../../rules/model.js';
 import { secondLiteral } from '../../rules/regex/literals.js';
-import { Prefilter } from './prefilter.js';
 import type { EngineSettings } from '../settings.js';
+import { Prefilter } from './prefilter.js';
 
 /** Whether testing a bracketed expression can change state, so that it must be done even if the pattern cannot match. */
 export function runsBeforePattern({ context, contextFirst }: Condition, { cleantime }: EngineSettings): boolean {

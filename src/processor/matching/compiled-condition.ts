@@ -1,13 +1,14 @@
 import type { Bytes } from '../../base/text.js';
+import type { NamedValues } from '../../events/event.js';
 import { groupOf } from '../../rules/condition.js';
 import { type Closer, type Condition, operandsOf } from '../../rules/model.js';
 import { MATCHED } from '../../rules/pattern.js';
-import type { Captures, NamedValues } from '../../rules/perl.js';
+import type { Captures } from '../../rules/perl.js';
 import type { Slot, Values } from '../../rules/template.js';
-import type { CurrentEvent } from './current-event.js';
-import { compileExpression, type Test } from '../contexts/expressions.js';
-import type { LiveRule } from './compiled-rule.js';
 import { fill } from '../actions/render.js';
+import { compileExpression, type Test } from '../contexts/expressions.js';
+import type { CompiledRule } from './compiled-rule.js';
+import type { CurrentEvent } from './current-event.js';
 
 export const NO_VALUES: Values = [];
 const NUMBER = /^[1-9]\d*$/;
@@ -18,7 +19,7 @@ const SKIP = -1;
 const LOOK_UP = 0;
 
 /** A pattern with its varmap and context expression, compiled for one engine. */
-export class LiveCondition {
+export class CompiledCondition {
   readonly next: number;
   /** Its context expression, by when it is tested. */
   readonly before: Test | undefined;
@@ -34,7 +35,7 @@ export class LiveCondition {
 
   constructor(
     readonly condition: Condition & Partial<Pick<Closer, 'closing'>>,
-    private readonly owner: LiveRule,
+    private readonly owner: CompiledRule,
   ) {
     const { pattern, context, contextFirst, closing } = condition;
     const test = context && this.traced(compileExpression(context, owner));

@@ -6,24 +6,24 @@ import { PerlExit } from '../../rules/perl.js';
 import { RegexLimitError } from '../../rules/regex/index.js';
 import type { Values } from '../../rules/template.js';
 import { compileList } from '../actions/list.js';
-import type { Step } from '../actions/type.js';
-import { closeOperations } from '../operations/closing-line.js';
-import type { Core } from '../engine-state.js';
-import type { Limit, RuleCounters } from '../counters.js';
-import { LiveCondition } from './compiled-condition.js';
-import { detachValues, Operation, OperationTable } from '../operations/operation.js';
 import { compileText, type Render } from '../actions/render.js';
+import type { Step } from '../actions/type.js';
+import type { Limit, RuleCounters } from '../counters.js';
+import type { Core } from '../engine-state.js';
+import { closeOperations } from '../operations/closing-line.js';
+import { detachValues, Operation, OperationTable } from '../operations/operation.js';
 import { OPERATION_TYPES } from '../rule-types/index.js';
 import type { OperationType } from '../rule-types/type.js';
+import { CompiledCondition } from './compiled-condition.js';
 
 /** A fault that comes with every line is logged this often, and after that each time its count doubles. */
 const ALWAYS_LOGGED = 10;
 
 /** A rule compiled for one engine. */
-export class LiveRule {
+export class CompiledRule {
   readonly counters: RuleCounters;
-  readonly triggers: readonly LiveCondition[];
-  readonly closer: LiveCondition | undefined;
+  readonly triggers: readonly CompiledCondition[];
+  readonly closer: CompiledCondition | undefined;
   readonly type: OperationType | undefined;
   operations: OperationTable;
   /** For each trigger, the part of the description that tells operations apart. */
@@ -36,8 +36,8 @@ export class LiveRule {
     readonly core: Core,
   ) {
     this.counters = core.counters.rule(rule.id);
-    this.triggers = rule.triggers.map((trigger) => new LiveCondition(trigger, this));
-    this.closer = rule.closer && new LiveCondition(rule.closer, this);
+    this.triggers = rule.triggers.map((trigger) => new CompiledCondition(trigger, this));
+    this.closer = rule.closer && new CompiledCondition(rule.closer, this);
     this.type = OPERATION_TYPES[rule.type];
     this.operations = new OperationTable(this);
     this.keys = rule.triggers.map(({ body }) => compileText(this.operations.keyTemplate(body.desc), [], core));
@@ -52,7 +52,7 @@ export class LiveRule {
   /** Does what the rule's type does with an event that one of its triggers has accepted. */
   take(trigger: number, values: Values): void {
     const { type, rule, core } = this;
-    this.matched((this.triggers[trigger] as LiveCondition).condition.suffix);
+    this.matched((this.triggers[trigger] as CompiledCondition).condition.suffix);
     if (!type) {
       if (rule.script) core.scripts.start(this, values);
       else if (rule.body.lists.action) this.run(rule.body.lists.action, values);

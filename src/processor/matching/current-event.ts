@@ -1,8 +1,9 @@
 import { type Bytes, detach } from '../../base/text.js';
+import type { NamedValues } from '../../events/event.js';
 import type { EventView } from '../../rules/pattern.js';
-import type { NamedValues, PerlArgument } from '../../rules/perl.js';
+import type { PerlArgument } from '../../rules/perl.js';
+import type { ChangeLog, Entity } from '../state/change-log.js';
 import { Key } from '../state/format.js';
-import type { Entity, Journal } from '../state/change-log.js';
 
 /** A line and the name of its source, which a synthetic event lacks. */
 export type Buffered = readonly [line: Bytes, source: Bytes | null];
@@ -42,7 +43,7 @@ export class CurrentEvent implements EventView {
   readonly buffers = new Map<string, LineBuffer>();
 
   constructor(
-    private readonly journal: Journal,
+    private readonly journal: ChangeLog,
     private readonly joint: boolean,
     private readonly onDrop: () => void,
   ) {}

@@ -5,7 +5,7 @@ import type { EngineHost } from '../host.js';
 const SAMPLE_PERIOD = 128;
 const FULLY_TIMED = 256;
 
-/** Estimates each rule's CPU time from a sample of its events, handoffs and timers. */
+/** Estimates each rule's CPU time from a sample of its events, routed events and timers. */
 export class Sampler {
   private untilSample = 1;
   private samples = 0;

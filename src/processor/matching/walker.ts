@@ -1,26 +1,26 @@
 import type { Bytes } from '../../base/text.js';
 import { DONT_CONT, END_MATCH } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
-import { type Candidates, candidatesFor } from './candidates.js';
-import type { Core } from '../engine-state.js';
-import type { Frame } from '../routing/routed-event.js';
-import type { LiveCondition } from './compiled-condition.js';
-import type { LiveRule } from './compiled-rule.js';
 import { fill } from '../actions/render.js';
+import type { Core } from '../engine-state.js';
+import type { JumpFrame } from '../routing/routed-event.js';
+import { type Candidates, candidatesFor } from './candidates.js';
+import type { CompiledCondition } from './compiled-condition.js';
+import type { CompiledRule } from './compiled-rule.js';
 
 /** What trying a rule gives when it does not take the event. Otherwise it gives its condition's `next`. */
 export const MISS = -2;
 
 /** A rule's place in the order of all rules. */
-export interface Stop {
-  readonly live: LiveRule;
+export interface ChainLink {
+  readonly live: CompiledRule;
   readonly index: number;
-  readonly file: Span;
+  readonly file: FileRange;
   /** Stands in for `Walker.attempt` when another engine may own the rule's state. */
   route: (() => number) | undefined;
 }
 
-export interface Span {
+export interface FileRange {
   readonly start: number;
   readonly end: number;
   readonly takesAllInput: boolean;
@@ -28,12 +28,12 @@ export interface Span {
 
 /** Takes the current event through the rules, in SEC's order. */
 export class Walker {
-  readonly stops: Stop[] = [];
+  readonly stops: ChainLink[] = [];
   readonly candidates: Candidates;
   /** The Jumps in progress, outermost first. */
-  frames: Frame[] = [];
-  private readonly sets = new Map<Bytes, Span[]>();
-  private readonly byId = new Map<string, Stop>();
+  frames: JumpFrame[] = [];
+  private readonly sets = new Map<Bytes, FileRange[]>();
+  private readonly byId = new Map<string, ChainLink>();
   /** How many events this one stands for if it is timed, else 0. */
   private weight = 0;
 
@@ -43,14 +43,14 @@ export class Walker {
       const file = { start: this.stops.length, end: this.stops.length + rules.length, takesAllInput };
       for (const name of sets) this.sets.set(name, [...(this.sets.get(name) ?? []), file]);
       for (const { id } of rules) {
-        const stop = { live: core.rules.get(id) as LiveRule, index: this.stops.length, file, route: undefined };
+        const stop = { live: core.rules.get(id) as CompiledRule, index: this.stops.length, file, route: undefined };
         this.stops.push(stop);
         this.byId.set(id, stop);
       }
     }
   }
 
-  find(id: string): Stop | undefined {
+  find(id: string): ChainLink | undefined {
     return this.byId.get(id);
   }
 
@@ -69,7 +69,7 @@ export class Walker {
   }
 
   /** Does a rule's work on the current event, and times it if the event is in the sample. */
-  charge(live: LiveRule, work: () => number): number {
+  charge(live: CompiledRule, work: () => number): number {
     return this.weight > 0 ? this.core.sampler.charge(live.counters, this.weight, work) : work();
   }
 
@@ -77,14 +77,14 @@ export class Walker {
   walkTopFiles(from: number): void {
     const { stops, candidates } = this;
     for (let at = candidates.next(from); at < stops.length; ) {
-      const { file } = stops[at] as Stop;
+      const { file } = stops[at] as ChainLink;
       if (file.takesAllInput && this.walkFile(file, at)) return;
       at = candidates.next(file.end);
     }
   }
 
   /** Goes on after a rule has given `outcome`. Says whether matching has ended for all files. */
-  walkOn({ file, index }: Stop, outcome: number): boolean {
+  walkOn({ file, index }: ChainLink, outcome: number): boolean {
     if (this.core.event.rewritten) this.prepare();
     if (outcome === END_MATCH) return true;
     const from = outcome === MISS ? index + 1 : Math.min(file.start + outcome, file.end);
@@ -92,7 +92,7 @@ export class Walker {
   }
 
   /** Finishes a walk that another engine began, once the file that it stopped in is done. */
-  unwind(stop: Stop): void {
+  unwind(stop: ChainLink): void {
     let { file } = stop;
     for (let frame = this.frames.at(-1); frame; frame = this.frames.at(-1)) {
       const jump = this.find(frame.jump);
@@ -106,16 +106,16 @@ export class Walker {
     this.walkTopFiles(file.end);
   }
 
-  attempt(live: LiveRule, firstTrigger = 0): number {
+  attempt(live: CompiledRule, firstTrigger = 0): number {
     const { triggers } = live;
     for (let index = firstTrigger; index < triggers.length; index++) {
-      const values = (triggers[index] as LiveCondition).accept();
+      const values = (triggers[index] as CompiledCondition).accept();
       if (values) return this.take(live, index, values);
     }
     return live.closer && live.close() ? live.closer.next : MISS;
   }
 
-  take(live: LiveRule, trigger: number, values: Values): number {
+  take(live: CompiledRule, trigger: number, values: Values): number {
     live.take(trigger, values);
     const { sets } = live.rule;
     if (
@@ -126,15 +126,15 @@ export class Walker {
       )
     )
       return END_MATCH;
-    return (live.triggers[trigger] as LiveCondition).next;
+    return (live.triggers[trigger] as CompiledCondition).next;
   }
 
   /** `first` is a candidate, or past the file's end. */
-  private walkFile(file: Span, first: number): boolean {
+  private walkFile(file: FileRange, first: number): boolean {
     const { stops, candidates } = this;
     const { event } = this.core;
     for (let at = first; at < file.end; ) {
-      const stop = stops[at] as Stop;
+      const stop = stops[at] as ChainLink;
       const outcome = this.weight > 0 ? this.timed(stop) : stop.route ? stop.route() : this.attempt(stop.live);
       if (event.rewritten) this.prepare();
       if (outcome === MISS) at = candidates.next(at + 1);
@@ -144,11 +144,11 @@ export class Walker {
     return false;
   }
 
-  private walkFiles(files: readonly Span[]): boolean {
+  private walkFiles(files: readonly FileRange[]): boolean {
     return files.some((file) => this.walkFile(file, this.candidates.next(file.start)));
   }
 
-  private enterSets(jump: LiveRule, names: readonly Bytes[]): boolean {
+  private enterSets(jump: CompiledRule, names: readonly Bytes[]): boolean {
     const { frames } = this;
     for (const [index, name] of names.entries()) {
       const files = this.sets.get(name);
@@ -167,7 +167,7 @@ export class Walker {
     return false;
   }
 
-  private timed({ live, route }: Stop): number {
+  private timed({ live, route }: ChainLink): number {
     return this.charge(live, route ?? (() => this.attempt(live)));
   }
 }

@@ -1,13 +1,13 @@
 import type { Captures } from '../../rules/perl.js';
 import { runsBeforePattern } from '../matching/candidates.js';
-import type { LiveCondition } from '../matching/compiled-condition.js';
+import type { CompiledCondition } from '../matching/compiled-condition.js';
 import type { Operation, OperationTable } from './operation.js';
 
 const oldestFirst = (operations: Iterable<Operation>): Operation[] =>
   [...operations].sort((a, b) => a.serial - b.serial);
 
 /** The operations that the line could close, oldest first. */
-function candidates(table: OperationTable, closer: LiveCondition): Operation[] {
+function candidates(table: OperationTable, closer: CompiledCondition): Operation[] {
   const { closing, pattern } = closer.condition;
   const index =
     pattern.negated || runsBeforePattern(closer.condition, table.owner.core.settings) ? undefined : closing?.index;
@@ -23,7 +23,7 @@ function candidates(table: OperationTable, closer: LiveCondition): Operation[] {
 }
 
 /** Offers the current event to the open operations of a Pair, and says whether it closed any. */
-export function closeOperations(table: OperationTable, closer: LiveCondition): boolean {
+export function closeOperations(table: OperationTable, closer: CompiledCondition): boolean {
   if (table.byKey.size === 0) return false;
   const { closing, pattern } = closer.condition;
   // A pattern that is the same for every operation is tried once.

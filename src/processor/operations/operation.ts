@@ -1,11 +1,11 @@
 import { type Bytes, detach } from '../../base/text.js';
 import type { ListField, Trigger } from '../../rules/model.js';
 import type { Template, Values } from '../../rules/template.js';
-import type { Witness } from '../effect.js';
+import type { EvidenceLine } from '../effect.js';
 import type { OperationChange } from '../host.js';
-import type { LiveRule } from '../matching/compiled-rule.js';
-import { Key, type SavedOperation, saveValues } from '../state/format.js';
+import type { CompiledRule } from '../matching/compiled-rule.js';
 import type { Entity } from '../state/change-log.js';
+import { Key, type SavedOperation, saveValues } from '../state/format.js';
 import { Timed } from '../time/timers.js';
 
 export function detachValues(values: Values): Values {
@@ -28,7 +28,7 @@ export class Operation extends Timed implements Entity {
   /** EventGroup: the pattern that each matched, its token, and the count for each pattern. */
   group: { kinds: number[]; tokens: Bytes[] | undefined; counts: number[] } | undefined = undefined;
   origin: string | undefined = undefined;
-  evidence: Witness[] | undefined = undefined;
+  evidence: EvidenceLine[] | undefined = undefined;
 
   constructor(
     serial: number,
@@ -83,7 +83,7 @@ export class Operation extends Timed implements Entity {
   }
 
   touch(): void {
-    if (this.alive) this.table.owner.core.journal.touch(this);
+    if (this.alive) this.table.owner.core.changes.touch(this);
   }
 
   /** Keeps the current line for the records that this operation makes, if that is asked for. */
@@ -146,7 +146,7 @@ export class OperationTable {
   readonly prefix: Bytes;
   readonly suffix: Bytes;
 
-  constructor(public owner: LiveRule) {
+  constructor(public owner: CompiledRule) {
     const { triggers, body } = owner.rule;
     const uniform = triggers.every((trigger) => trigger.body === body);
     const edge = (at: number) =>

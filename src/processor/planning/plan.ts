@@ -1,8 +1,8 @@
 import { fingerprint } from '../../base/hash.js';
 import { type Bytes, fromBytes } from '../../base/text.js';
 import { conditionsOf, type Rule, type RuleSet } from '../../rules/model.js';
-import type { RulePlan } from '../routing/routed-event.js';
 import { completeSettings } from '../language.js';
+import type { RulePlan } from '../routing/routed-event.js';
 import type { EngineSettings } from '../settings.js';
 import { type Facts, gatherFacts, PERL_GLOBALS } from './facts.js';
 import { closingSlots, findKey, type Key, type Keying, type Obstacle } from './keys.js';

@@ -1,8 +1,8 @@
 import type { Action, ActionList, Expression, Rule } from '../../rules/model.js';
 import { constantOf, type Template, withDescription } from '../../rules/template.js';
 import type { ActionType } from '../actions/type.js';
-import { isBuiltInVariable } from '../time/clock-variables.js';
 import { THIS } from '../contexts/contexts.js';
+import { isBuiltInVariable } from '../time/clock-variables.js';
 
 /** What a rule does with action list variables. */
 export interface VariableUse {

@@ -1,7 +1,7 @@
 import type { Bytes } from '../../base/text.js';
-import type { NamedValues } from '../../rules/perl.js';
+import type { NamedValues } from '../../events/event.js';
 import type { Core } from '../engine-state.js';
-import type { Baggage } from './routed-event.js';
+import type { EventDetails } from './routed-event.js';
 
 type Pairs = readonly (readonly [string, Bytes | null])[];
 
@@ -9,7 +9,7 @@ const toPairs = (values: NamedValues): Pairs => [...values].map(([name, value]) 
 const fromPairs = (pairs: Pairs): NamedValues => new Map(pairs.map(([name, value]) => [name, value ?? undefined]));
 
 /** What another engine needs to take up the current event. Undefined if the line says it all. */
-export function pack({ event, synthetic }: Core, withSource: boolean, extra?: Baggage): Baggage | undefined {
+export function pack({ event, synthetic }: Core, withSource: boolean, extra?: EventDetails): EventDetails | undefined {
   const { context, fields, cache } = event;
   const source = withSource ? event.source : undefined;
   const { generation, lineage } = synthetic;
@@ -35,8 +35,8 @@ export function pack({ event, synthetic }: Core, withSource: boolean, extra?: Ba
   };
 }
 
-export function unpack({ event }: Core, line: Bytes, baggage: Baggage | undefined): void {
-  event.resume(line, baggage?.source, baggage?.context, baggage?.earlier);
-  event.fields = baggage?.fields && fromPairs(baggage.fields);
-  event.cache = baggage?.cache && new Map(baggage.cache.map(([entry, pairs]) => [entry, fromPairs(pairs)]));
+export function unpack({ event }: Core, line: Bytes, details: EventDetails | undefined): void {
+  event.resume(line, details?.source, details?.context, details?.earlier);
+  event.fields = details?.fields && fromPairs(details.fields);
+  event.cache = details?.cache && new Map(details.cache.map(([entry, pairs]) => [entry, fromPairs(pairs)]));
 }

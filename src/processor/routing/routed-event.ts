@@ -1,21 +1,21 @@
 import type { Bytes } from '../../base/text.js';
 
 /** A Jump in progress. */
-export interface Frame {
+export interface JumpFrame {
   readonly jump: string;
   /** The set that it is in, and then those still to enter. */
   readonly sets: readonly Bytes[];
 }
 
 /** What an event carries besides its line. Only rules that read these cause them to be sent. Plain JSON. */
-export interface Baggage {
+export interface EventDetails {
   readonly source?: Bytes;
   readonly context?: Bytes;
   /** Earlier lines of the input buffer, oldest first, each with its source. */
   readonly earlier?: readonly (readonly [Bytes, Bytes | null])[];
   readonly fields?: readonly (readonly [string, Bytes | null])[];
   readonly cache?: readonly (readonly [Bytes, readonly (readonly [string, Bytes | null])[]])[];
-  readonly frames?: readonly Frame[];
+  readonly frames?: readonly JumpFrame[];
   /** The owner tries the rules of later files too, and not only the rest of this one. */
   readonly whole?: boolean;
   /** How many synthetic events lead up to it. */
@@ -27,7 +27,7 @@ export interface Baggage {
 }
 
 /** An event on its way to the partition that owns a rule's state. */
-export interface Handoff {
+export interface RoutedEvent {
   /**
    * `hit`: pattern number `trigger` matched with `values`; the owner does the rest of that rule.
    * `try`: the owner tries the line on that rule alone.
@@ -42,7 +42,7 @@ export interface Handoff {
   readonly line: Bytes;
   /** Its place among the synthetic events of one input event; the last number is its place within its own event. */
   readonly order: readonly number[];
-  readonly baggage: Baggage | undefined;
+  readonly details: EventDetails | undefined;
 }
 
 export type Placement = 'stateless' | 'keyed' | 'pinned';

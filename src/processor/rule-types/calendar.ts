@@ -1,8 +1,8 @@
 import { nextChance } from '../../rules/calendar.js';
 import { compileExpression, type Test } from '../contexts/expressions.js';
-import type { LiveRule } from '../matching/compiled-rule.js';
-import { Key } from '../state/format.js';
+import type { CompiledRule } from '../matching/compiled-rule.js';
 import type { Entity } from '../state/change-log.js';
+import { Key } from '../state/format.js';
 
 /** Acts once in each minute of its schedule, at the first second in which its context allows. */
 export class CalendarTimer implements Entity {
@@ -14,7 +14,7 @@ export class CalendarTimer implements Entity {
   private readonly allows: Test | undefined;
 
   constructor(
-    readonly owner: LiveRule,
+    readonly owner: CompiledRule,
     /** Of several engines, only one runs the rule. */
     readonly owned: boolean,
   ) {
@@ -30,7 +30,7 @@ export class CalendarTimer implements Entity {
     if (this.due > now || (this.allows && !this.allows([]))) return;
     this.lastMinute = minute;
     this.due = (minute + 1) * 60;
-    core.journal.touch(this);
+    core.changes.touch(this);
     this.owner.matched('');
     if (rule.body.lists.action) this.owner.run(rule.body.lists.action, []);
   }

@@ -1,8 +1,8 @@
 import { type Bytes, detach } from '../../base/text.js';
 import type { Trigger } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
-import type { Operation } from '../operations/operation.js';
 import { fill } from '../actions/render.js';
+import type { Operation } from '../operations/operation.js';
 import { forgetBefore, hasRoom, isScattered, note, type Range, slide, windowsAround } from './counting.js';
 import { ignore, type OperationType } from './type.js';
 

@@ -1,14 +1,14 @@
 import type { Values } from '../../rules/template.js';
-import type { LiveRule } from '../matching/compiled-rule.js';
-import { detachValues } from '../operations/operation.js';
 import { compileFragments, fill } from '../actions/render.js';
+import type { CompiledRule } from '../matching/compiled-rule.js';
+import { detachValues } from '../operations/operation.js';
 
 /** SingleWithScript: starts a program, and runs `action` or `action2` once its verdict is in. */
 export class Scripts {
-  private readonly waiting = new Map<number, { owner: LiveRule; values: Values }>();
+  private readonly waiting = new Map<number, { owner: CompiledRule; values: Values }>();
   private lastTicket = 0;
 
-  start(owner: LiveRule, values: Values): void {
+  start(owner: CompiledRule, values: Values): void {
     const { rule, core } = owner;
     if (!rule.script) return;
     const ticket = ++this.lastTicket;

@@ -3,14 +3,14 @@ import { Level } from '../../base/log.js';
 import { wholeSeconds } from '../../base/time.js';
 import type { Effect } from '../effect.js';
 import { Engine } from '../engine.js';
-import type { Handoff } from '../routing/routed-event.js';
+import type { RoutedEvent } from '../routing/routed-event.js';
 import { EventCursor } from './event-cursor.js';
 import { Frontier } from './frontier.js';
-import { Handover } from './migration.js';
 import { type InternalEvent, shareOfInternalEvent } from './internal-events.js';
+import { Handover } from './migration.js';
 import { type Batch, ReorderBuffer } from './reorder-buffer.js';
-import { Router } from './shuffle-writer.js';
 import { decodeRecord, type Header, ShuffleDamage, type ShuffleRecord } from './shuffle-format.js';
+import { ShuffleWriter } from './shuffle-writer.js';
 import { type Changes, type Occasion, originOf, type Program, type StageHost, type StageOptions } from './stage.js';
 import { type Format1Positions, handledInFormat1, parseStageState, type StageState } from './stage-state.js';
 import { sortKeyOf } from './turn.js';
@@ -50,7 +50,7 @@ export class CorrelateStage {
   readonly buffer: ReorderBuffer;
   readonly frontier: Frontier;
   private readonly handover: Handover;
-  private readonly router: Router;
+  private readonly writer: ShuffleWriter;
   private format1: Format1Positions | undefined;
   /** No record from this offset on was matched under earlier rules. */
   private formerBefore: number | undefined;
@@ -76,7 +76,7 @@ export class CorrelateStage {
       throw new SecantError('state', `${cause}: keys would lose their state; start again under a new --app-id`);
     }
     const origin = () => this.origin();
-    this.router = new Router(partitions, options.recordBytes, host, {
+    this.writer = new ShuffleWriter(partitions, options.recordBytes, host, {
       origin,
       header: (packed) => ({ kind: 'forwards', from: partition, plan: this.program.version, ...packed }),
     });
@@ -92,7 +92,7 @@ export class CorrelateStage {
         stopwatch: host.stopwatch,
         trace: host.trace,
       },
-      { settings, counters, durable, share: { plan: program.plan, partition, send: this.router.send } },
+      { settings, counters, durable, share: { plan: program.plan, partition, send: this.writer.send } },
     );
     this.clockMs = state?.clock ?? 0;
     this.second = Math.floor(this.clockMs / 1000);
@@ -128,7 +128,7 @@ export class CorrelateStage {
   }
 
   reload(program: Program, dropFiles?: readonly string[]): void {
-    this.router.flush(false);
+    this.writer.flush(false);
     this.program = program;
     this.formerBefore = undefined;
     this.engine.reload(program.rules, { plan: program.plan, dropFiles });
@@ -167,9 +167,9 @@ export class CorrelateStage {
     const { program, partition, host, options } = this;
     const occasion = { origin: undefined, internal: name, serial: this.handover.epoch };
     this.act(occasion, () => {
-      const handoffs = shareOfInternalEvent(occasion, this.engine.now, { program, partition, host, options });
-      for (const handoff of handoffs) this.accept(handoff);
-      if (handoffs.length > 0) this.engine.settle();
+      const routedEvents = shareOfInternalEvent(occasion, this.engine.now, { program, partition, host, options });
+      for (const routed of routedEvents) this.accept(routed);
+      if (routedEvents.length > 0) this.engine.settle();
     });
   }
 
@@ -183,7 +183,7 @@ export class CorrelateStage {
 
   /** Sends the forwards that are packed, and gives the state that changed. */
   seal(): Changes {
-    this.router.flush(false);
+    this.writer.flush(false);
     if (!this.options.durable) return new Map();
     const buffer = this.buffer.save();
     if (this.format1 && buffer.first >= this.format1.front) this.format1 = undefined;
@@ -201,7 +201,7 @@ export class CorrelateStage {
 
   /** Whether forwards wait for `seal`. */
   get forwarding(): boolean {
-    return this.router.holding;
+    return this.writer.holding;
   }
 
   private get mayGoOn(): boolean {
@@ -268,7 +268,7 @@ export class CorrelateStage {
       this.occasion = { origin: note || undefined, internal: `forward ${header.from}.${offset}` };
     }
     try {
-      for (let handoff = events.handoff(); handoff; handoff = events.handoff()) this.accept(handoff);
+      for (let routed = events.nextRouted(); routed; routed = events.nextRouted()) this.accept(routed);
     } catch (error) {
       this.reject(error, at, Buffer.alloc(0));
       events.more = false;
@@ -280,9 +280,9 @@ export class CorrelateStage {
     this.closeEvent();
   }
 
-  private accept(handoff: Handoff): void {
-    if (this.engine.accept(handoff)) return;
-    const { rule, line, values } = handoff;
+  private accept(routed: RoutedEvent): void {
+    if (this.engine.accept(routed)) return;
+    const { rule, line, values } = routed;
     const reason = 'the rule that matched it was changed before its turn came, and is no longer known';
     const value = line || values.slice(1).join(' ');
     this.host.deadLetter({ kind: 'rule_gone', reason, origin: this.origin(), rule, value });
@@ -327,10 +327,10 @@ export class CorrelateStage {
   }
 
   private closeEvent(): void {
-    if (!this.router.open) return;
+    if (!this.writer.open) return;
     const [time, offset, note] = [this.clockMs, ++this.forwards, this.origin() ?? ''];
     // A forward is counted as such, and not again as late.
-    this.router.close({ time, offset, index: 0, estimated: true, key: undefined, note });
+    this.writer.close({ time, offset, index: 0, estimated: true, key: undefined, note });
   }
 
   private origin(): string | undefined {

@@ -1,9 +1,9 @@
 import { type Bytes, fromBytes } from '../../base/text.js';
-import type { Baggage, Handoff } from '../routing/routed-event.js';
+import type { EventDetails, RoutedEvent } from '../routing/routed-event.js';
 import {
   ESTIMATED,
   type EventPlace,
-  HAS_BAGGAGE,
+  HAS_DETAILS,
   HAS_KEY,
   HAS_LINE,
   INDEX_STEP,
@@ -52,8 +52,8 @@ export class EventCursor implements EventPlace {
     return this.header.last ?? Infinity;
   }
 
-  /** The event's next handoff. After its last, gives undefined once and moves to the next event. */
-  handoff(): Handoff | undefined {
+  /** The event's next routed event. After its last, gives undefined once and moves to the next event. */
+  nextRouted(): RoutedEvent | undefined {
     if (this.eventEnded) {
       this.taken++;
       this.eventEnded = false;
@@ -64,7 +64,7 @@ export class EventCursor implements EventPlace {
     const head = this.head;
     const rule = this.header.rules[Math.floor(head / RULE_STEP)];
     const kind = KINDS[head & 3];
-    if (rule === undefined || kind === undefined) throw new ShuffleDamage('a handoff names no rule');
+    if (rule === undefined || kind === undefined) throw new ShuffleDamage('a routed event names no rule');
     const trigger = this.signed();
     const order: number[] = [];
     for (let left = this.number(); left > 0; left--) order.push(this.signed());
@@ -74,14 +74,14 @@ export class EventCursor implements EventPlace {
       values.push(length === 0 ? undefined : this.text(length - 1));
     }
     if (head & HAS_LINE) this.line = this.text(this.number());
-    const baggage = head & HAS_BAGGAGE ? this.baggage() : undefined;
+    const details = head & HAS_DETAILS ? this.readDetails() : undefined;
     this.head = this.at < this.numbersEnd ? this.number() : -1;
     this.eventEnded = this.head < 0 || (this.head & STARTS_EVENT) !== 0;
-    return { kind, rule, trigger, values, line: this.line, order, baggage };
+    return { kind, rule, trigger, values, line: this.line, order, details };
   }
 
   skip(events: number): void {
-    while (this.more && this.taken < events) this.handoff();
+    while (this.more && this.taken < events) this.nextRouted();
   }
 
   private open(): void {
@@ -102,12 +102,12 @@ export class EventCursor implements EventPlace {
     this.line = '';
   }
 
-  private baggage(): Baggage {
+  private readDetails(): EventDetails {
     const json = fromBytes(this.text(this.number()));
     try {
-      return JSON.parse(json) as Baggage;
+      return JSON.parse(json) as EventDetails;
     } catch {
-      throw new ShuffleDamage("a handoff's baggage cannot be read");
+      throw new ShuffleDamage('the details of a routed event cannot be read');
     }
   }
 

@@ -1,10 +1,10 @@
 import { type Bytes, toBytes } from '../../base/text.js';
-import type { Handoff } from '../routing/routed-event.js';
+import type { RoutedEvent } from '../routing/routed-event.js';
 import {
   ESTIMATED,
   type EventPlace,
   encodeRecord,
-  HAS_BAGGAGE,
+  HAS_DETAILS,
   HAS_KEY,
   HAS_LINE,
   type Header,
@@ -40,8 +40,8 @@ export class EventPacker {
     return this.length + this.textLength + this.tableBytes;
   }
 
-  /** Adds an event with its first handoff. */
-  start({ time, offset, index, estimated, key, note }: EventPlace, handoff: Handoff): void {
+  /** Adds an event with its first routed event. */
+  start({ time, offset, index, estimated, key, note }: EventPlace, routed: RoutedEvent): void {
     if (this.events === 0) {
       this.baseTime = this.lastTime = time;
       this.baseOffset = offset;
@@ -50,21 +50,21 @@ export class EventPacker {
     else this.lastTime = time;
     this.place(this.events++, time);
     this.line = '';
-    this.reserve(handoff);
-    this.number(this.head(handoff) + STARTS_EVENT);
+    this.reserve(routed);
+    this.number(this.head(routed) + STARTS_EVENT);
     this.signed(time - this.baseTime);
     this.signed(offset - this.baseOffset);
     this.number(index * INDEX_STEP + (estimated ? ESTIMATED : 0) + (key === undefined ? 0 : HAS_KEY));
     if (key !== undefined) this.string(key);
     this.string(note);
-    this.body(handoff);
+    this.body(routed);
   }
 
-  /** Adds one more handoff to the last event. */
-  add(handoff: Handoff): void {
-    this.reserve(handoff);
-    this.number(this.head(handoff));
-    this.body(handoff);
+  /** Adds one more routed event to the last event. */
+  add(routed: RoutedEvent): void {
+    this.reserve(routed);
+    this.number(this.head(routed));
+    this.body(routed);
   }
 
   /** Gives the records, and starts anew. `isLast` is false for a record that others of this lot follow. */
@@ -122,18 +122,18 @@ export class EventPacker {
     });
   }
 
-  private head({ rule, kind, line, baggage }: Handoff): number {
+  private head({ rule, kind, line, details }: RoutedEvent): number {
     let index = this.rules.get(rule);
     if (index === undefined) {
       index = this.rules.size;
       this.rules.set(rule, index);
       this.tableBytes += Buffer.byteLength(JSON.stringify(rule)) + 1;
     }
-    const flags = (line === this.line ? 0 : HAS_LINE) + (baggage ? HAS_BAGGAGE : 0);
+    const flags = (line === this.line ? 0 : HAS_LINE) + (details ? HAS_DETAILS : 0);
     return index * RULE_STEP + flags + (kind === 'hit' ? 0 : kind === 'try' ? 1 : 2);
   }
 
-  private body({ trigger, order, values, line, baggage }: Handoff): void {
+  private body({ trigger, order, values, line, details }: RoutedEvent): void {
     this.signed(trigger);
     this.number(order.length);
     for (let i = 0; i < order.length; i++) this.signed(order[i] as number);
@@ -150,7 +150,7 @@ export class EventPacker {
       this.line = line;
       this.string(line);
     }
-    if (baggage) this.string(toBytes(JSON.stringify(baggage)));
+    if (details) this.string(toBytes(JSON.stringify(details)));
   }
 
   private string(text: Bytes): void {
@@ -168,8 +168,8 @@ export class EventPacker {
     this.textLength = at + length;
   }
 
-  private reserve(handoff: Handoff): void {
-    const needed = this.length + 8 * (12 + handoff.order.length + handoff.values.length);
+  private reserve(routed: RoutedEvent): void {
+    const needed = this.length + 8 * (12 + routed.order.length + routed.values.length);
     if (needed <= this.numbers.length) return;
     const larger = new Uint8Array(needed * 2);
     larger.set(this.numbers);
@@ -191,9 +191,9 @@ export class EventPacker {
   }
 }
 
-/** At least the bytes that a handoff adds to a record. */
-export function packedSize({ rule, order, values, line, baggage }: Handoff): number {
+/** At least the bytes that a routed event adds to a record. */
+export function packedSize({ rule, order, values, line, details }: RoutedEvent): number {
   let size = 64 + 3 * rule.length + 5 * order.length + line.length;
   for (let i = 0; i < values.length; i++) size += 4 + (values[i]?.length ?? 0);
-  return baggage ? size + Buffer.byteLength(JSON.stringify(baggage)) : size;
+  return details ? size + Buffer.byteLength(JSON.stringify(details)) : size;
 }

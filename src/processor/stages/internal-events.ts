@@ -1,25 +1,25 @@
 import { Counters } from '../counters.js';
 import { Engine } from '../engine.js';
-import { type Handoff, MATCH_STAGE } from '../routing/routed-event.js';
+import { MATCH_STAGE, type RoutedEvent } from '../routing/routed-event.js';
 import type { Occasion, Program, StageHost, StageOptions } from './stage.js';
 
 export type InternalEvent = Parameters<Engine['internal']>[0];
 
 /**
  * The part of an internal event that one partition must handle. Every partition matches the event for itself and keeps
- * its own handoffs, and partition 0 also runs the stateless rules: so it acts once, with no message to wait for.
+ * its own routed events, and partition 0 also runs the stateless rules: so it acts once, with no message to wait for.
  */
 export function shareOfInternalEvent(
   occasion: Occasion & { readonly internal: InternalEvent },
   second: number,
   place: { program: Program; partition: number; host: StageHost; options: StageOptions },
-): Handoff[] {
+): RoutedEvent[] {
   const { program, partition, host, options } = place;
-  const handoffs: Handoff[] = [];
-  if (!options.settings.intevents) return handoffs;
+  const routedEvents: RoutedEvent[] = [];
+  if (!options.settings.intevents) return routedEvents;
   const acts = partition === 0;
-  const send = (to: number, handoff: Handoff) => {
-    if (to === partition) handoffs.push(handoff);
+  const send = (to: number, routed: RoutedEvent) => {
+    if (to === partition) routedEvents.push(routed);
   };
   const engine = new Engine(
     program.rules,
@@ -38,5 +38,5 @@ export function shareOfInternalEvent(
   );
   engine.advance(second);
   engine.internal(occasion.internal);
-  return handoffs;
+  return routedEvents;
 }

@@ -1,10 +1,10 @@
 import type { Bytes } from '../../base/text.js';
 import { wholeSeconds } from '../../base/time.js';
-import type { NamedValues } from '../../rules/perl.js';
+import type { Event } from '../../events/event.js';
 import { Engine, type Source } from '../engine.js';
 import { MATCH_STAGE } from '../routing/routed-event.js';
-import { Router } from './shuffle-writer.js';
 import type { EventPlace, Mark } from './shuffle-format.js';
+import { ShuffleWriter } from './shuffle-writer.js';
 import { type Changes, originOf, type Program, type StageHost, type StageOptions } from './stage.js';
 
 export interface MatchState {
@@ -28,7 +28,7 @@ export class MatchStage {
   /** The latest time of any event that it has sent on, in ms. */
   furthest: number;
   readonly engine: Engine;
-  readonly router: Router;
+  readonly writer: ShuffleWriter;
   private log: string | undefined;
   private promised: Promised = NO_PROMISE;
   /** The mark that every partition has been sent. */
@@ -44,7 +44,7 @@ export class MatchStage {
     saved?: MatchState,
   ) {
     const origin = () => this.originOf(this.place);
-    this.router = new Router(program.plan.partitions, options.recordBytes, host, {
+    this.writer = new ShuffleWriter(program.plan.partitions, options.recordBytes, host, {
       origin,
       header: (packed, isLast) => {
         const mark = isLast ? this.mark : { input, plan: this.mark.plan, ...NO_PROMISE };
@@ -63,7 +63,7 @@ export class MatchStage {
         stopwatch: host.stopwatch,
         trace: host.trace,
       },
-      { settings, counters, durable, share: { plan: program.plan, partition: MATCH_STAGE, send: this.router.send } },
+      { settings, counters, durable, share: { plan: program.plan, partition: MATCH_STAGE, send: this.writer.send } },
     );
     this.furthest = saved?.furthest ?? 0;
     if (saved) this.engine.restore(saved.entities);
@@ -87,13 +87,13 @@ export class MatchStage {
 
   /** Names the log that the next lines come from, among those that have had the input's name. */
   useLog(log: string | undefined): void {
-    if (log !== this.log) this.router.flush(false);
+    if (log !== this.log) this.writer.flush(false);
     this.log = log;
   }
 
-  feed(line: Bytes, source: Source, fields?: NamedValues): void {
+  feed(event: Event, source: Source): void {
     this.setTime();
-    this.engine.feed(line, source, fields);
+    this.engine.feed(event, source);
     this.close();
   }
 
@@ -110,7 +110,7 @@ export class MatchStage {
   }
 
   reload(program: Program): void {
-    this.router.flush(false);
+    this.writer.flush(false);
     this.program = program;
     this.engine.reload(program.rules, { plan: program.plan });
   }
@@ -120,7 +120,7 @@ export class MatchStage {
     const { mark } = this;
     const before = this.announced;
     const same = (['time', 'latest', 'first', 'quiet', 'plan'] as const).every((key) => mark[key] === before?.[key]);
-    this.router.flush(!same);
+    this.writer.flush(!same);
     this.announced = mark;
     return this.options.durable ? this.engine.takeChanges() : new Map();
   }
@@ -134,8 +134,8 @@ export class MatchStage {
   }
 
   private close(): void {
-    if (!this.router.open) return;
+    if (!this.writer.open) return;
     this.furthest = Math.max(this.furthest, this.place.time);
-    this.router.close(this.place);
+    this.writer.close(this.place);
   }
 }

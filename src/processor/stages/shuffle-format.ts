@@ -1,24 +1,24 @@
 import { SecantError } from '../../base/errors.js';
 import type { Bytes } from '../../base/text.js';
 import { wholeSeconds } from '../../base/time.js';
-import type { Handoff } from '../routing/routed-event.js';
+import type { RoutedEvent } from '../routing/routed-event.js';
 
 // A shuffle record is a format byte, two 32-bit lengths, a JSON header, varints and text: see docs/formats.md.
 export const SHUFFLE_FORMAT = 2;
 const PREAMBLE = 9;
 
-export const KINDS: readonly Handoff['kind'][] = ['hit', 'try', 'resume'];
-/** The bits below the rule's number in the first varint of a handoff. The two lowest hold its kind. */
+export const KINDS: readonly RoutedEvent['kind'][] = ['hit', 'try', 'resume'];
+/** The bits below the rule's number in the first varint of a routed event. The two lowest hold its kind. */
 export const STARTS_EVENT = 4;
 export const HAS_LINE = 8;
-export const HAS_BAGGAGE = 16;
+export const HAS_DETAILS = 16;
 export const RULE_STEP = 32;
 /** The bits below an event's index within its input record. */
 export const ESTIMATED = 1;
 export const HAS_KEY = 2;
 export const INDEX_STEP = 4;
 
-/** What a shuffle record says of an event, beside its handoffs. */
+/** What a shuffle record says of an event, beside its routed events. */
 export interface EventPlace {
   /** In ms. */
   time: number;

@@ -1,4 +1,4 @@
-import type { Handoff } from '../routing/routed-event.js';
+import type { RoutedEvent } from '../routing/routed-event.js';
 import { EventPacker, packedSize } from './event-packer.js';
 import type { EventPlace, Header, Packed } from './shuffle-format.js';
 import type { StageHost } from './stage.js';
@@ -9,17 +9,17 @@ const HEADER_ROOM = 1024;
 
 const textBytesOf = ({ note, key }: EventPlace) => note.length + (key?.length ?? 0);
 
-export interface RouterOwner {
+export interface ShuffleWriterOwner {
   header(packed: Packed, isLast: boolean): Header;
   origin(): string | undefined;
 }
 
-/** Gathers each event's handoffs, and packs them for the partitions that own their rules' state. */
-export class Router {
+/** Gathers each event's routed events, and packs them for the partitions that own their rules' state. */
+export class ShuffleWriter {
   /** Handoffs sent, for a metric to take. */
   sent = 0;
   private readonly packers: EventPacker[];
-  private readonly handoffs: Handoff[] = [];
+  private readonly routedEvents: RoutedEvent[] = [];
   private readonly targets: number[] = [];
   /** For each partition, the number of the last event that went there. */
   private readonly lastEvent: Float64Array;
@@ -31,7 +31,7 @@ export class Router {
     partitions: number,
     recordBytes: number,
     private readonly host: StageHost,
-    private readonly owner: RouterOwner,
+    private readonly owner: ShuffleWriterOwner,
   ) {
     this.packers = Array.from({ length: partitions }, () => new EventPacker());
     this.lastEvent = new Float64Array(partitions);
@@ -47,18 +47,18 @@ export class Router {
     return this.packers.some((packer) => packer.events > 0);
   }
 
-  readonly send = (partition: number, handoff: Handoff): void => {
+  readonly send = (partition: number, routed: RoutedEvent): void => {
     this.targets[this.count] = partition;
-    this.handoffs[this.count++] = handoff;
+    this.routedEvents[this.count++] = routed;
   };
 
-  /** Ends an event. Its handoffs for one partition stay in one record, since the owner must see them together. */
+  /** Ends an event. Its routed events for one partition stay in one record, since the owner must see them together. */
   close(place: EventPlace): void {
     const count = this.count;
     this.count = 0;
     const event = ++this.event;
     let size = textBytesOf(place);
-    for (let i = 0; i < count; i++) size += packedSize(this.handoffs[i] as Handoff);
+    for (let i = 0; i < count; i++) size += packedSize(this.routedEvents[i] as RoutedEvent);
     if (size > this.room) {
       this.closeLarge(count, place);
       return;
@@ -66,11 +66,11 @@ export class Router {
     for (let i = 0; i < count; i++) {
       const partition = this.targets[i] as number;
       const packer = this.packers[partition] as EventPacker;
-      if (this.lastEvent[partition] === event) packer.add(this.handoffs[i] as Handoff);
+      if (this.lastEvent[partition] === event) packer.add(this.routedEvents[i] as RoutedEvent);
       else {
         this.lastEvent[partition] = event;
         if (packer.bytes > FULL_RECORD || packer.bytes + size > this.room) this.flushOne(partition);
-        packer.start(place, this.handoffs[i] as Handoff);
+        packer.start(place, this.routedEvents[i] as RoutedEvent);
       }
     }
     this.sent += count;
@@ -83,26 +83,26 @@ export class Router {
     });
   }
 
-  /** A long chain of synthetic events goes as several events in a row. Only a handoff that fits no record is refused. */
+  /** A long chain of synthetic events goes as several events in a row. Only a routed event that fits no record is refused. */
   private closeLarge(count: number, place: EventPlace): void {
     const started = new Set<number>();
     for (let i = 0; i < count; i++) {
-      const [partition, handoff] = [this.targets[i] as number, this.handoffs[i] as Handoff];
+      const [partition, routed] = [this.targets[i] as number, this.routedEvents[i] as RoutedEvent];
       const packer = this.packers[partition] as EventPacker;
-      const size = packedSize(handoff) + textBytesOf(place);
+      const size = packedSize(routed) + textBytesOf(place);
       if (size > this.room) {
         const reason = `the event takes ${size} bytes with its variables, and a shuffle record holds ${this.room}`;
-        const value = handoff.line || handoff.values.join(' ');
-        this.host.deadLetter({ kind: 'oversized', reason, origin: this.owner.origin(), rule: handoff.rule, value });
+        const value = routed.line || routed.values.join(' ');
+        this.host.deadLetter({ kind: 'oversized', reason, origin: this.owner.origin(), rule: routed.rule, value });
         continue;
       }
       if (packer.bytes + size > this.room) this.flushOne(partition);
-      if (started.has(partition) && packer.events > 0) packer.add(handoff);
-      else packer.start(place, handoff);
+      if (started.has(partition) && packer.events > 0) packer.add(routed);
+      else packer.start(place, routed);
       started.add(partition);
       this.sent++;
     }
-    this.handoffs.length = 0;
+    this.routedEvents.length = 0;
   }
 
   private flushOne(partition: number): void {

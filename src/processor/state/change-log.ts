@@ -7,7 +7,7 @@ export interface Entity {
 }
 
 /** What has changed since the last save. An engine that is not durable keeps no list. */
-export class Journal {
+export class ChangeLog {
   /** While saved state is loaded, nothing counts as a change. */
   paused = false;
   private changed: Entity[] = [];

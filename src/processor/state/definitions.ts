@@ -1,6 +1,6 @@
 import type { Rule } from '../../rules/model.js';
+import type { ChangeLog, Entity } from './change-log.js';
 import { ruleKey, savedRuleOf } from './format.js';
-import type { Entity, Journal } from './change-log.js';
 
 export function saveRule(rule: Rule): string {
   return JSON.stringify(savedRuleOf(rule));
@@ -12,7 +12,7 @@ export class Definitions implements Entity {
   private readonly rules = new Set<Rule>();
   private unsaved: Rule[] = [];
 
-  constructor(private readonly journal: Journal) {}
+  constructor(private readonly journal: ChangeLog) {}
 
   keep(rule: Rule): void {
     if (this.rules.has(rule)) return;

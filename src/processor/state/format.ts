@@ -2,7 +2,7 @@ import type { Bytes, Fragment } from '../../base/text.js';
 import type { Block } from '../../rules/blocks.js';
 import type { Rule } from '../../rules/model.js';
 import { type Slot, spell, type Values } from '../../rules/template.js';
-import type { Witness } from '../effect.js';
+import type { EvidenceLine } from '../effect.js';
 
 /** Raise it with any change that an older release would misread, and keep reading the older forms. */
 export const STATE_FORMAT = 1;
@@ -50,7 +50,7 @@ export interface SavedOperation {
   readonly kinds?: number[];
   readonly tokens?: Bytes[];
   readonly origin?: string;
-  readonly evidence?: Witness[];
+  readonly evidence?: EvidenceLine[];
 }
 
 export interface SavedContext {

@@ -2,13 +2,13 @@ import { reviveRule } from '../../rules/load.js';
 import type { Rule } from '../../rules/model.js';
 import type { Core } from '../engine-state.js';
 import { dialectOf } from '../language.js';
-import { LiveRule } from '../matching/compiled-rule.js';
-import { Key, type SavedFormer, type SavedRuleSet, savedRuleOf } from './format.js';
+import { CompiledRule } from '../matching/compiled-rule.js';
 import type { Entity } from './change-log.js';
+import { Key, type SavedFormer, type SavedRuleSet, savedRuleOf } from './format.js';
 
 /** `after` and `before` name the nearest rules of its file that outlived it. */
 export interface Former extends Omit<SavedFormer, 'rule'> {
-  readonly live: LiveRule;
+  readonly live: CompiledRule;
 }
 
 /**
@@ -26,11 +26,11 @@ export class FormerRules implements Entity {
   /** Call it for each new rule set. A restart may bring other rules, so the text of these is saved. */
   follow(isRouted: (id: string) => boolean): void {
     this.isRouted = isRouted;
-    this.core.journal.touch(this);
+    this.core.changes.touch(this);
   }
 
   /** Keeps a rule that is gone from `order`, the rule set that it was in. False if no match of it can be waiting. */
-  keep(live: LiveRule, order: readonly Pick<Rule, 'id' | 'fileName'>[]): boolean {
+  keep(live: CompiledRule, order: readonly Pick<Rule, 'id' | 'fileName'>[]): boolean {
     const { id, fileName } = live.rule;
     if (!this.isRouted?.(id)) return false;
     this.byId.set(id, { live, ...this.neighboursOf(id, fileName, order) });
@@ -70,7 +70,7 @@ export class FormerRules implements Entity {
       ...lately.map((rule) => ({ rule, ...this.neighboursOf(rule.id, rule.fileName, places) })),
     ]) {
       const rule = reviveRule(block, identity, dialectOf(core.ruleSet));
-      if (rule) this.byId.set(rule.id, { live: new LiveRule(rule, core), ...neighbours });
+      if (rule) this.byId.set(rule.id, { live: new CompiledRule(rule, core), ...neighbours });
     }
   }
 
@@ -90,7 +90,7 @@ export class FormerRules implements Entity {
   private endOperationsOf(formers: readonly Former[]): number {
     const operations = formers.flatMap(({ live }) => [...live.operations.byKey.values()]);
     for (const operation of operations) operation.end();
-    if (formers.length > 0) this.core.journal.touch(this);
+    if (formers.length > 0) this.core.changes.touch(this);
     return operations.length;
   }
 

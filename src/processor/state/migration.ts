@@ -2,18 +2,18 @@ import { Level } from '../../base/log.js';
 import { fromBytes } from '../../base/text.js';
 import type { ActionList } from '../../rules/model.js';
 import { type Values, withDescription } from '../../rules/template.js';
-import type { Clock } from '../time/scheduler.js';
+import { fill } from '../actions/render.js';
 import type { Context } from '../contexts/contexts.js';
 import type { Core } from '../engine-state.js';
 import { dialectOf } from '../language.js';
 import type { Plan } from '../planning/plan.js';
 import { ownerOf } from '../planning/route.js';
 import { readsOf } from '../planning/variables.js';
-import { fill } from '../actions/render.js';
-import type { Share } from '../routing/router.js';
+import type { Partitioning } from '../routing/router.js';
+import type { Clock } from '../time/scheduler.js';
+import type { Entity } from './change-log.js';
 import { saveRule } from './definitions.js';
 import { Key, ruleKey } from './format.js';
-import type { Entity } from './change-log.js';
 import { type Storage, wholeOf } from './storage.js';
 
 type Move = [partition: number, key: string, value: string];
@@ -50,7 +50,7 @@ function reportStranded(core: Core, names: readonly string[]): void {
 }
 
 /** Takes out of an engine whatever its plan places on another partition. State that no rule uses stays. */
-export function release(core: Core, clock: Clock, storage: Storage, { plan, partition }: Share): Move[] {
+export function release(core: Core, clock: Clock, storage: Storage, { plan, partition }: Partitioning): Move[] {
   const moves: Move[] = [];
   const isElsewhere = (owner: number | undefined): owner is number => owner !== undefined && owner !== partition;
   const move = (owner: number, entity: Entity) => {
@@ -100,7 +100,7 @@ export function release(core: Core, clock: Clock, storage: Storage, { plan, part
     if (!isElsewhere(owner) || !Number.isFinite(timer.lastMinute)) continue;
     move(owner, timer);
     timer.lastMinute = Number.NEGATIVE_INFINITY;
-    core.journal.remove(Key.calendar + id);
+    core.changes.remove(Key.calendar + id);
   }
   if (storage.perlGlobals !== undefined && isElsewhere(plan.perlOwner)) {
     moves.push([plan.perlOwner, Key.perl, storage.perlGlobals]);

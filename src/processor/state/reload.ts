@@ -1,12 +1,12 @@
 import { detach } from '../../base/text.js';
 import type { RuleSet } from '../../rules/model.js';
 import type { Core } from '../engine-state.js';
-import { LiveRule } from '../matching/compiled-rule.js';
+import { CompiledRule } from '../matching/compiled-rule.js';
 import { Operation } from '../operations/operation.js';
 import { loadValues, type SavedOperation, slotNames } from './format.js';
 
 /** Whether a rule that has kept its ID through an edit can still make sense of an operation. */
-function fits({ rule }: LiveRule, saved: SavedOperation): boolean {
+function fits({ rule }: CompiledRule, saved: SavedOperation): boolean {
   const names = slotNames(rule);
   return (
     saved.type === rule.type &&
@@ -18,7 +18,7 @@ function fits({ rule }: LiveRule, saved: SavedOperation): boolean {
 }
 
 /** Opens a saved operation. Gives undefined if the rule cannot use it, or already has one of that description. */
-export function reopen(live: LiveRule, saved: SavedOperation, serial: number): Operation | undefined {
+export function reopen(live: CompiledRule, saved: SavedOperation, serial: number): Operation | undefined {
   if (!fits(live, saved)) return undefined;
   const { trigger = 0, kinds, tokens } = saved;
   const values = loadValues(live.rule, saved.values);
@@ -44,7 +44,7 @@ export function installRules(core: Core, ruleSet: RuleSet, dropFiles: readonly s
   const before = core.rules;
   core.ruleSet = ruleSet;
   core.event.size = ruleSet.lines;
-  core.rules = new Map(ruleSet.rules.map((rule) => [rule.id, new LiveRule(rule, core)]));
+  core.rules = new Map(ruleSet.rules.map((rule) => [rule.id, new CompiledRule(rule, core)]));
   let retired = core.former.prune();
   const order = Array.from(before.values(), ({ rule }) => rule);
   for (const [id, old] of before) {

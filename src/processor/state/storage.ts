@@ -2,12 +2,13 @@ import { messageOf, SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
 import { reviveRule } from '../../rules/load.js';
 import { PerlError } from '../../rules/perl.js';
-import type { Clock } from '../time/scheduler.js';
+import { Delayed } from '../actions/synthetic-events.js';
 import { Context } from '../contexts/contexts.js';
 import type { Core } from '../engine-state.js';
 import { dialectOf } from '../language.js';
-import { LiveRule } from '../matching/compiled-rule.js';
-import { Delayed } from '../actions/synthetic-events.js';
+import { CompiledRule } from '../matching/compiled-rule.js';
+import type { Clock } from '../time/scheduler.js';
+import type { Entity } from './change-log.js';
 import {
   Key,
   loadValues,
@@ -21,7 +22,6 @@ import {
   type SavedVariable,
   STATE_FORMAT,
 } from './format.js';
-import type { Entity } from './change-log.js';
 import { reopen } from './reload.js';
 
 type Saved = ReadonlyMap<string, string>;
@@ -55,7 +55,7 @@ export class Storage {
   ) {}
 
   takeChanges(): Map<string, string | null> {
-    const changes = this.core.journal.take();
+    const changes = this.core.changes.take();
     const clock = this.clockEntity();
     if (clock !== this.savedClock) changes.set(Key.clock, clock);
     if (this.readPerl() !== this.savedPerl) changes.set(Key.perl, this.perlGlobals ?? null);
@@ -95,7 +95,7 @@ export class Storage {
     const { core } = this;
     this.foreign = foreign;
     this.retired = 0;
-    core.journal.paused = !foreign;
+    core.changes.paused = !foreign;
     let checked = false;
     for (const [key, json] of entities) {
       if (key === Key.clock && !foreign) {
@@ -117,14 +117,14 @@ export class Storage {
     }
     for (const [id, minute] of entriesOf<number>(saved, Key.calendar)) {
       const timer = this.clock.calendars.get(id);
-      if (!timer) core.journal.remove(Key.calendar + id);
+      if (!timer) core.changes.remove(Key.calendar + id);
       else timer.lastMinute = minute;
-      if (timer) core.journal.touch(timer);
+      if (timer) core.changes.touch(timer);
     }
     for (const [key, lines] of entriesOf<[string, string | null][]>(saved, Key.buffer))
       core.event.bufferFor(key).lines = lines;
     for (const [name, variable] of entriesOf<SavedVariable>(saved, Key.variable)) this.loadVariable(name, variable);
-    core.journal.paused = false;
+    core.changes.paused = false;
     this.loadPerl(saved.get(Key.perl));
     return this.retired;
   }
@@ -177,13 +177,13 @@ export class Storage {
     if (!operation) this.retired++;
     if (foreign) return;
     if (operation?.stateKey === Key.operation + name) operation.saved = true;
-    else core.journal.replace(Key.operation + name, operation);
+    else core.changes.replace(Key.operation + name, operation);
   }
 
   private *loadContexts(saved: Saved): Generator<void> {
     const { core, foreign } = this;
     const { contexts } = core;
-    const owners = new Map<string, LiveRule | undefined>(
+    const owners = new Map<string, CompiledRule | undefined>(
       [...core.rules.values()].map((live) => [ruleKey(live.rule), live]),
     );
     const used = new Set<string>();
@@ -221,14 +221,14 @@ export class Storage {
       yield;
     }
     for (const key of foreign ? [] : saved.keys())
-      if (key.startsWith(Key.rule) && !used.has(key)) core.journal.remove(key);
+      if (key.startsWith(Key.rule) && !used.has(key)) core.changes.remove(key);
   }
 
-  private revive(key: string, json: string | undefined): LiveRule | undefined {
+  private revive(key: string, json: string | undefined): CompiledRule | undefined {
     if (json === undefined) return undefined;
     const { block, ...identity } = parse<SavedRule>(key, json);
     const rule = reviveRule(block, identity, dialectOf(this.core.ruleSet));
-    return rule && new LiveRule(rule, this.core);
+    return rule && new CompiledRule(rule, this.core);
   }
 
   private loadVariable(name: string, variable: SavedVariable): void {

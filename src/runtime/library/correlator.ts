@@ -1,11 +1,11 @@
 import { SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
 import { fromBytes, toBytes } from '../../base/text.js';
+import { jsonFields } from '../../events/json-fields.js';
 import { createPerl } from '../../perl/host.js';
 import type { Effect } from '../../processor/effect.js';
 import { loadRules } from '../../processor/language.js';
 import { formatDiagnostic } from '../../rules/diagnostic.js';
-import { jsonFields } from '../../events/json-fields.js';
 import type { RuleSet } from '../../rules/model.js';
 import { PerlExit } from '../../rules/perl.js';
 import { type ActionRecord, type Cause, RecordMaker } from '../../sink/record.js';
@@ -105,7 +105,7 @@ export class Correlator {
       this.source = source;
       this.lines++;
       const from = { name: toBytes(source), context: context === undefined ? undefined : toBytes(context) };
-      simulation.feed(toBytes(line), from, fields && jsonFields(fields));
+      simulation.feed({ line: toBytes(line), fields: fields && jsonFields(fields) }, from);
     });
   }
 

@@ -121,8 +121,8 @@ export class CatchUpFeeder implements Feeder {
     this.previewed.add(lines);
     this.parts.dispatcher.handling = input;
     const line = lines[input.next++] as Bytes;
-    if (asOf > engine.now && engine.feedAhead) engine.feedAhead(line, source, asOf);
-    else engine.feed(line, source);
+    if (asOf > engine.now && engine.feedAhead) engine.feedAhead({ line }, source, asOf);
+    else engine.feed({ line }, source);
   }
 
   private advance(engine: LocalEngine, time: number): void {

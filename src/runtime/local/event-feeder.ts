@@ -107,7 +107,7 @@ export class EventFeeder implements Feeder {
         this.mostLate = Math.max(this.mostLate, engine.now - time);
       }
       dispatcher.handling = input;
-      engine.feed(lines[input.next++] as Bytes, input.source);
+      engine.feed({ line: lines[input.next++] as Bytes }, input.source);
       if (dispatcher.interrupted || (count % LINES_PER_LOOK === 0 && Date.now() >= deadline)) break;
     }
     return true;

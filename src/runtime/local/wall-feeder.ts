@@ -42,7 +42,7 @@ export class WallFeeder implements Feeder {
         }
         this.turn++;
         dispatcher.handling = input;
-        engine.feed(input.lines[input.next++] as Bytes, input.source);
+        engine.feed({ line: input.lines[input.next++] as Bytes }, input.source);
       }
     }
     return 'more';

@@ -1,8 +1,8 @@
 import type { SettingGroup } from '../../base/settings.js';
 import type { LanguagePlugin } from '../../processor/language.js';
 import type { OutputType } from '../../sink/outputs/output.js';
-import type { SourceType } from '../../source/open-reader.js';
 import type { DecoderType } from '../../source/formats/decoder.js';
+import type { SourceType } from '../../source/open-reader.js';
 
 export const pluginSettings = {
   plugin: { type: 'list', value: 'MODULE', help: 'a JavaScript or TypeScript file, or a package, that extends Secant' },

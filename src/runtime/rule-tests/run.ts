@@ -120,7 +120,7 @@ class Trial {
       const line = lines[index % lines.length] as Bytes;
       if (index > 0 && every !== undefined) simulation.advance(simulation.engine.now + every);
       else if (!at) simulation.advance(this.readers.get(source.name)?.(line) ?? Number.NEGATIVE_INFINITY);
-      simulation.feed(line, source, step.fields);
+      simulation.feed({ line, fields: step.fields }, source);
     }
   }
 

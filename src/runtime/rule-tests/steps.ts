@@ -1,8 +1,8 @@
 import { messageOf } from '../../base/errors.js';
 import { type Bytes, toBytes } from '../../base/text.js';
 import { readTextFile } from '../../base/text-file.js';
+import type { NamedValues } from '../../events/event.js';
 import { jsonFields } from '../../events/json-fields.js';
-import type { NamedValues } from '../../rules/perl.js';
 import { type ActionMatcher, readMatcher } from './matcher.js';
 import { type Moment, readDuration, readMoment } from './times.js';
 import type { YamlValue } from './yaml-value.js';

@@ -1,7 +1,7 @@
 import { type Bytes, detach } from '../../base/text.js';
+import type { NamedValues } from '../../events/event.js';
 import type { RecordCursor } from '../../kafka/index.js';
 import type { Source } from '../../processor/engine.js';
-import type { NamedValues } from '../../rules/perl.js';
 import { type DecodedEvent, readsFields, type Waiting } from '../../source/formats/index.js';
 import { createTimestampReader, type TimestampReader } from '../../source/timestamps/index.js';
 import type { Application } from './application.js';

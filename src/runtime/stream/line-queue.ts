@@ -1,9 +1,9 @@
 import type { Bytes } from '../../base/text.js';
+import type { NamedValues } from '../../events/event.js';
 import type { RecordCursor } from '../../kafka/index.js';
 import type { Source } from '../../processor/engine.js';
 import type { MatchStage } from '../../processor/stages/match.js';
 import type { DeadLetter, StageHost } from '../../processor/stages/stage.js';
-import type { NamedValues } from '../../rules/perl.js';
 import { NO_WITNESSES_YET, type PartitionTime, type Stamped, type Witnesses } from '../../source/watermarks/index.js';
 import type { Place } from './input-position.js';
 
@@ -96,7 +96,7 @@ export class LineQueue {
   addLike(record: Stamped, text: Bytes, source: Source): boolean {
     if (!this.isPlain || !this.time.repeats(record)) return false;
     this.stage.place.offset = record.offset;
-    this.stage.feed(text, source);
+    this.stage.feed({ line: text }, source);
     return true;
   }
 
@@ -154,7 +154,7 @@ export class LineQueue {
     if (text !== undefined) {
       place.estimated = this.time.estimated && !this.time.knowsArrival;
       place.key = place.time < this.time.watermark || this.wasQuiet ? line.keyText()?.slice(0, LONGEST_KEY) : undefined;
-      this.stage.feed(text, line.source, line.fields);
+      this.stage.feed({ line: text, fields: line.fields }, line.source);
     } else if (fault) this.host.deadLetter({ kind: 'undecodable', origin: this.stage.originOf(place), ...fault });
     return 'fed';
   }

@@ -213,8 +213,8 @@ export class MatchTask extends Task implements LogEndListener {
     // Without multi-line patterns the engine has only its clock to save, and needs none.
     if (!work.position.buffers) changes.clear();
     codec.write(changes.set(POSITION_KEY, JSON.stringify(work.position)), output.putState(this.statePartition));
-    this.holder.app.numbers.forwards += stage.router.sent;
-    stage.router.sent = 0;
+    this.holder.app.numbers.forwards += stage.writer.sent;
+    stage.writer.sent = 0;
     const { topic, partition } = this.name;
     return [{ topic, partition, offset, metadata: metadataOf(work.position) }];
   }

@@ -3,10 +3,10 @@ import { messageOf, SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
 import { fromBytes } from '../../base/text.js';
 import { readTextFile } from '../../base/text-file.js';
+import { isContainer } from '../../events/json-fields.js';
 import { FRAME_HEADER, readFrame, type SchemaKey } from '../../kafka/avro/framing.js';
 import { type AvroReader, createAvroReader, createFramedReader } from '../../kafka/avro/reader.js';
 import { RegistryRefusal, retryDelay, SchemaRegistry } from '../../kafka/avro/registry.js';
-import { isContainer } from '../../events/json-fields.js';
 import {
   type Decoded,
   type DecoderContext,

@@ -1,6 +1,6 @@
 import type { Log } from '../../base/log.js';
 import type { Bytes } from '../../base/text.js';
-import type { NamedValues } from '../../rules/perl.js';
+import type { NamedValues } from '../../events/event.js';
 import type { RecordSettings } from './settings.js';
 
 /** A record with structure. */

@@ -1,7 +1,7 @@
 import { SecantError } from '../../base/errors.js';
 import { type Bytes, toBytes } from '../../base/text.js';
+import type { NamedValues } from '../../events/event.js';
 import { fieldText, isContainer, jsonFields } from '../../events/json-fields.js';
-import type { NamedValues } from '../../rules/perl.js';
 import { type DecodedEvent, type DecoderContext, type Undecodable, undecodable } from './decoder.js';
 import { secondsOf } from './field-time.js';
 

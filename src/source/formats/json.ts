@@ -1,5 +1,5 @@
-import { FRAME_HEADER, frameLength } from '../../kafka/avro/framing.js';
 import { isContainer, jsonText } from '../../events/json-fields.js';
+import { FRAME_HEADER, frameLength } from '../../kafka/avro/framing.js';
 import { type DecodedEvent, type DecoderType, type Undecodable, undecodable } from './decoder.js';
 import { createEventMaker, type EventMaker } from './event.js';
 import { lineEnd } from './text.js';

@@ -1,6 +1,7 @@
 import { type Bytes, type Fragment, textOf } from '../../../base/text.js';
+import type { NamedValues } from '../../../events/event.js';
 import { type Condition, operandsOf, type PerlCall, type Rule } from '../../../rules/model.js';
-import type { EarlyCall, NamedValues, Perl, Tally } from '../../../rules/perl.js';
+import type { EarlyCall, Perl, Tally } from '../../../rules/perl.js';
 import { type Regex, RegexLimitError } from '../../../rules/regex/index.js';
 import { constantOf, type Template } from '../../../rules/template.js';
 
