@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { metadataOf, readMetadata } from '../../src/runtime/stream/input-position.js';
+import { metadataOf, readMetadata } from '../../src/runtime/stream/input/input-position.js';
 import { single, threshold } from '../stages/rules.js';
 import { Cluster } from './cluster.js';
 

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { toBytes } from '../../src/base/text.js';
-import { readMetadata } from '../../src/runtime/stream/input-position.js';
+import { readMetadata } from '../../src/runtime/stream/input/input-position.js';
 import { decodeRecord } from '../../src/sink/record.js';
 import { START, World } from './simulation.js';
 

@@ -12,7 +12,7 @@ import { encodeRecord } from '../../src/processor/stages/shuffle-format.js';
 import { inputName, programOf } from '../../src/processor/stages/stage.js';
 import { StateCodec } from '../../src/processor/stages/state-format.js';
 import { Key } from '../../src/processor/state/format.js';
-import { ActionRecords } from '../../src/runtime/stream/action-records.js';
+import { ActionRecords } from '../../src/runtime/stream/tasks/action-records.js';
 import { createRandom } from '../support/random.js';
 
 export const START = Date.UTC(2024, 11, 10, 7);

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { chooseVersion } from '../../src/runtime/stream/leader.js';
+import { chooseVersion } from '../../src/runtime/stream/group/leader.js';
 import { threshold } from '../stages/rules.js';
 import { createTopic, freePorts, lacksKafka, produce, withAdmin } from '../support/kafka.js';
 import { makeFolder, runSecant } from '../support/secant.js';

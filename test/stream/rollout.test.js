@@ -4,7 +4,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { SHUFFLE_FORMAT } from '../../src/processor/stages/shuffle-format.js';
 import { STATE_RECORD_FORMAT } from '../../src/processor/stages/state-format.js';
 import { STATE_FORMAT } from '../../src/processor/state/format.js';
-import { lead } from '../../src/runtime/stream/leader.js';
+import { lead } from '../../src/runtime/stream/group/leader.js';
 import { single, threshold } from '../stages/rules.js';
 import { consume, eventually, lacksKafka, produce } from '../support/kafka.js';
 import { connectClient } from '../support/kafka-client.js';

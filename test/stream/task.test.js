@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { KafkaError } from '../../src/kafka/index.js';
-import { Task } from '../../src/runtime/stream/task.js';
-import { move } from '../../src/runtime/stream/task-state.js';
+import { Task } from '../../src/runtime/stream/tasks/task.js';
+import { move } from '../../src/runtime/stream/tasks/task-state.js';
 import { PipelineNumbers } from '../../src/telemetry/index.js';
 import { Broker, Client } from '../simulator/broker.js';
 import { VirtualClock } from '../simulator/clock.js';

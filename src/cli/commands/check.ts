@@ -60,7 +60,7 @@ async function subjectOf(given: Subject, [name, ...args]: readonly string[], var
     return { ...given, ...deliver, stream: false, deliver, fatal: ['no-rules', 'unknown-output'] };
   }
   const stream = await read((await import('../../runtime/stream/settings.js')).streamSettings);
-  const { Inputs } = await import('../../runtime/stream/inputs.js');
+  const { Inputs } = await import('../../runtime/stream/input/inputs.js');
   const inputContext = new Inputs(checkAppId(stream.appId), stream).contexts.map(fromBytes);
   const checkSettings = async ({ decoders }: Plugins) => {
     const { createDecoder } = await import('../../source/formats/index.js');

@@ -1,10 +1,10 @@
 import { messageOf } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
 import { checkSettings } from '../../runtime/local/check-settings.js';
-import type { Daemon } from '../../runtime/local/daemon.js';
-import { dropPrivileges, setUmask } from '../../runtime/local/process.js';
+import type { Daemon } from '../../runtime/local/process/daemon.js';
+import { dropPrivileges, setUmask } from '../../runtime/local/process/setup.js';
+import { Signals } from '../../runtime/local/process/signals.js';
 import { type RunSettings, runSettings } from '../../runtime/local/settings.js';
-import { Signals } from '../../runtime/local/signals.js';
 import { runLocally, testRules } from '../../runtime/local/start.js';
 import { createLog } from '../../telemetry/logger.js';
 import type { Command } from '../command.js';
@@ -41,7 +41,7 @@ export const command: Command<typeof runSettings> = {
   async run(given, _operands, env) {
     const settings = checkSettings(given);
     if (!settings.detach || settings.testonly) return serve(settings, env.reread);
-    const { Daemon, startDaemon } = await import('../../runtime/local/daemon.js');
+    const { Daemon, startDaemon } = await import('../../runtime/local/process/daemon.js');
     const daemon = Daemon.claim();
     if (!daemon) return startDaemon();
     return serve(settings, env.reread, daemon).catch(async (error: unknown) => {

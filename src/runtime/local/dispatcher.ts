@@ -12,8 +12,8 @@ import type { InputSet } from '../../source/input-set.js';
 import type { RecentAlerts } from '../../telemetry/alerts.js';
 import { Tracer } from '../tracer.js';
 import { Causes, type Work } from './causes.js';
+import type { Signals } from './process/signals.js';
 import type { RunSettings } from './settings.js';
-import type { Signals } from './signals.js';
 
 export interface DispatcherParts {
   readonly log: Log;

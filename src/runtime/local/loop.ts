@@ -1,8 +1,8 @@
 import { Level } from '../../base/log.js';
 import { PerlExit } from '../../rules/perl.js';
 import { isTerminal } from '../../telemetry/logger.js';
-import type { Supply } from './feeder.js';
-import { Progress } from './progress.js';
+import type { Supply } from './feeders/feeder.js';
+import { Progress } from './reports/progress.js';
 import { reloadWatched, serveSignal } from './restarts.js';
 import { raise, type Session } from './session.js';
 import { SilenceWatch } from './silence.js';

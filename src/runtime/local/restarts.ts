@@ -5,11 +5,11 @@ import { reasonOf } from '../../base/system-error.js';
 import { PerlExit } from '../../rules/perl.js';
 import { judgeBy } from '../reload/reloader.js';
 import { createEngine, succeed } from './engine.js';
-import { isInteractive } from './process.js';
+import { isInteractive } from './process/setup.js';
+import type { SignalName } from './process/signals.js';
 import { bookOf, openRuleFiles, touchedFiles } from './rule-book.js';
 import { raise, type Session } from './session.js';
 import type { RunSettings } from './settings.js';
-import type { SignalName } from './signals.js';
 
 /** These shape the process itself, so a restart leaves them as they were. */
 const FIXED = ['clock', 'tail', 'stateDir', 'partitions', 'dryRun', 'plugin', 'trace'] as const;
@@ -83,7 +83,7 @@ export function reloadWatched(session: Session): void {
 
 async function dump(session: Session): Promise<void> {
   try {
-    const { writeDump } = await import('./dump.js');
+    const { writeDump } = await import('./reports/dump.js');
     session.log(Level.notice, `SIGUSR1: wrote ${writeDump(session)}`);
   } catch (error) {
     session.log(Level.error, `cannot write the dump ${session.settings.dump}: ${reasonOf(error)}`);

@@ -9,10 +9,10 @@ import type { Reloader } from '../reload/reloader.js';
 import type { Alarm } from './alarm.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { LocalEngine } from './engine.js';
-import type { Feeder } from './feeder.js';
+import type { Feeder } from './feeders/feeder.js';
+import type { Signals } from './process/signals.js';
 import type { RuleBook } from './rule-book.js';
 import type { RunSettings } from './settings.js';
-import type { Signals } from './signals.js';
 import type { Checkpoints } from './state/checkpoints.js';
 
 /** The parts of a run that is at work. A restart replaces those that are not read-only. */

@@ -12,20 +12,20 @@ import type { Logger } from '../../telemetry/logger.js';
 import { loadPlugins, type Plugins } from '../plugins/index.js';
 import type { Reloader } from '../reload/reloader.js';
 import { Alarm } from './alarm.js';
-import { CatchUpFeeder } from './catch-up-feeder.js';
 import { Dispatcher } from './dispatcher.js';
 import { createEngine, type LocalEngine } from './engine.js';
-import { EventFeeder, type EventFeederParts } from './event-feeder.js';
-import type { Feeder } from './feeder.js';
+import { CatchUpFeeder } from './feeders/catch-up-feeder.js';
+import { EventFeeder, type EventFeederParts } from './feeders/event-feeder.js';
+import type { Feeder } from './feeders/feeder.js';
+import { WallFeeder } from './feeders/wall-feeder.js';
 import { RunLoop } from './loop.js';
-import { isInteractive, writePidFile } from './process.js';
+import { isInteractive, writePidFile } from './process/setup.js';
+import type { Signals } from './process/signals.js';
+import { ruleCostTable } from './reports/rule-costs.js';
+import { viewOf } from './reports/view.js';
 import { bookOf, openRuleFiles } from './rule-book.js';
-import { ruleCostTable } from './rule-costs.js';
 import type { Session } from './session.js';
 import type { RunSettings } from './settings.js';
-import type { Signals } from './signals.js';
-import { viewOf } from './view.js';
-import { WallFeeder } from './wall-feeder.js';
 
 export interface RunOptions {
   readonly settings: RunSettings;

@@ -6,7 +6,7 @@ import type { ActionRecord } from '../../sink/record.js';
 import type { RecordDecoder } from '../../source/formats/index.js';
 import type { PipelineNumbers, RecentAlerts, Strays, Tracing } from '../../telemetry/index.js';
 import type { Clock } from './clock.js';
-import type { Inputs } from './inputs.js';
+import type { Inputs } from './input/inputs.js';
 import type { StreamSettings } from './settings.js';
 import type { OwnTopics } from './topics.js';
 

@@ -1,9 +1,9 @@
 import type { Counters } from '../../processor/counters.js';
 import type { PipelineNumbers, RecentAlerts, Strays, TelemetryView } from '../../telemetry/index.js';
 import type { Application } from './application.js';
-import type { Inputs } from './inputs.js';
-import type { Member } from './member.js';
-import type { Programs } from './programs.js';
+import type { Member } from './group/member.js';
+import type { Programs } from './group/programs.js';
+import type { Inputs } from './input/inputs.js';
 import type { StreamSettings } from './settings.js';
 
 /** The parts of a run, which come into being as it starts. */

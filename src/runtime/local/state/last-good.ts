@@ -6,9 +6,9 @@ import { Key } from '../../../processor/state/format.js';
 import type { RuleSource } from '../../../rules/model.js';
 import type { Baseline } from '../../reload/edition.js';
 import { type Judge, judgeBy, POLL_MS, type Reloader } from '../../reload/reloader.js';
+import type { Signals } from '../process/signals.js';
 import { bookOf, type RuleBook } from '../rule-book.js';
 import type { RunSettings } from '../settings.js';
-import type { Signals } from '../signals.js';
 
 /** No key of the engine's starts with a space, and an engine passes over keys that it does not know. */
 export const RULES_KEY = ' rules';

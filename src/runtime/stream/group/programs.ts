@@ -1,0 +1,199 @@
+import { SecantError } from '../../../base/errors.js';
+import { fingerprint } from '../../../base/hash.js';
+import { Level, type Log } from '../../../base/log.js';
+import { type LanguagePlugin, loadRules } from '../../../processor/language.js';
+import { makePlan } from '../../../processor/planning/plan.js';
+import { streamRefusals } from '../../../processor/planning/refusals.js';
+import type { EngineSettings } from '../../../processor/settings.js';
+import { SHUFFLE_FORMAT } from '../../../processor/stages/shuffle-format.js';
+import { type Program, programOf } from '../../../processor/stages/stage.js';
+import { STATE_RECORD_FORMAT } from '../../../processor/stages/state-format.js';
+import { STATE_FORMAT } from '../../../processor/state/format.js';
+import { formatDiagnostic } from '../../../rules/diagnostic.js';
+import type { RuleSet, RuleSource } from '../../../rules/model.js';
+import type { Perl } from '../../../rules/perl.js';
+import type { PipelineNumbers } from '../../../telemetry/index.js';
+import { type Edition, objectionTo } from '../../reload/edition.js';
+import { Reloader } from '../../reload/reloader.js';
+import type { StreamSettings } from '../settings.js';
+import type { History, LastGood } from './last-good.js';
+
+export interface ProgramOptions {
+  readonly settings: StreamSettings;
+  readonly engine: Partial<EngineSettings>;
+  readonly perl: Perl;
+  readonly plugins?: readonly LanguagePlugin[];
+  readonly log: Log;
+  readonly numbers: PipelineNumbers;
+}
+
+/** Each of the numbers only ever rises, so their sum puts releases in order. */
+export const FORMATS = SHUFFLE_FORMAT + STATE_RECORD_FORMAT + STATE_FORMAT;
+
+/** The settings that decide which events there are, and what they mean. */
+const SHARED_SETTINGS = [
+  'clock',
+  'topic',
+  'topicPattern',
+  'untilEnd',
+  'format',
+  'messageField',
+  'timeField',
+  'lineTemplate',
+  'buffers',
+  'intevents',
+  'intcontexts',
+] as const;
+
+/** Rules that this process can run, and the version under which it offers them to the group. */
+interface Offer {
+  readonly version: string;
+  readonly edition: Edition;
+  readonly program: Program;
+}
+
+/** The rules that this process can run: those of its files, or else the last good ones; and those that the group runs. */
+export class Programs {
+  /** The system time at which the newest rules were loaded from the files; 0 if they did not come from there. */
+  loadedAt = 0;
+  private readonly options: ProgramOptions;
+  private readonly reloader: Reloader;
+  private partitions: number | undefined;
+  private history: History;
+  /** The last edition of the files that was accepted. */
+  private own: Offer | undefined;
+  private lastGood: Offer | undefined;
+  private chosen: Offer | undefined;
+
+  constructor(options: ProgramOptions) {
+    this.options = options;
+    this.reloader = new Reloader({
+      ...options,
+      compile: (sources) => this.compile(sources),
+      onRefusal: (reason) => options.log(Level.error, `keeping the old rules: ${reason}`),
+    });
+  }
+
+  get newest(): Program | undefined {
+    return (this.own ?? this.lastGood)?.program;
+  }
+
+  get running(): Program | undefined {
+    return this.chosen?.program;
+  }
+
+  /** Newest first. */
+  get versions(): string[] {
+    return [...new Set(this.offers.map(({ version }) => version))];
+  }
+
+  /** Why this process has no rules to run, if it has none. */
+  get obstacle(): string | undefined {
+    const { refusal } = this.reloader;
+    return refusal && this.offers.length === 0 ? `standing by until the rule files are mended: ${refusal}` : undefined;
+  }
+
+  private get offers(): Offer[] {
+    return [this.own ?? this.lastGood, this.chosen].filter((offer) => offer !== undefined);
+  }
+
+  /** Throws if the files could not start a new application. As in SEC, a faulty rule is only left out then. */
+  checkFiles(): void {
+    this.reloader.asTheyAre();
+  }
+
+  /** Makes the first plan, once the number of partitions is known. */
+  start(partitions: number, history: History): void {
+    this.partitions = partitions;
+    this.follow(history);
+  }
+
+  /** Withdraws whatever has a fault that the application's last rules lacked, and offers those rules in its place. */
+  follow(history: History): void {
+    const last = history && 'version' in history ? history : undefined;
+    const known = this.history && 'version' in this.history ? this.history : undefined;
+    this.history = history;
+    if (last?.version !== known?.version) this.lastGood = undefined;
+    if (last && this.chosen?.version !== last.version) this.chosen = undefined;
+    if (this.own && this.judge(this.own.edition) === undefined) return;
+    this.adopt(this.reloader.accept((edition) => this.judge(edition)));
+    if (this.own || this.lastGood) return;
+    const revived = last?.sources && this.reloader.revive(last.sources, last.baseline);
+    this.lastGood = revived && this.offerOf(revived);
+    const message = revived
+      ? `loaded the ${revived.rules.rules.length} rules that the application ran last`
+      : undefined;
+    this.options.log(Level.warning, message ?? this.obstacle ?? 'there are no rules to run');
+  }
+
+  /** What must be stored before this process runs a version, unless it is stored already or is not on offer. */
+  recordOf(version: string): LastGood | undefined {
+    const edition = this.offers.find((offer) => offer.version === version)?.edition;
+    const history = this.history;
+    if (!edition || (history && 'version' in history && history.version === version)) return undefined;
+    return { version, formats: FORMATS, baseline: edition.baseline, sources: edition.sources };
+  }
+
+  /** Notes the version that the group has chosen. Undefined if this process does not hold it. */
+  run(version: string): Program | undefined {
+    this.history = this.recordOf(version) ?? this.history;
+    this.chosen = this.offers.findLast((offer) => offer.version === version);
+    return this.running;
+  }
+
+  reloadDue(): boolean {
+    return this.reloader.due();
+  }
+
+  /** True if there is now a new version. An edit that brings in a fault changes nothing. */
+  reload(): boolean {
+    if (this.partitions === undefined) return false;
+    const [before] = this.versions;
+    const edition = this.reloader.reload((files) => this.judge(files));
+    if (!edition) return false;
+    this.adopt(edition);
+    const { version } = this.newest as Program;
+    this.options.log(Level.notice, `reloaded ${edition.rules.rules.length} rules, version ${version}`, { version });
+    return this.versions[0] !== before;
+  }
+
+  private adopt(edition: Edition | undefined): void {
+    const before = this.own;
+    this.own = edition && this.offerOf(edition);
+    if (this.own?.version !== before?.version) this.loadedAt = edition ? Date.now() : 0;
+  }
+
+  private judge(edition: Edition): string | undefined {
+    const history = this.history;
+    if (history && 'baseline' in history) return objectionTo(edition, history.baseline);
+    // With no record to go by, a flaw is known to be an old one only if the rules are just those that ran.
+    const [flaw] = edition.flaws;
+    if (history && flaw && history.plans.includes(this.offerOf(edition).program.version)) return undefined;
+    if (this.own && this.own.edition !== edition) return objectionTo(edition, this.own.edition.baseline);
+    return history && flaw?.message;
+  }
+
+  private compile(sources: readonly RuleSource[]): RuleSet {
+    const { settings, engine, perl, plugins, log } = this.options;
+    const rules = loadRules(sources, { settings: engine, perl, plugins });
+    const refusals = streamRefusals(rules, { allowExec: settings.allowExec });
+    for (const diagnostic of [...rules.diagnostics, ...refusals.slice(1)]) {
+      const { severity, file, line, code } = diagnostic;
+      log(Level[severity], formatDiagnostic(diagnostic), { file, line, code });
+    }
+    if (refusals[0]) throw new SecantError('rules', formatDiagnostic(refusals[0]));
+    if (rules.rules.length === 0) throw new SecantError('rules', 'no rule could be loaded');
+    return rules;
+  }
+
+  /** Processes that differ in their stored formats or shared settings must not share the work, whatever their rules. */
+  private offerOf(edition: Edition): Offer {
+    const { settings, engine } = this.options;
+    const single = settings.placement === 'single';
+    const plan = makePlan(edition.rules, { partitions: this.partitions as number, single, settings: engine });
+    const program = programOf(edition.rules, plan);
+    const shared = fingerprint(JSON.stringify(SHARED_SETTINGS.map((key) => settings[key]))).slice(0, 8);
+    const version = `${program.version}-${shared}-${SHUFFLE_FORMAT}.${STATE_RECORD_FORMAT}.${STATE_FORMAT}`;
+    return { version, edition, program };
+  }
+}

@@ -1,0 +1,176 @@
+import type { Bytes } from '../../../base/text.js';
+import type { NamedValues } from '../../../events/event.js';
+import type { RecordCursor } from '../../../kafka/index.js';
+import type { Source } from '../../../processor/engine.js';
+import type { MatchStage } from '../../../processor/stages/match.js';
+import type { DeadLetter, StageHost } from '../../../processor/stages/stage.js';
+import {
+  NO_WITNESSES_YET,
+  type PartitionTime,
+  type Stamped,
+  type Witnesses,
+} from '../../../source/watermarks/index.js';
+import type { Place } from './input-position.js';
+
+const MOST_HELD_BYTES = 1 << 20;
+const LINE_OVERHEAD = 100;
+/** Held lines are looked at again when so many more have come. Pure Perl is run for as many in one round trip. */
+const BATCH = 512;
+const LONGEST_KEY = 100;
+const UNTIMED = 'no line of its partition has had a time that could be read (see --time-format and --time-field)';
+
+/** An event of an input record, or the place of a record that has none. One object serves all lines that need not wait. */
+export class Line implements Stamped, Place {
+  offset = 0;
+  index = 0;
+  timestamp = 0;
+  text: Bytes | undefined = undefined;
+  fields: NamedValues | undefined = undefined;
+  traceparent = '';
+  /** Why the record is a dead letter. */
+  fault: Pick<DeadLetter, 'reason' | 'value' | 'headers'> | undefined = undefined;
+  /** Where its key is, until it is kept. */
+  cursor: RecordCursor | undefined = undefined;
+  leaderEpoch: number | undefined = undefined;
+  key: Bytes | null = null;
+  /** The system time at which it was kept. */
+  heldAt = 0;
+
+  constructor(public source: Source) {}
+
+  get bytes(): number {
+    return (this.text ?? this.fault?.value ?? '').length + (this.key?.length ?? 0) + LINE_OVERHEAD;
+  }
+
+  keyText(): Bytes | null {
+    return this.cursor ? this.cursor.keyText() : this.key;
+  }
+
+  /** A copy that stays true when the cursor has moved on. */
+  keep(now: number): Line {
+    const kept = new Line(this.source);
+    kept.offset = this.offset;
+    kept.index = this.index;
+    kept.timestamp = this.timestamp;
+    kept.text = this.text;
+    kept.fields = this.fields;
+    kept.traceparent = this.traceparent;
+    kept.fault = this.fault;
+    kept.leaderEpoch = this.cursor?.leaderEpoch;
+    kept.key = this.keyText();
+    kept.heldAt = now;
+    return kept;
+  }
+}
+
+/**
+ * Gives each line of a partition its time, and feeds it to the match stage. A line whose time hangs on the records
+ * after it is held with them, so the stage sees lines in order of offset, and a commit stops before the first held.
+ */
+export class LineQueue {
+  /** Whether the rules have Perl, which is quicker on many lines at once. */
+  previews = false;
+  private held: Line[] = [];
+  private heldBytes = 0;
+  private added = 0;
+  private now = 0;
+  /** Other partitions may have gone on without this one, so any of its lines may be late. */
+  private wasQuiet = false;
+  /** The last line was fed at once, and cannot be late. */
+  private isPlain = false;
+
+  constructor(
+    readonly stage: MatchStage,
+    readonly time: PartitionTime,
+    readonly host: StageHost & { readonly overfull: boolean },
+  ) {}
+
+  /** The first line that was read and is still held. */
+  get first(): Place | undefined {
+    return this.held[0];
+  }
+
+  /** Call it before each turn of `add`. */
+  begin(now: number): void {
+    this.now = now;
+    this.isPlain = false;
+    this.wasQuiet = (this.time.quiet ?? -1) >= this.time.seen;
+  }
+
+  /** Feeds a line that differs from the last only in its offset and text. False, with nothing done, if it is not such. */
+  addLike(record: Stamped, text: Bytes, source: Source): boolean {
+    if (!this.isPlain || !this.time.repeats(record)) return false;
+    this.stage.place.offset = record.offset;
+    this.stage.feed({ line: text }, source);
+    return true;
+  }
+
+  add(line: Line): void {
+    this.isPlain = false;
+    if (this.held.length === 0 && !this.previews && this.feed(line, NO_WITNESSES_YET) === 'fed') {
+      this.isPlain = line.text !== undefined && this.stage.place.key === undefined;
+      return;
+    }
+    const kept = line.keep(this.now);
+    this.held.push(kept);
+    this.heldBytes += kept.bytes;
+    if (++this.added % BATCH === 0 || this.heldBytes > MOST_HELD_BYTES) this.release('busy');
+  }
+
+  /** Feeds the held lines that can be given a time. The partition holds more, or has none for now, or has ended. */
+  release(input: 'busy' | 'idle' | 'ended'): void {
+    const records = this.held;
+    const [first] = records;
+    if (!first) return;
+    if (this.previews)
+      this.stage.engine.preview(
+        records.flatMap(({ text }) => text ?? []),
+        first.source,
+      );
+    const idle = input !== 'busy';
+    let from = 0;
+    for (; from < records.length; from++) {
+      const line = records[from] as Line;
+      const forced = input === 'ended' || this.heldBytes > MOST_HELD_BYTES;
+      const complete = forced || (idle && this.now - line.heldAt >= this.time.patience);
+      const outcome = this.feed(line, { records, from: from + 1, idle, complete });
+      if (outcome === 'no time' && forced) {
+        this.giveUp(records.slice(from));
+        return;
+      }
+      if (outcome !== 'fed') break;
+      this.heldBytes -= line.bytes;
+    }
+    this.held = records.slice(from);
+  }
+
+  private feed(line: Line, witnesses: Witnesses): 'fed' | 'needs witnesses' | 'no time' {
+    const { text, fault } = line;
+    const { place } = this.stage;
+    if (this.time.repeats(line)) place.time = line.timestamp;
+    else if (text !== undefined || line.timestamp > 0) {
+      const time = this.time.timeOf(line, witnesses);
+      if (!time) return time === 0 ? 'no time' : 'needs witnesses';
+      place.time = time;
+    }
+    place.offset = line.offset;
+    place.index = line.index;
+    place.note = line.traceparent;
+    if (text !== undefined) {
+      place.estimated = this.time.estimated && !this.time.knowsArrival;
+      place.key = place.time < this.time.watermark || this.wasQuiet ? line.keyText()?.slice(0, LONGEST_KEY) : undefined;
+      this.stage.feed({ line: text, fields: line.fields }, line.source);
+    } else if (fault) this.host.deadLetter({ kind: 'undecodable', origin: this.stage.originOf(place), ...fault });
+    return 'fed';
+  }
+
+  private giveUp(lines: readonly Line[]): void {
+    for (const { offset, index, text, fault } of lines) {
+      const origin = this.stage.originOf({ offset, index, note: '' });
+      if (text !== undefined) this.host.deadLetter({ kind: 'untimed', reason: UNTIMED, origin, value: text });
+      else if (fault) this.host.deadLetter({ kind: 'undecodable', origin, ...fault });
+    }
+    this.held = [];
+    this.heldBytes = 0;
+  }
+}

@@ -1,0 +1,130 @@
+import { Level } from '../../../base/log.js';
+import { type Bytes, fromBytes, toBytes } from '../../../base/text.js';
+import { KafkaError, type Outbox, partitionOfKey } from '../../../kafka/index.js';
+import type { Effect } from '../../../processor/effect.js';
+import {
+  type DeadLetter,
+  type LateEvent,
+  type Occasion,
+  parseOrigin,
+  type StageHost,
+} from '../../../processor/stages/stage.js';
+import { type ActionRecord, recordKey } from '../../../sink/record.js';
+import type { OpenSpan } from '../../../telemetry/index.js';
+import type { Application } from '../application.js';
+import { ActionRecords } from './action-records.js';
+
+/** Keys only keep an operation's records in order, so a long description is cut. */
+const LONGEST_KEY = 1024;
+const LONGEST_REASON = 1000;
+const DEAD_LETTER_ROOM = 8192;
+
+/** Turns what a stage gives into the records of its task's next transaction. */
+export class Output implements StageHost {
+  readonly outbox: Outbox;
+  readonly log: StageHost['log'];
+  readonly tracksLineage = true;
+  readonly stopwatch: StageHost['stopwatch'];
+  readonly synthetic: StageHost['synthetic'];
+  /** Hears of each effect once its record is in the outbox. */
+  onEffect: ((effect: Effect, occasion: Occasion) => void) | undefined;
+  /** Shuffle records added, for the task to take. */
+  shuffled = 0;
+  private readonly records = new ActionRecords();
+  private spans: OpenSpan[] = [];
+
+  constructor(private readonly app: Application) {
+    this.outbox = app.kafka.outbox();
+    this.log = app.log;
+    this.stopwatch = app.settings.http === undefined ? undefined : () => performance.now();
+    if (!app.settings.syntheticEvents) return;
+    this.synthetic = (effect, occasion) => {
+      const traceparent = app.tracing && occasion.origin ? parseOrigin(occasion.origin).traceparent : undefined;
+      this.write('events', this.records.make(effect, occasion), occasion, traceparent);
+      this.onEffect?.(effect, occasion);
+    };
+  }
+
+  /** A full outbox is committed as soon as the last commit is through. At twice that, the task must stop for it. */
+  get overfull(): boolean {
+    return this.outbox.bytes >= 2 * this.outbox.capacity;
+  }
+
+  perform(effect: Effect, occasion: Occasion): void {
+    const { alerts, tracing, topics } = this.app;
+    const record = this.records.make(effect, occasion);
+    const { topic, partition, offset } = record.cause;
+    alerts?.add(effect, topic === undefined ? undefined : `${topic}/${partition}@${offset}`);
+    const span = tracing?.action({
+      id: record.id,
+      rule: effect.rule,
+      action: effect.action,
+      topic: topics.actions.name,
+      cause: occasion.origin === undefined ? undefined : parseOrigin(occasion.origin),
+      evidence: effect.evidence?.flatMap(({ origin }) => (origin === undefined ? [] : parseOrigin(origin))),
+    });
+    if (span) this.spans.push(span);
+    this.write('actions', record, occasion, span?.traceparent);
+    this.onEffect?.(effect, occasion);
+  }
+
+  shuffle(partition: number, value: Buffer): void {
+    this.shuffled++;
+    this.outbox.add(this.app.topics.shuffle.name, partition, { value });
+  }
+
+  /** The value is kept as it came, cut to the topic's limit if need be. The headers say what is wrong with it. */
+  deadLetter({ kind, reason, origin, rule, value, headers: own }: DeadLetter): void {
+    const { kafka, topics, numbers, log } = this.app;
+    const { name, partitions } = topics.deadLetters;
+    const place = origin === undefined ? undefined : parseOrigin(origin);
+    const key = place ? `${place.topic}/${place.partition}` : kind;
+    const room = Math.max(0, kafka.recordLimit(name) - DEAD_LETTER_ROOM);
+    const headers: Record<string, Bytes> = {
+      ...own,
+      'secant.kind': kind,
+      'secant.reason': toBytes(reason.slice(0, LONGEST_REASON)),
+      ...(place && { 'secant.topic': place.topic, 'secant.partition': `${place.partition}` }),
+      ...(place && { 'secant.offset': place.offset }),
+      ...(rule !== undefined && { 'secant.rule': toBytes(rule.replace(/\/.*/, '')) }),
+      ...(value.length > room && { 'secant.full-length': `${value.length}` }),
+    };
+    this.outbox.add(name, partitionOfKey(key, partitions), { key, value: value.slice(0, room), headers });
+    numbers.deadLetter(kind);
+    // One bad producer must not flood the log: the 1st, 10th, 100th and so on are enough.
+    const count = numbers.deadLetters.get(kind) ?? 1;
+    if (!/^10*$/.test(String(count))) return;
+    const what = place ? `${key}@${place.offset}` : 'an event';
+    log(Level.warning, `${what} went to ${name}: ${reason}`, { kind, count });
+  }
+
+  late({ input, ...event }: LateEvent): void {
+    this.app.strays.late(input, event);
+  }
+
+  putState(partition: number): (key: Bytes, value: Bytes | null) => void {
+    const { name } = this.app.topics.state;
+    return (key, value) => this.outbox.add(name, partition, { key, value });
+  }
+
+  /** The spans of the records that are now in the outbox, to be ended with their transaction. */
+  takeSpans(): OpenSpan[] {
+    const spans = this.spans;
+    this.spans = [];
+    return spans;
+  }
+
+  private write(role: 'actions' | 'events', record: ActionRecord, { origin }: Occasion, traceparent?: string): void {
+    const { name, partitions } = this.app.topics[role];
+    const key = toBytes(recordKey(record).slice(0, LONGEST_KEY));
+    const value = this.app.encoders[role](record);
+    const headers = traceparent === undefined ? undefined : { traceparent };
+    try {
+      this.outbox.add(name, partitionOfKey(key, partitions), { key, value, headers });
+    } catch (error) {
+      if (!(error instanceof KafkaError && error.kind === 'too-large')) throw error;
+      const reason = `the record for ${fromBytes(record.action)} takes ${value.length} bytes, too many for ${name}`;
+      this.deadLetter({ kind: 'oversized', reason, origin, rule: record.rule, value: value.toString('latin1') });
+    }
+  }
+}
