@@ -2,3 +2,8 @@
 export function wholeSeconds(ms: number): number {
   return Math.floor(ms / 1000) * 1000;
 }
+
+/** Seconds on a clock that never steps. */
+export function monotonicSeconds(): number {
+  return performance.now() / 1000;
+}

@@ -1,5 +1,5 @@
 import { Level, type Log } from '../base/log.js';
-import { Bell } from './bell.js';
+import { Wakeup } from '../base/wakeup.js';
 
 /** What is believed to pass before anything has been seen to. */
 const FIRST_WINDOW_BYTES = 512 * 1024;
@@ -31,7 +31,7 @@ export class WritePace {
   private readonly memoryMs: number;
   private readonly signal: AbortSignal;
   private readonly log: Log;
-  private readonly bell = new Bell();
+  private readonly wakeup = new Wakeup();
   private readonly writing = new Set<Turn>();
   private line: Promise<unknown> = Promise.resolve();
   /** Transactions that are writing, or waiting to. */
@@ -44,7 +44,7 @@ export class WritePace {
     this.memoryMs = Math.min(LONGEST_MEMORY_MS, transactionTimeoutMs / 6);
     this.signal = signal;
     this.log = log;
-    signal.addEventListener('abort', () => this.bell.ring());
+    signal.addEventListener('abort', () => this.wakeup.notify());
   }
 
   get throttled(): boolean {
@@ -86,12 +86,12 @@ export class WritePace {
     } finally {
       this.contenders--;
       this.writing.delete(turn);
-      this.bell.ring();
+      this.wakeup.notify();
     }
   }
 
   private async admit(bytes: number): Promise<Turn> {
-    while (!this.signal.aborted && !this.hasRoomFor(bytes)) await this.bell.wait(this.mutedMs || STUCK_MS / 4);
+    while (!this.signal.aborted && !this.hasRoomFor(bytes)) await this.wakeup.sleep(this.mutedMs || STUCK_MS / 4);
     const turn = { bytes, since: performance.now() };
     this.writing.add(turn);
     return turn;

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { Wakeup } from '../base/wakeup.js';
 import type { Address } from './address.js';
-import { Bell } from './bell.js';
 import { REQUEST_TIMEOUT_MS } from './channel.js';
 import { ABSENCE_MS, backoff, type Cluster, explain } from './cluster.js';
 import { needsRebuild } from './errors.js';
@@ -57,7 +57,7 @@ export class PartitionReader implements Reader {
   private readonly options: Required<ReaderOptions>;
   private readonly places = new Map<string, Place>();
   private readonly fetching = new Set<Address>();
-  private readonly bell = new Bell();
+  private readonly wakeup = new Wakeup();
   private woken = false;
   private restlessUntil = 0;
   private served = 0;
@@ -69,7 +69,7 @@ export class PartitionReader implements Reader {
     this.admin = admin;
     this.options = { maxWaitMs, partitionBytes, maxBytes };
     this.lane = cluster.lane();
-    this.lane.signal.addEventListener('abort', () => this.bell.ring());
+    this.lane.signal.addEventListener('abort', () => this.wakeup.notify());
   }
 
   seek(at: TopicPartition, offset: number, history: LogHistory = {}): void {
@@ -104,7 +104,7 @@ export class PartitionReader implements Reader {
 
   wake(): void {
     this.woken = true;
-    this.bell.ring();
+    this.wakeup.notify();
   }
 
   close(): void {
@@ -127,7 +127,7 @@ export class PartitionReader implements Reader {
         this.woken = false;
         return fetched;
       }
-      await this.bell.wait(left);
+      await this.wakeup.sleep(left);
     }
   }
 
@@ -140,7 +140,7 @@ export class PartitionReader implements Reader {
 
   private stir(): void {
     this.restlessUntil = performance.now() + RESTLESS_MS;
-    this.bell.ring();
+    this.wakeup.notify();
   }
 
   private takeReady(): Fetched[] {
@@ -183,7 +183,7 @@ export class PartitionReader implements Reader {
     } catch (error) {
       for (const place of places) this.failed(place, error);
     }
-    this.bell.ring();
+    this.wakeup.notify();
   }
 
   /** Finds the leader, and reports what has become of the position if it is not in that leader's log. */

@@ -1,4 +1,4 @@
-import { Bell } from '../bell.js';
+import { Wakeup } from '../../base/wakeup.js';
 import { REQUEST_TIMEOUT_MS } from '../channel.js';
 import type { Cluster, Coordinated } from '../cluster.js';
 import { needsRebuild } from '../errors.js';
@@ -32,7 +32,7 @@ export class Membership<Info, Data> implements Group {
   private readonly lane: Lane;
   private readonly sessionMs: number;
   private readonly heartbeatMs: number;
-  private readonly bell = new Bell();
+  private readonly wakeup = new Wakeup();
   private readonly deputy: Deputy;
   private memberId = '';
   private heardFrom = '';
@@ -55,7 +55,7 @@ export class Membership<Info, Data> implements Group {
     const orders = { settings: cluster.settings, heartbeatMs: this.heartbeatMs, limitMs: REBALANCE_TIMEOUT_MS };
     this.deputy = new Deputy(orders, cluster.log);
     this.lane.signal.addEventListener('abort', () => {
-      this.bell.ring();
+      this.wakeup.notify();
       this.deputy.dismiss();
     });
     void this.run();
@@ -63,14 +63,14 @@ export class Membership<Info, Data> implements Group {
 
   rejoin(): void {
     this.wantsRejoin = true;
-    this.bell.ring();
+    this.wakeup.notify();
   }
 
   async holds(task: string): Promise<boolean> {
     if (this.lane.signal.aborted) return false;
     await new Promise<void>((resolve) => {
       this.askers.push(resolve);
-      this.bell.ring();
+      this.wakeup.notify();
     });
     return this.tasks.includes(task);
   }
@@ -102,13 +102,13 @@ export class Membership<Info, Data> implements Group {
     if (!this.memberId) return;
     const fields = { groupId: this.options.groupId, memberId: this.memberId };
     const cluster = this.cluster;
-    const bell = new Bell();
-    const limit = bell.wait(LEAVE_LIMIT_MS);
+    const wakeup = new Wakeup();
+    const limit = wakeup.sleep(LEAVE_LIMIT_MS);
     // If it fails, the session timeout does the same a little later.
     cluster
       .atCoordinator(this.coordinator, (address) => cluster.control.to(address).call('LeaveGroup', fields))
       .catch(() => {})
-      .finally(() => bell.ring());
+      .finally(() => wakeup.notify());
     await limit;
   }
 
@@ -197,7 +197,7 @@ export class Membership<Info, Data> implements Group {
   /** Beats until it is time to join again. */
   private async stay(): Promise<void> {
     for (;;) {
-      if (this.askers.length === 0 && !this.wantsRejoin) await this.bell.wait(this.heartbeatMs);
+      if (this.askers.length === 0 && !this.wantsRejoin) await this.wakeup.sleep(this.heartbeatMs);
       if (this.wantsRejoin) return;
       // Only a heartbeat sent after the question answers it.
       const asked = this.askers.length;
@@ -248,7 +248,7 @@ export class Membership<Info, Data> implements Group {
         return answer;
       } catch (error) {
         if (!needsRebuild(error)) throw error;
-        await this.bell.wait(RETRY_PAUSE_MS);
+        await this.wakeup.sleep(RETRY_PAUSE_MS);
       }
     }
   }

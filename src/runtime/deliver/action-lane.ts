@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
+import { Wakeup } from '../../base/wakeup.js';
 import type { OutputCounters } from '../../sink/counters.js';
 import type { Parcel } from '../../sink/outputs/parcel.js';
 import { sizeOf } from '../../sink/outputs/queue.js';
 import type { Sender } from '../../sink/outputs/sender.js';
-import { Signal } from '../../sink/outputs/signal.js';
 import { recordKey } from '../../sink/record.js';
 import { type ActionContext, ActionSenders, targetOf } from './action-senders.js';
 
@@ -76,7 +76,7 @@ function append<Item extends { next: Item | undefined }>(
  */
 export class ActionLane {
   readonly name = '';
-  readonly changed = new Signal();
+  readonly changed = new Wakeup();
   private readonly context: ActionContext;
   private readonly senders: ActionSenders;
   private readonly operations = new Map<string, Operation>();

@@ -55,7 +55,7 @@ export class RunLoop {
 
   private async turn(): Promise<void> {
     const { session } = this;
-    const { dispatcher, performer, signals, alarm } = session;
+    const { dispatcher, performer, signals, wakeup } = session;
     dispatcher.interrupted = false;
     for (const ticket of dispatcher.unrunScripts.splice(0)) session.engine.verdict(ticket, true);
     if (signals.pending) {
@@ -63,7 +63,7 @@ export class RunLoop {
       for (const signal of signals.take()) await serveSignal(session, signal);
       if (!session.ending && !signals.pending) session.engine.resume?.();
       session.checkpoints?.touch();
-      return alarm.sleep(0);
+      return wakeup.rest(0);
     }
     this.keepHouse(Date.now());
 
@@ -83,7 +83,7 @@ export class RunLoop {
       if (!performer.busy) return this.reachEnd();
       this.wakeAfter(() => performer.idle());
     }
-    await alarm.sleep(supply === 'more' || dispatcher.interrupted ? 0 : this.restMs());
+    await wakeup.rest(supply === 'more' || dispatcher.interrupted ? 0 : this.restMs());
   }
 
   private feed(): Supply {
@@ -133,7 +133,7 @@ export class RunLoop {
   private wakeAfter(wait: () => Promise<void>): void {
     this.awaited ??= wait().then(() => {
       this.awaited = undefined;
-      this.session.alarm.ring();
+      this.session.wakeup.notify();
     });
   }
 
@@ -176,11 +176,11 @@ export class RunLoop {
   }
 
   private async letChildrenFinish(): Promise<void> {
-    const { performer, alarm } = this.session;
+    const { performer, wakeup } = this.session;
     const deadline = Date.now() + SHUTDOWN_GRACE_MS;
     while (performer.busy && Date.now() < deadline) {
       this.wakeAfter(() => performer.idle());
-      await alarm.sleep(50);
+      await wakeup.rest(50);
     }
   }
 }

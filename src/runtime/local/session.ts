@@ -1,3 +1,4 @@
+import type { Wakeup } from '../../base/wakeup.js';
 import type { Counters } from '../../processor/counters.js';
 import type { Perl } from '../../rules/perl.js';
 import type { Performer } from '../../sink/performer.js';
@@ -6,7 +7,6 @@ import type { Logger } from '../../telemetry/logger.js';
 import type { PipelineNumbers } from '../../telemetry/numbers.js';
 import type { Plugins } from '../plugins/index.js';
 import type { Reloader } from '../reload/reloader.js';
-import type { Alarm } from './alarm.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { LocalEngine } from './engine.js';
 import type { Feeder } from './feeders/feeder.js';
@@ -36,7 +36,7 @@ export interface Session {
   readonly dispatcher: Dispatcher;
   readonly feeder: Feeder;
   readonly signals: Signals;
-  readonly alarm: Alarm;
+  readonly wakeup: Wakeup;
   readonly checkpoints: Checkpoints | undefined;
   rereadSettings(): Promise<RunSettings>;
 }

@@ -2,6 +2,7 @@ import { writeSync } from 'node:fs';
 import { SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
 import { codeOf, reasonOf } from '../../base/system-error.js';
+import { Wakeup } from '../../base/wakeup.js';
 import { createPerl } from '../../perl/host.js';
 import { Counters } from '../../processor/counters.js';
 import { PerlExit } from '../../rules/perl.js';
@@ -11,7 +12,6 @@ import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing } from '../
 import type { Logger } from '../../telemetry/logger.js';
 import { loadPlugins, type Plugins } from '../plugins/index.js';
 import type { Reloader } from '../reload/reloader.js';
-import { Alarm } from './alarm.js';
 import { Dispatcher } from './dispatcher.js';
 import { createEngine, type LocalEngine } from './engine.js';
 import { CatchUpFeeder } from './feeders/catch-up-feeder.js';
@@ -50,14 +50,14 @@ function createFeeder(settings: RunSettings, parts: EventFeederParts): Feeder {
 class Assembly {
   private readonly closers: (() => unknown)[] = [];
   private readonly counters = new Counters();
-  private readonly alarm = new Alarm();
+  private readonly wakeup = new Wakeup();
   private session: Session | undefined;
   private reloader: Reloader | undefined;
 
   constructor(private readonly options: RunOptions) {}
 
   async assemble(): Promise<Session> {
-    const { counters, alarm } = this;
+    const { counters, wakeup } = this;
     const { settings, log, signals, rereadSettings } = this.options;
     const plugins = await loadPlugins(settings.plugin);
     const numbers = new PipelineNumbers();
@@ -80,7 +80,7 @@ class Assembly {
     const inputs = new InputSet(settings, {
       log,
       sources: plugins.sources,
-      wake: alarm.ring,
+      wake: () => wakeup.notify(),
       onLongLine: (name) => this.countLongLine(name),
     });
     const dispatcher = new Dispatcher(settings, {
@@ -113,10 +113,10 @@ class Assembly {
       // The loop may be over already, and the outputs taking their time to close.
       if (name === 'TERM' || (name === 'INT' && isInteractive())) performer.hurry();
       this.session?.engine.hold?.();
-      alarm.ring();
+      wakeup.notify();
     };
     const startedAt = Math.floor(Date.now() / 1000);
-    const parts = { log, perl, counters, numbers, inputs, performer, dispatcher, feeder, signals, alarm, checkpoints };
+    const parts = { log, perl, counters, numbers, inputs, performer, dispatcher, feeder, signals, wakeup, checkpoints };
     this.session = { ...parts, plugins, settings, reloader, book, engine, started: false, startedAt, rereadSettings };
     // Whoever sees the PID file may count on the read positions being safe.
     checkpoints?.save(this.session);
@@ -163,7 +163,7 @@ class Assembly {
       session.dispatcher.handling = 'child';
       tell(session.engine);
       session.checkpoints?.touch();
-      if (session.dispatcher.interrupted) this.alarm.ring();
+      if (session.dispatcher.interrupted) this.wakeup.notify();
     } catch (error) {
       this.end({ error });
     }
@@ -173,7 +173,7 @@ class Assembly {
     if (!this.session) return;
     this.session.ending = ending;
     this.session.dispatcher.interrupted = true;
-    this.alarm.ring();
+    this.wakeup.notify();
   }
 
   private countLongLine(name: string): void {

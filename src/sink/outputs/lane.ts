@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { Level } from '../../base/log.js';
+import { monotonicSeconds } from '../../base/time.js';
 import type { SinkCounters } from '../counters.js';
 import { recordOf } from '../record.js';
 import type { OutputSpec } from './config.js';
@@ -9,7 +10,6 @@ import { type Message, messageFor } from './message.js';
 import type { OutputContext } from './output.js';
 import type { Parcel, StoreDeadLetter } from './parcel.js';
 import { Sender } from './sender.js';
-import { now } from './signal.js';
 
 export interface LaneContext extends Omit<OutputContext, 'name'> {
   readonly counters: SinkCounters;
@@ -45,7 +45,7 @@ export class Lane extends Sender {
       counters: context.counters.output(name, spec.type.name),
       log,
       onDelivered: (message) => {
-        if (isAlert(message)) this.lastWritten = now();
+        if (isAlert(message)) this.lastWritten = monotonicSeconds();
       },
       async deadLetters(messages, kind, reason) {
         const alerts = messages.filter(isAlert);
@@ -94,7 +94,7 @@ export class Lane extends Sender {
   private mark(): void {
     const { writeAllMarkMessages, markInterval } = this.spec.policy;
     const waiting = this.suspendedBy ? !this.empty : !this.quiet;
-    if (waiting || (!writeAllMarkMessages && now() - this.lastWritten < markInterval)) return;
+    if (waiting || (!writeAllMarkMessages && monotonicSeconds() - this.lastWritten < markInterval)) return;
     const time = Math.floor(Date.now() / 1000);
     const effect = { action: 'mark', time, rule: '', operation: '', words: [], text: '-- MARK --' };
     const record = recordOf(randomBytes(16).toString('hex'), effect, { internal: 'mark' });

@@ -1,6 +1,6 @@
+import { monotonicSeconds } from '../../base/time.js';
 import type { Failure } from './failure.js';
 import type { Entry } from './queue.js';
-import { now } from './signal.js';
 
 /** What a probe needs of the worker that it runs in. A call that gets entries takes out those that it has dealt with. */
 export interface Worker {
@@ -60,7 +60,7 @@ export class Probe {
   private allowedMisses = 1;
   private retries = 0;
   private retryAt = 0;
-  private failedAt = now();
+  private failedAt = monotonicSeconds();
   private othersUntil = 0;
 
   constructor(worker: Worker) {
@@ -76,17 +76,17 @@ export class Probe {
     const worker = this.worker;
     const othersMayGo = () => worker.hasWaiting() && this.misses < this.allowedMisses;
     this.retries = retries;
-    this.retryAt = now() + worker.delay(retries, failure);
+    this.retryAt = monotonicSeconds() + worker.delay(retries, failure);
     this.putAside(batch, failure);
     this.misses = 0;
     while ((this.suspects.length > 0 || (this.singles > 0 && worker.hasWaiting())) && this.going) {
       if (othersMayGo()) await this.sendOthers();
       else {
         this.listening = this.misses < this.allowedMisses;
-        await worker.wait(Math.max(this.retryAt, this.othersUntil) - now(), othersMayGo);
+        await worker.wait(Math.max(this.retryAt, this.othersUntil) - monotonicSeconds(), othersMayGo);
         this.listening = false;
       }
-      if (now() >= Math.max(this.retryAt, this.othersUntil)) await this.retryAll();
+      if (monotonicSeconds() >= Math.max(this.retryAt, this.othersUntil)) await this.retryAll();
     }
     worker.putBack(this.suspects.splice(0).map(({ entry }) => entry));
   }
@@ -98,8 +98,8 @@ export class Probe {
   private putAside(batch: Entry[], failure: Failure): void {
     const [entry] = batch;
     if (entry && (batch.length === 1 || failure.culprit === entry.parcel.message.record)) {
-      this.suspects.push({ entry, since: now(), failure, tries: 0, contrasts: 0 });
-      this.failedAt = now();
+      this.suspects.push({ entry, since: monotonicSeconds(), failure, tries: 0, contrasts: 0 });
+      this.failedAt = monotonicSeconds();
       this.misses++;
       batch.shift();
     } else this.singles = batch.length;
@@ -108,10 +108,11 @@ export class Probe {
 
   private async sendOthers(): Promise<void> {
     const worker = this.worker;
-    const unproven = now() < this.othersUntil ? [] : this.suspects.filter(({ contrasts }) => contrasts < CONTRASTS);
+    const unproven =
+      monotonicSeconds() < this.othersUntil ? [] : this.suspects.filter(({ contrasts }) => contrasts < CONTRASTS);
     // The oldest goes first if the receiver is back, and an arrival proves nothing unless it has only just failed.
     const [oldest] = unproven;
-    if (oldest && now() - this.failedAt > JUST_NOW_SECONDS && !(await this.retry(oldest))) return;
+    if (oldest && monotonicSeconds() - this.failedAt > JUST_NOW_SECONDS && !(await this.retry(oldest))) return;
     const batch = await worker.take(oldest || this.singles > 0 ? 1 : Number.POSITIVE_INFINITY);
     const [first] = batch;
     this.singles = Math.max(0, this.singles - 1);
@@ -147,30 +148,30 @@ export class Probe {
     this.misses = 0;
     this.allowedMisses = Math.min(this.allowedMisses * 4, MOST_MISSES);
     if (!last || !this.going) return;
-    this.retryAt = now() + worker.delay(++this.retries, last);
+    this.retryAt = monotonicSeconds() + worker.delay(++this.retries, last);
     if (worker.mayRetry(this.retries)) return;
     for (const suspect of [...this.suspects]) await this.remove(suspect, worker.giveUp);
   }
 
   /** Retries a suspect, and rejects it if that completes the proof. False if the others need not be tried now. */
   private async judge(suspect: Suspect): Promise<boolean> {
-    const started = now();
+    const started = monotonicSeconds();
     const proven = () =>
       suspect.contrasts >= CONTRASTS &&
-      (suspect.failure.kind === 'refused' || now() - suspect.since >= UNKNOWN_FAULT_SECONDS);
+      (suspect.failure.kind === 'refused' || monotonicSeconds() - suspect.since >= UNKNOWN_FAULT_SECONDS);
     do {
       if (!(await this.retry(suspect))) return false;
-    } while (proven() && suspect.tries < TRIES && now() - started < TURN_SECONDS);
+    } while (proven() && suspect.tries < TRIES && monotonicSeconds() - started < TURN_SECONDS);
     if (proven() && suspect.tries >= TRIES) await this.remove(suspect, this.worker.reject);
     return true;
   }
 
   private async inTurn(suspects: readonly Suspect[], step: (suspect: Suspect) => Promise<boolean>): Promise<void> {
-    const started = now();
+    const started = monotonicSeconds();
     for (const suspect of suspects) {
       if (!(await step(suspect))) return;
-      if (now() - started < TURN_SECONDS || !this.worker.hasWaiting()) continue;
-      this.othersUntil = now() + TURN_SECONDS;
+      if (monotonicSeconds() - started < TURN_SECONDS || !this.worker.hasWaiting()) continue;
+      this.othersUntil = monotonicSeconds() + TURN_SECONDS;
       return;
     }
   }
@@ -183,7 +184,7 @@ export class Probe {
     else if (failure) {
       suspect.failure = failure;
       if (suspect.contrasts > 0) suspect.tries++;
-      this.failedAt = now();
+      this.failedAt = monotonicSeconds();
       return true;
     } else {
       this.suspects = this.suspects.filter((other) => other !== suspect);

@@ -1,4 +1,6 @@
 import { Level } from '../../base/log.js';
+import { monotonicSeconds } from '../../base/time.js';
+import { Wakeup } from '../../base/wakeup.js';
 import type { OutputCounters } from '../counters.js';
 import { resumeDelay } from './backoff.js';
 import { type Failure, failureOf } from './failure.js';
@@ -7,7 +9,6 @@ import type { DeadLetter, Parcel } from './parcel.js';
 import type { Policy } from './policy.js';
 import { Probe } from './probe.js';
 import { type Entry, Queue } from './queue.js';
-import { now, Signal } from './signal.js';
 
 /** One worker's way to the receiver. `write` is as for an `Output`. */
 export interface Writer {
@@ -42,13 +43,13 @@ const REFUSALS_BEFORE_FAILOVER = 8;
 export class Sender {
   readonly counters: OutputCounters;
   /** Notified whenever the queue or the receiver's state changes. */
-  readonly changed = new Signal();
+  readonly changed = new Wakeup();
   private readonly options: SenderOptions;
   private readonly queue: Queue;
   private readonly idle: Writer[];
   private readonly probes = new Set<Probe>();
   /** When a record last left the queue, or reached an empty one. */
-  private lastProgress = now();
+  private lastProgress = monotonicSeconds();
   private nextTurn = 0;
   private suspension: Failure | undefined;
   /** Until then, records go straight to the backup. */
@@ -95,12 +96,12 @@ export class Sender {
 
   /** Seconds for which it has had records and delivered none. A wait for the rate limit does not count. */
   get stalledFor(): number {
-    return this.empty ? 0 : now() - Math.max(this.lastProgress, this.suspension ? 0 : this.nextTurn);
+    return this.empty ? 0 : monotonicSeconds() - Math.max(this.lastProgress, this.suspension ? 0 : this.nextTurn);
   }
 
   /** The caller keeps to `high` or `full`. */
   offer(parcel: Parcel): void {
-    if (this.empty) this.lastProgress = now();
+    if (this.empty) this.lastProgress = monotonicSeconds();
     this.queue.add(parcel);
     // A probe learns from other records, so an idle worker must not take them all.
     if (![...this.probes].some((probe) => probe.listening)) this.startWorker();
@@ -136,9 +137,9 @@ export class Sender {
     const batch = this.queue.take(Math.min(most, dequeueBatchSize, share, Math.ceil((rateLimit ?? Infinity) / 10)));
     this.startWorker();
     if (rateLimit !== undefined) {
-      const turn = Math.max(this.nextTurn, now());
+      const turn = Math.max(this.nextTurn, monotonicSeconds());
       this.nextTurn = turn + batch.length / rateLimit;
-      await this.wait(turn - now());
+      await this.wait(turn - monotonicSeconds());
     }
     return batch;
   }
@@ -161,24 +162,24 @@ export class Sender {
 
   private async deliver(batch: Entry[], writer: Writer): Promise<void> {
     let retries = 0;
-    let since = now();
+    let since = monotonicSeconds();
     /** Set once the batch has failed with no sign of which record it failed on. */
     let singly = false;
     while (batch.length > 0 && !this.stopped) {
-      if (now() < this.resumeAt) {
+      if (monotonicSeconds() < this.resumeAt) {
         await this.handOver(batch, this.resumeAt);
         continue;
       }
       const sent = batch.splice(0, singly ? 1 : batch.length);
       const [head] = sent;
       const failure = await this.attempt(sent, writer);
-      if (head?.arrived) [retries, since] = [0, now()];
+      if (head?.arrived) [retries, since] = [0, monotonicSeconds()];
       if (!failure || this.stopped) continue;
       this.suspend(failure);
       batch.unshift(...sent);
       const alone = sent.length === 1 || failure.culprit === sent[0]?.parcel.message.record;
       if (this.mayRetry(retries)) {
-        const lasting = now() - since >= PROBE_AFTER_SECONDS || now() < this.waryUntil;
+        const lasting = monotonicSeconds() - since >= PROBE_AFTER_SECONDS || monotonicSeconds() < this.waryUntil;
         if (lasting && failure.kind !== 'outage') return this.probe(batch, failure, retries, writer);
         await this.wait(this.delay(retries++, failure));
       } else if (this.condemnsAll(failure)) await this.giveUp(batch, failure, true);
@@ -211,8 +212,8 @@ export class Sender {
       warn: (message) => this.options.log(Level.warning, message),
       giveUp: (entries, last) => this.giveUp(entries, last, false),
       reject: (entries, last) => {
-        this.waryUntil = now() + WARY_SECONDS;
-        return this.dispose(entries, 'rejected', last, now() + this.delay(0, last));
+        this.waryUntil = monotonicSeconds() + WARY_SECONDS;
+        return this.dispose(entries, 'rejected', last, monotonicSeconds() + this.delay(0, last));
       },
     });
     this.probes.add(probe);
@@ -278,7 +279,7 @@ export class Sender {
   private release(entry: Entry, error?: string): boolean {
     if (!this.queue.remove(entry)) return false;
     entry.span?.end(error);
-    this.lastProgress = now();
+    this.lastProgress = monotonicSeconds();
     this.changed.notify();
     return true;
   }
@@ -309,7 +310,7 @@ export class Sender {
 
   /** The retries have run out. With `failOver`, later records go to the backup too, until the next try is due. */
   private giveUp(batch: Entry[], failure: Failure, failOver: boolean): Promise<void> {
-    const nextTry = now() + this.delay(this.givenUp++, failure);
+    const nextTry = monotonicSeconds() + this.delay(this.givenUp++, failure);
     if (failOver && this.options.backup) this.resumeAt = nextTry;
     return this.dispose(batch, 'failed', failure, nextTry);
   }
@@ -322,7 +323,7 @@ export class Sender {
   private async handOver(batch: Entry[], deadline: number): Promise<void> {
     const { backup } = this.options;
     for (let [entry] = batch; backup && entry; [entry] = batch) {
-      if (!(await backup.changed.until(() => !backup.high, deadline - now())) || this.stopped) return;
+      if (!(await backup.changed.until(() => !backup.high, deadline - monotonicSeconds())) || this.stopped) return;
       backup.offer(entry.parcel);
       this.release(entry, 'handed to the backup');
       batch.shift();

@@ -7,8 +7,8 @@ import { join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { promisify } from 'node:util';
 import { type Bytes, fromBytes } from '../../../base/text.js';
+import { Wakeup } from '../../../base/wakeup.js';
 import { describeExit, signalGroup } from '../../process-group.js';
-import { Signal } from '../signal.js';
 
 const LONGEST_ANSWER = 4096;
 
@@ -34,7 +34,7 @@ export class ProgramChild {
   failure: Error | undefined;
   private exited = false;
   private answers = '';
-  private readonly changed = new Signal();
+  private readonly changed = new Wakeup();
 
   private constructor(
     private readonly child: ChildProcess,

@@ -5,12 +5,12 @@ import { connect, isIP, type Socket } from 'node:net';
 import { setImmediate as turn } from 'node:timers/promises';
 import { connect as connectTls } from 'node:tls';
 import { z } from 'zod';
+import { Wakeup } from '../../../base/wakeup.js';
 import { throwAsOutage } from '../failure.js';
 import { checked, choice, integer, priorityTemplate, seconds, template, text, tls } from '../fields.js';
 import type { Message } from '../message.js';
 import type { Delivery, Output, OutputType } from '../output.js';
 import { facilityOf, severityOf } from '../priority.js';
-import { Signal } from '../signal.js';
 import { compress, formatSyslog } from './syslog-format.js';
 
 function parseTarget(target: string) {
@@ -78,7 +78,7 @@ async function hangUp(socket: Socket): Promise<void> {
 
 class SyslogOutput implements Output {
   private failure: Error | undefined;
-  private readonly failed = new Signal();
+  private readonly failed = new Wakeup();
   private link: { send(messages: Buffer[]): Promise<void>; close(): Promise<void> | void } | undefined;
   private settleMs = SETTLE_MS;
   /** No refusal can come back sooner. */
