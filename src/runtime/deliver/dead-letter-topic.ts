@@ -11,27 +11,16 @@ import {
 import type { DeadLetter } from '../../sink/outputs/parcel.js';
 import { encodeRecord, recordKey } from '../../sink/record.js';
 import type { PipelineNumbers } from '../../telemetry/index.js';
+import { type DeadLetterFields, deadLetterRecord } from '../dead-letter-record.js';
 
-export const STAGE_HEADER = 'secant.stage';
-export const OUTPUT_HEADER = 'secant.output';
-export const KIND_HEADER = 'secant.kind';
-
-const LONGEST_FIELD = 1000;
+/** For the key and the headers, four of which may be long. */
 const HEADER_ROOM = 16_384;
 
-interface Letter {
-  readonly kind: string;
-  readonly reason: string;
-  readonly key: string;
-  readonly value: Bytes;
-  readonly headers: Readonly<Record<string, string | undefined>>;
-}
-
-/** Writes to the application's dead-letter topic, in the form that `stream` uses: the record, and headers that say why. */
+/** Writes to the application's dead-letter topic, and tries until it can. */
 export class DeadLetterTopic {
   private readonly producer: Producer;
   private partitions: number | undefined;
-  private waiting: Letter[] = [];
+  private waiting: DeadLetterFields[] = [];
   private next: Promise<void> | undefined;
   private last: Promise<void> = Promise.resolve();
 
@@ -45,17 +34,16 @@ export class DeadLetterTopic {
   }
 
   add({ output, kind, reason, message: { record } }: DeadLetter): Promise<void> {
-    const headers = { [OUTPUT_HEADER]: output, 'secant.rule': record.rule };
-    return this.enqueue({ kind, reason, key: recordKey(record), value: toBytes(encodeRecord(record)), headers });
+    const value = toBytes(encodeRecord(record));
+    return this.enqueue({ kind, reason, key: recordKey(record), value, output, rule: record.rule });
   }
 
-  addUndecodable({ topic, partition, offset }: PartitionOffset, value: Bytes, reason: string): Promise<void> {
-    const headers = { 'secant.topic': topic, 'secant.partition': `${partition}`, 'secant.offset': `${offset}` };
-    return this.enqueue({ kind: 'undecodable', reason, key: `${topic}/${partition}`, value, headers });
+  addUndecodable(origin: PartitionOffset, value: Bytes, reason: string): Promise<void> {
+    return this.enqueue({ kind: 'undecodable', reason, key: `${origin.topic}/${origin.partition}`, value, origin });
   }
 
   /** Letters that come while one batch travels go together in the next. */
-  private enqueue(letter: Letter): Promise<void> {
+  private enqueue(letter: DeadLetterFields): Promise<void> {
     const { kind, reason } = letter;
     this.numbers.deadLetter(kind);
     const count = this.numbers.deadLetters.get(kind) ?? 1;
@@ -73,26 +61,14 @@ export class DeadLetterTopic {
     return this.next;
   }
 
-  private async send(letters: readonly Letter[]): Promise<void> {
+  private async send(letters: readonly DeadLetterFields[]): Promise<void> {
     const { kafka, topic } = this;
     for (;;) {
       try {
         this.partitions ??= (await kafka.admin.ensureTopic({ name: topic, partitions: 1 })).partitions;
-        const room = Math.max(0, kafka.recordLimit(topic) - HEADER_ROOM);
         const outbox = kafka.outbox();
-        for (const { kind, reason, key, value, headers } of letters) {
-          const cut = value.length > room ? `${value.length}` : undefined;
-          const all = {
-            [STAGE_HEADER]: 'deliver',
-            [KIND_HEADER]: kind,
-            'secant.reason': reason,
-            'secant.full-length': cut,
-            ...headers,
-          };
-          const present = Object.entries(all).flatMap(([name, text]) =>
-            text === undefined ? [] : [[name, field(text)]],
-          );
-          const record = { key: field(key), value: value.slice(0, room), headers: Object.fromEntries(present) };
+        for (const letter of letters) {
+          const record = deadLetterRecord({ ...letter, stage: 'deliver' }, kafka.recordLimit(topic) - HEADER_ROOM);
           outbox.add(topic, partitionOfKey(record.key, this.partitions), record);
         }
         return await this.producer.send(outbox);
@@ -103,8 +79,4 @@ export class DeadLetterTopic {
       }
     }
   }
-}
-
-function field(text: string): Bytes {
-  return toBytes(text.slice(0, LONGEST_FIELD));
 }

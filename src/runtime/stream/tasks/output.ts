@@ -11,12 +11,13 @@ import {
 } from '../../../processor/stages/stage.js';
 import { type ActionRecord, recordKey } from '../../../sink/record.js';
 import type { OpenSpan } from '../../../telemetry/index.js';
+import { deadLetterRecord } from '../../dead-letter-record.js';
 import type { Application } from '../application.js';
 import { ActionRecords } from './action-records.js';
 
 /** Keys only keep an operation's records in order, so a long description is cut. */
 const LONGEST_KEY = 1024;
-const LONGEST_REASON = 1000;
+/** For the key and the headers of a dead letter. */
 const DEAD_LETTER_ROOM = 8192;
 
 /** Turns what a stage gives into the records of its task's next transaction. */
@@ -73,23 +74,14 @@ export class Output implements StageHost {
     this.outbox.add(this.app.topics.shuffle.name, partition, { value });
   }
 
-  /** The value is kept as it came, cut to the topic's limit if need be. The headers say what is wrong with it. */
-  deadLetter({ kind, reason, origin, rule, value, headers: own }: DeadLetter): void {
+  deadLetter({ kind, reason, origin, rule, value, headers }: DeadLetter): void {
     const { kafka, topics, numbers, log } = this.app;
     const { name, partitions } = topics.deadLetters;
     const place = origin === undefined ? undefined : parseOrigin(origin);
     const key = place ? `${place.topic}/${place.partition}` : kind;
-    const room = Math.max(0, kafka.recordLimit(name) - DEAD_LETTER_ROOM);
-    const headers: Record<string, Bytes> = {
-      ...own,
-      'secant.kind': kind,
-      'secant.reason': toBytes(reason.slice(0, LONGEST_REASON)),
-      ...(place && { 'secant.topic': place.topic, 'secant.partition': `${place.partition}` }),
-      ...(place && { 'secant.offset': place.offset }),
-      ...(rule !== undefined && { 'secant.rule': toBytes(rule.replace(/\/.*/, '')) }),
-      ...(value.length > room && { 'secant.full-length': `${value.length}` }),
-    };
-    this.outbox.add(name, partitionOfKey(key, partitions), { key, value: value.slice(0, room), headers });
+    const fields = { key, value, kind, reason, origin: place, rule: rule?.replace(/\/.*/, ''), headers };
+    const record = deadLetterRecord(fields, kafka.recordLimit(name) - DEAD_LETTER_ROOM);
+    this.outbox.add(name, partitionOfKey(record.key, partitions), record);
     numbers.deadLetter(kind);
     // One bad producer must not flood the log: the 1st, 10th, 100th and so on are enough.
     const count = numbers.deadLetters.get(kind) ?? 1;
