@@ -1,19 +1,12 @@
-/** Edits between two words, where swapping neighbours is one edit. */
+import { createRequire } from 'node:module';
+import type damerauLevenshtein from 'damerau-levenshtein';
+
+let compare: typeof damerauLevenshtein | undefined;
+
+/** Swapping neighbours is one edit. The library loads at the first slip, so that a sound run starts without it. */
 function distance(a: string, b: string): number {
-  const width = b.length + 1;
-  const table: number[] = [];
-  const at = (i: number, j: number) => table[i * width + j] as number;
-  for (let i = 0; i <= a.length; i++) {
-    for (let j = 0; j <= b.length; j++) {
-      let best = i + j;
-      if (i > 0 && j > 0) {
-        best = Math.min(at(i - 1, j) + 1, at(i, j - 1) + 1, at(i - 1, j - 1) + (a[i - 1] === b[j - 1] ? 0 : 1));
-      }
-      if (i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1]) best = Math.min(best, at(i - 2, j - 2) + 1);
-      table.push(best);
-    }
-  }
-  return at(a.length, b.length);
+  compare ??= createRequire(import.meta.url)('damerau-levenshtein') as typeof damerauLevenshtein;
+  return compare(a, b).steps;
 }
 
 /** The name that `word` is most likely a slip for. */

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, joinBytes } from '../../base/text.js';
 import type { Closing } from './closing.js';
 import { RegexLimitError } from './errors.js';
 import { lowerAscii } from './letter-case.js';
@@ -56,11 +56,11 @@ const spansWords = once(({ pattern }: Matchable) => gapsHoldBlanks(pattern.root)
 const lineOf = once((written: Shape) => {
   const shape = tidy(written);
   const texts = shape.filter((piece) => piece !== null);
-  const whole = texts.length === shape.length ? texts.join('') : undefined;
-  return { shape, whole, hasWords: wordsIn(shape).length > 0, text: lowerAscii(texts.join('\0')) };
+  const whole = texts.length === shape.length ? joinBytes(texts) : undefined;
+  return { shape, whole, hasWords: wordsIn(shape).length > 0, text: lowerAscii(joinBytes(texts, '\0')) };
 });
 
-function wordsIn(shape: Shape): Bytes[] {
+function wordsIn(shape: Shape): string[] {
   return shape.flatMap((piece) => (piece === null ? [] : (lowerAscii(piece).match(WORD) ?? [])));
 }
 
@@ -84,7 +84,7 @@ export function canMatchShape(subject: Matchable, written: Shape): boolean {
   if (whole !== undefined && subject instanceof Regex) return matches(subject, whole);
   if (whole === undefined && !hasWords) return true;
   return shapesOf(subject).some((own, i) => {
-    const words = wordsOf(subject)[i] as Bytes[];
+    const words = wordsOf(subject)[i] as string[];
     if (words.length === 0) return true;
     return words.some((word) => text.includes(word)) && canAlign(own, shape, spansWords(subject));
   });
@@ -150,12 +150,12 @@ function canAlign(pattern: Shape, line: Shape, wideGaps: boolean): boolean {
   }
 }
 
-/** Whether there is evidence that one real line matches both. Patterns with unrelated wordings do not overlap. */
+/** Whether there is reason to think that one real line matches both. Patterns with unrelated wordings do not overlap. */
 export function mayOverlap(a: Matchable, b: Matchable): boolean {
   const [wordsA, wordsB] = [wordsOf(a), wordsOf(b)];
-  const isEmpty = (words: Bytes[]): boolean => words.length === 0;
+  const isEmpty = (words: string[]): boolean => words.length === 0;
   if (wordsA.some(isEmpty) || wordsB.some(isEmpty)) return true;
-  const within = (some: Bytes[][], others: Bytes[][]): boolean =>
+  const within = (some: string[][], others: string[][]): boolean =>
     some.some((words) => others.some((other) => words.every((word) => other.some((text) => text.includes(word)))));
   if (within(wordsA, wordsB) || within(wordsB, wordsA)) return true;
   if (!vocabularyOf(a).some((word) => vocabularyOf(b).includes(word))) return false;
@@ -168,7 +168,7 @@ export function mayOverlap(a: Matchable, b: Matchable): boolean {
 
 /** Whether one pattern ends with the word that the other starts with, as `user \S+ from` and `from \S+ port` do. */
 function runsInto(left: Matchable, right: Matchable): boolean {
-  const startsWith = (word: Bytes | undefined) =>
+  const startsWith = (word: string | undefined) =>
     shapesOf(right).some((shape, i) => shape[0] === null && word !== undefined && wordsOf(right)[i]?.[0] === word);
   return shapesOf(left).some((shape, i) => shape.at(-1) === null && startsWith(wordsOf(left)[i]?.at(-1)));
 }
