@@ -23,6 +23,18 @@ function pasted(source, values) {
   }
 }
 
+/** Compares one line with the pasted pattern. Gives whether it matched and the index had candidates to check. */
+function expectAsPasted({ closing, regex, values, line }, origin) {
+  const place = `${origin} with ${JSON.stringify(values)} on ${JSON.stringify(line)}`;
+  const match = closing.exec(values, line);
+  expect(groupsOf(match), place).toEqual(groupsOf(regex.exec(line)));
+  const keys = match && closing.index?.candidates(line)?.map((tuple) => closing.index.keyOf(tuple));
+  if (!keys) return false;
+  expect(keys, place).toContain(closing.index.keyOf(values));
+  expect(new Set(keys).size, place).toBe(keys.length);
+  return true;
+}
+
 test.each([
   ['job $1 finished with status (\\d+)', 'queue: job 17 finished with status 0', ['17']],
   ['\\s$1 \\d+: x $2,', 'at noon web1 12: x disk, and more', ['web1', 'disk']],
@@ -123,14 +135,7 @@ test('random closing patterns match as pasted ones do, and the index misses no m
       if (!regex || /\(\?[-+]?\d|\(\?&/.test(source)) continue;
       for (let tries = 0; tries < 5; tries++) {
         const line = random.several(1, 4, () => random.pick([values[1], values[2], randomLine(random, 2)])).join('');
-        const place = `seed ${seed}: ${source} with ${JSON.stringify(values)} on ${JSON.stringify(line)}`;
-        const match = closing.exec(values, line);
-        expect(groupsOf(match), place).toEqual(groupsOf(regex.exec(line)));
-        const keys = match && closing.index?.candidates(line)?.map((tuple) => closing.index.keyOf(tuple));
-        if (!keys) continue;
-        expect(keys, place).toContain(closing.index.keyOf(values));
-        expect(new Set(keys).size, place).toBe(keys.length);
-        indexed++;
+        if (expectAsPasted({ closing, regex, values, line }, `seed ${seed}: ${source}`)) indexed++;
       }
     }
   }
@@ -151,13 +156,7 @@ test('a pattern that leads with text and holes matches as a pasted one does, how
       `${random.pick(['ax', 'a'])}${random.pick([values[1], 'b'])}-${random.pick([`${values[2]}x`, `${values[1]}-`, ''])}`;
     for (let tries = 0; tries < 20; tries++) {
       const line = random.several(1, 2, () => lead() + randomLine(random, 2)).join('');
-      const place = `seed ${seed}: ${source} with ${JSON.stringify(values)} on ${JSON.stringify(line)}`;
-      const match = closing.exec(values, line);
-      expect(groupsOf(match), place).toEqual(groupsOf(regex.exec(line)));
-      const keys = match && closing.index?.candidates(line)?.map((tuple) => closing.index.keyOf(tuple));
-      if (!keys) continue;
-      expect(keys, place).toContain(closing.index.keyOf(values));
-      matched++;
+      if (expectAsPasted({ closing, regex, values, line }, `seed ${seed}: ${source}`)) matched++;
     }
   }
   expect(matched).toBeGreaterThan(300);
