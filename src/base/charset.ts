@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { SecantError } from './errors.js';
-import { type Bytes, toBytes } from './text.js';
+import { type Bytes, readBytes, toBytes } from './text.js';
 
 /** How the bytes of a file become lines of UTF-8. */
 export interface Charset {
@@ -12,7 +12,7 @@ export interface Charset {
 }
 
 /** UTF-8, ASCII and anything unknown pass unchanged, as in SEC. */
-export const RAW: Charset = { name: 'utf-8', newline: Buffer.from('\n'), decode: (bytes) => bytes.toString('latin1') };
+export const RAW: Charset = { name: 'utf-8', newline: Buffer.from('\n'), decode: (bytes) => readBytes(bytes) };
 
 export function charsetOf(name: string): Charset {
   if (/^utf-?8$/i.test(name)) return RAW;

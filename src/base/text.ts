@@ -46,7 +46,7 @@ export function withOwnFolders(fragments: readonly Fragment[]): Fragment[] {
 export function textOf(fragments: readonly Fragment[]): Bytes {
   let text = '';
   for (const fragment of fragments) text += typeof fragment === 'string' ? fragment : fragment.value;
-  return text;
+  return asBytes(text);
 }
 
 export const NOT_ASCII = /[^\x00-\x7f]/;
@@ -54,7 +54,7 @@ export const NOT_ASCII = /[^\x00-\x7f]/;
 export const WIDE = /[^\x00-\xff]/;
 
 export function toBytes(text: string): Bytes {
-  return NOT_ASCII.test(text) ? Buffer.from(text, 'utf8').toString('latin1') : text;
+  return NOT_ASCII.test(text) ? readBytes(Buffer.from(text, 'utf8')) : asBytes(text);
 }
 
 /** Decodes UTF-8. Bytes that are not UTF-8 are read as Latin-1, so that they stay legible. */
@@ -65,6 +65,6 @@ export function fromBytes(bytes: Bytes): string {
 }
 
 /** A copy that does not keep its parent alive: V8 makes a substring a view of the whole block that was read. */
-export function detach(text: Bytes): Bytes {
-  return text.length < 13 ? text : ` ${text}`.slice(1);
+export function detach<Text extends string>(text: Text): Text {
+  return text.length < 13 ? text : (` ${text}`.slice(1) as Text);
 }

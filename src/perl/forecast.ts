@@ -42,7 +42,7 @@ function counted<T>(items: readonly T[], fields: (item: T) => Field[]): Field[] 
 }
 
 function planOf({ source, added, patterns }: Batch): Field[] {
-  const pair = (texts: readonly (Bytes | undefined)[]) => texts.map(toField);
+  const pair = (texts: readonly (string | undefined)[]) => texts.map(toField);
   const follower = ({ code, parameters }: Follower) => [
     idOf(code),
     ...counted(parameters, (parameter) => pair([parameter.kind, parameter.kind === 'entry' ? '' : parameter.text])),

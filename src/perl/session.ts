@@ -1,5 +1,5 @@
 import { Level, type Log } from '../base/log.js';
-import { type Bytes, fromBytes } from '../base/text.js';
+import { type Bytes, EMPTY, fromBytes } from '../base/text.js';
 import { PerlError, PerlExit } from '../rules/perl.js';
 import { cannotReach, INTERNALS_HELP, internalsIn } from '../rules/perl-internals.js';
 import { ChildLost, PerlChild } from './child.js';
@@ -99,7 +99,7 @@ export class Session {
     if (kind === 'modules') {
       if (!this.preparing) this.modules = text;
     } else if (kind === 'internal') {
-      const [name = ''] = text.split(' ', 1);
+      const [name = EMPTY] = text.split(' ', 1);
       if (!this.named.has(name)) this.options.log(Level.warning, `${cannotReach(oneLine(text))}; ${INTERNALS_HELP}`);
       this.named.add(name);
     } else if (kind !== 'print') this.options.log(Number(kind) as Level, oneLine(text));

@@ -1,4 +1,4 @@
-import { type Bytes, WIDE } from '../base/text.js';
+import { asBytes, type Bytes, EMPTY, WIDE } from '../base/text.js';
 import type { NamedValues } from '../events/event.js';
 import type { PerlArgument } from '../rules/perl.js';
 import type { Program } from './substitution/template.js';
@@ -12,7 +12,8 @@ export type Field = string;
 const UNDEF = '\x01';
 const SPECIAL = /[^\x02-\xff]/;
 
-export function toField(text: Bytes | undefined): Field {
+/** Takes any string, since Perl code can make characters that are no bytes. */
+export function toField(text: string | undefined): Field {
   if (text === undefined) return UNDEF;
   if (!SPECIAL.test(text)) return text;
   const wide = WIDE.test(text);
@@ -21,10 +22,10 @@ export function toField(text: Bytes | undefined): Field {
 }
 
 export function fromField(field: Field | undefined): Bytes | undefined {
-  if (field === undefined || field.charCodeAt(0) !== 1) return field;
-  if (field === UNDEF) return undefined;
+  if (field === undefined || field === UNDEF) return undefined;
+  if (field.charCodeAt(0) !== 1) return asBytes(field);
   const bytes = field.slice(2).replaceAll('\x010', '\x00').replaceAll('\x011', '\x01');
-  return field[1] === 'w' ? Buffer.from(bytes, 'latin1').toString('utf8') : bytes;
+  return asBytes(field[1] === 'w' ? Buffer.from(bytes, 'latin1').toString('utf8') : bytes);
 }
 
 /** Appends the arguments after one field that gives their shape, which is empty when all are scalars. */
@@ -76,7 +77,7 @@ export class Reader {
   }
 
   word(): Bytes {
-    return this.text() ?? '';
+    return this.text() ?? EMPTY;
   }
 
   number(): number {

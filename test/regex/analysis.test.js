@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { backtrackingRisk, canMatchShape, mayOverlap, samplesOf, shapesOf } from '../../src/rules/regex/evidence.js';
+import { backtrackingRisk, canMatchShape, mayOverlap, samplesOf, shapesOf } from '../../src/rules/regex/analysis.js';
 import { compileClosing, compileRegex } from '../../src/rules/regex/index.js';
 
 test('shapes keep the literal text, with gaps for the rest and at unanchored ends', () => {
@@ -55,7 +55,7 @@ test.each([
   expect([mayOverlap(one, other), mayOverlap(other, one)]).toEqual([expected, expected]);
 });
 
-test('a closing pattern gives evidence too', () => {
+test('a closing pattern is analysed too', () => {
   const closing = compileClosing(['link ', { hole: 1 }, ' is up'], { kind: 'regex', bytesOf: () => undefined });
   expect(shapesOf(closing)).toEqual([[null, 'link ', null, ' is up', null]]);
   expect(samplesOf(closing)).toContain('link x is up');

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { backtrackingRisk, samplesOf, shapesOf } from '../../src/rules/regex/evidence.js';
+import { backtrackingRisk, samplesOf, shapesOf } from '../../src/rules/regex/analysis.js';
 import { compileRegex, RegexLimitError, RegexSyntaxError } from '../../src/rules/regex/index.js';
 import { Matcher } from '../../src/rules/regex/matcher/matcher.js';
 import { contains, hasGroup } from '../../src/rules/regex/tree.js';

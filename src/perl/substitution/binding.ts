@@ -1,4 +1,4 @@
-import { type Bytes, fromBytes } from '../../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, fromBytes } from '../../base/text.js';
 import { PerlError } from '../../rules/perl.js';
 import { FIRST_MARK, type Guard, type Slot } from './scan.js';
 
@@ -42,11 +42,11 @@ function refusal(value: Bytes, role: string): PerlError {
   return new PerlError(`the value ${shown} would become ${role}; pass it to a function with lcall instead`);
 }
 
-function escapeAll(text: Bytes): Bytes {
+function escapeAll(text: string): string {
   return text.replace(/\W/gu, (char) => `\\x{${char.codePointAt(0)?.toString(16)}}`);
 }
 
-export function literalOf(value: Bytes): Bytes {
+export function literalOf(value: Bytes): string {
   return `"${escapeAll(value)}"`;
 }
 
@@ -58,17 +58,18 @@ export class Binding {
 
   constructor(private readonly values: readonly Bytes[]) {}
 
-  preamble(list: Bytes): Bytes {
+  preamble(list: string): string {
     if (this.passed.length === 0) return '';
     return `my (${this.passed.map((_, index) => `$${VARIABLE}${index}`).join(',')}) = (${list}); ${this.numbers}(); `;
   }
 
-  fill(slot: Slot): Bytes {
-    const text = slot.text.replace(MARKS, (mark) => {
-      const value = this.values[mark.charCodeAt(0) - FIRST_MARK] ?? '';
+  fill(slot: Slot): string {
+    const filled = slot.text.replace(MARKS, (mark) => {
+      const value = this.values[mark.charCodeAt(0) - FIRST_MARK] ?? EMPTY;
       if (slot.guard && !ALLOWED[slot.guard].accepts(value)) throw refusal(value, ALLOWED[slot.guard].role);
       return value;
     });
+    const text = asBytes(filled);
     switch (slot.place) {
       case 'term':
         return this.term(text, slot);
@@ -94,11 +95,11 @@ export class Binding {
     }
   }
 
-  private pass(value: Bytes): Bytes {
+  private pass(value: Bytes): string {
     return `\${${VARIABLE}${this.passed.push(value) - 1}}`;
   }
 
-  private term(text: Bytes, slot: Slot): Bytes {
+  private term(text: Bytes, slot: Slot): string {
     const isPlain = PLAIN_INTEGER.test(text) || PLAIN_FRACTION.test(text);
     if (!isPlain && (text === '' || isArithmetic(text))) return text;
     // A dot between two values is a decimal point only if they make a number.
@@ -112,13 +113,13 @@ export class Binding {
     return `do{${variable}}`;
   }
 
-  private variableName(name: Bytes, slot: Slot): Bytes {
+  private variableName(name: Bytes, slot: Slot): string {
     if (/^[a-zA-Z]\w*$/.test(name) && !PERLS_OWN.test(name)) return name;
     const prefix = /^(?:\w|::)*/.exec(slot.text)?.[0] ?? '';
     if (!/\w$/.test(prefix)) throw refusal(name, 'the name of a variable');
     if (/^\w*$/.test(name.slice(prefix.length)) && !PERLS_OWN.test(name)) return name;
     // Package separators would let the name leave the family that the rule chose.
-    return `{${this.pass(prefix + name.slice(prefix.length).replace(/::|'/g, '\x1c'))}}`;
+    return `{${this.pass(asBytes(prefix + name.slice(prefix.length).replace(/::|'/g, '\x1c')))}}`;
   }
 
   /** The shell expands a variable without parsing what it holds. Unquoted text still splits into words. */
@@ -126,11 +127,11 @@ export class Binding {
     const reference = (value: Bytes) => {
       const name = `SECANT_VALUE_${this.exported.length}`;
       this.exported.push([name, value]);
-      return `\${${name}}`;
+      return asBytes(`\${${name}}`);
     };
     if (slot.place === 'shellDouble') return reference(text);
-    if (slot.place === 'shellSingle') return `'"${reference(text)}"'`;
+    if (slot.place === 'shellSingle') return bytes`'"${reference(text)}"'`;
     if (text.split(/[ \t\n]+/).length > MOST_SHELL_WORDS) throw refusal(text, 'too many words of a shell command');
-    return text.replace(/[ \t\n]+/g, ' ').replace(/[^ ]+/g, (word) => `"${reference(word)}"`);
+    return text.replace(/[ \t\n]+/g, ' ').replace(/[^ ]+/g, (word) => bytes`"${reference(word)}"`);
   }
 }

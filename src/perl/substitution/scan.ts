@@ -1,5 +1,3 @@
-import type { Bytes } from '../../base/text.js';
-
 /**
  * Finds where in Perl code each value stands. Only perl can parse Perl, so safety does not rest on this scanner:
  * log text reaches the code in variables, and a wrong guess gives a wrong result or a syntax error, but runs nothing.
@@ -33,7 +31,8 @@ export interface Slot {
   readonly guard: Guard | undefined;
 }
 
-export type Piece = Bytes | Slot;
+/** Source text, or a place for values. Like all marked code it is a plain string until the marks are filled. */
+export type Piece = string | Slot;
 
 type Quoting = 'string' | 'regex' | 'shell';
 

@@ -1,4 +1,4 @@
-import { type Bytes, type Fragment, WIDE } from '../../base/text.js';
+import { asBytes, type Bytes, bytes, type Fragment, WIDE } from '../../base/text.js';
 import { Binding, literalOf } from './binding.js';
 import { FIRST_MARK, type Piece, scanCode } from './scan.js';
 
@@ -49,19 +49,21 @@ export class Template {
     for (const piece of this.pieces) body += typeof piece === 'string' ? piece : binding.fill(piece);
     const { passed, exported } = binding;
     return {
-      source: binding.preamble('splice @_') + body,
+      source: asBytes(binding.preamble('splice @_') + body),
       values: passed,
       exported,
       reusable: this.reusable,
       pure: this.pure === true,
       repeatable: this.repeatable,
-      declaration: this.declares ? `${binding.preamble(passed.map(literalOf).join())}return; ${body}` : undefined,
+      declaration: this.declares
+        ? asBytes(`${binding.preamble(passed.map(literalOf).join())}return; ${body}`)
+        : undefined,
     };
   }
 
   /** The source for some ordinary values. */
   sample(): Bytes {
-    return this.bind(new Array<Bytes>(this.holes).fill('1')).source;
+    return this.bind(new Array<Bytes>(this.holes).fill(bytes`1`)).source;
   }
 }
 

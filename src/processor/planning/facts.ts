@@ -9,7 +9,7 @@ import {
   type Rule,
   type RuleSet,
 } from '../../rules/model.js';
-import { linesOf, type Shape } from '../../rules/regex/evidence.js';
+import { linesOf, type Shape } from '../../rules/regex/analysis.js';
 import { constantOf, type Template, withDescription } from '../../rules/template.js';
 import { rulesNamedBy } from '../actions/operations.js';
 import type { Footprint } from '../actions/type.js';

@@ -1,6 +1,6 @@
 import type { Bytes } from '../../base/text.js';
 import { type Condition, conditionsOf, END_MATCH, type Rule, type RuleSet } from '../../rules/model.js';
-import type { Shape } from '../../rules/regex/evidence.js';
+import type { Shape } from '../../rules/regex/analysis.js';
 import { constantOf } from '../../rules/template.js';
 import type { Facts } from './facts.js';
 import { canCoincide, haveSameText, type Name } from './names.js';

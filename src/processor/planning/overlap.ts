@@ -2,7 +2,7 @@ import type { Bytes } from '../../base/text.js';
 import { groupOf } from '../../rules/condition.js';
 import { json } from '../../rules/json-pattern.js';
 import { type Closer, type Condition, conditionsOf, type Rule, type RuleSet } from '../../rules/model.js';
-import { canMatchAmongLines, canMatchShape, mayOverlap, type Shape } from '../../rules/regex/evidence.js';
+import { canMatchAmongLines, canMatchShape, mayOverlap, type Shape } from '../../rules/regex/analysis.js';
 import { type Closing, compileRegex, quoteRegex, type Regex } from '../../rules/regex/index.js';
 
 /** What a pattern's lines look like. With no evidence, it may match anything. */

@@ -1,6 +1,6 @@
 import type { Bytes } from '../../base/text.js';
 import type { Pattern } from '../pattern.js';
-import { samplesOf } from '../regex/evidence.js';
+import { samplesOf } from '../regex/analysis.js';
 
 const PROBES = [...' .-_/:=07aZ'];
 const LONGEST_SAMPLE = 400;

@@ -1,7 +1,7 @@
 import type { Bytes } from '../../base/text.js';
 import { conditionsOf } from '../model.js';
 import { regExp } from '../pattern.js';
-import { type BacktrackingRisk, backtrackingRisk } from '../regex/evidence.js';
+import { type BacktrackingRisk, backtrackingRisk } from '../regex/analysis.js';
 import { type Finding, fieldOf, type Subject } from './finding.js';
 
 const MOST_WILDCARDS = 4;

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes } from '../../base/text.js';
 
 /** An immutable set of byte values. */
 export class ByteSet {
@@ -10,7 +10,7 @@ export class ByteSet {
   private constructor(private readonly words: readonly number[]) {}
 
   /** `bounds` holds the first and last byte of each range: `'azAZ'`. */
-  static ranges(bounds: Bytes): ByteSet {
+  static ranges(bounds: string): ByteSet {
     const words = [0, 0, 0, 0, 0, 0, 0, 0];
     for (let i = 0; i < bounds.length; i += 2) {
       for (let byte = bounds.charCodeAt(i); byte <= bounds.charCodeAt(i + 1); byte++) add(words, byte);
@@ -18,7 +18,7 @@ export class ByteSet {
     return new ByteSet(words);
   }
 
-  static of(bytes: Bytes): ByteSet {
+  static of(bytes: string): ByteSet {
     const words = [0, 0, 0, 0, 0, 0, 0, 0];
     for (let i = 0; i < bytes.length; i++) add(words, bytes.charCodeAt(i));
     return new ByteSet(words);
@@ -71,7 +71,7 @@ export class ByteSet {
   members(): Bytes {
     let members = '';
     for (let byte = 0; byte < 256; byte++) if (this.has(byte)) members += String.fromCharCode(byte);
-    return members;
+    return asBytes(members);
   }
 
   /** 1 for each member, for inner loops. */

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes } from '../../base/text.js';
 import type { ClosingLead } from './closing-lead.js';
 import { ClosingRoute, MOST_TUPLES } from './closing-route.js';
 import { lowerAscii } from './letter-case.js';
@@ -59,9 +59,9 @@ export class ClosingIndex {
   }
 
   keyOf(values: Values): Bytes {
-    let key = values[this.holes[0] as number] ?? '';
+    let key: string = values[this.holes[0] as number] ?? '';
     for (let i = 1; i < this.holes.length; i++) key = `${key.length}:${key}${values[this.holes[i] as number] ?? ''}`;
-    return this.exact ? key : lowerAscii(key);
+    return this.exact ? asBytes(key) : lowerAscii(asBytes(key));
   }
 
   /** Every tuple of values that could match, by hole number, each with a key of its own. Undefined if too many. */

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, EMPTY } from '../../base/text.js';
 import type { Captured, Values } from './matcher/matcher.js';
 import { Regex } from './regex.js';
 import { contains, type Node, type Pattern, sequenceOf } from './tree.js';
@@ -10,7 +10,7 @@ interface Step {
   readonly text: Bytes;
 }
 
-const plainText = (node: Node | undefined): Bytes => (node?.kind === 'text' && !node.ignoreCase ? node.text : '');
+const plainText = (node: Node | undefined): Bytes => (node?.kind === 'text' && !node.ignoreCase ? node.text : EMPTY);
 
 /**
  * The commonest closing pattern starts with text, and has all its holes between more text, as `job $1 ended with (\\d+)`
@@ -38,7 +38,7 @@ export class ClosingLead {
     }
     const root = sequenceOf(items);
     if (steps.length === 0 || contains(root, ({ kind }) => kind === 'hole' || kind === 'call')) return undefined;
-    return new ClosingLead(first, steps, new Regex('', { ...pattern, root }, timeoutSeconds));
+    return new ClosingLead(first, steps, new Regex(EMPTY, { ...pattern, root }, timeoutSeconds));
   }
 
   /** The values that the line holds, by hole number. Null if it has none, and undefined if it may have several. */

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes, EMPTY, joinBytes, toBytes } from '../../base/text.js';
 import { ByteSet } from './byte-set.js';
 import { ClosingIndex } from './closing-index.js';
 import { ClosingLead } from './closing-lead.js';
@@ -54,11 +54,11 @@ export function compileClosing(parts: readonly ClosingPart[], options: ClosingOp
     faultOf: () => undefined,
   };
   if (parts.every((part) => typeof part === 'string')) {
-    const regex = new Regex(parts.join(''), pattern, timeoutSeconds);
+    const regex = new Regex(joinBytes(parts), pattern, timeoutSeconds);
     return { ...common, exec: (_, text) => regex.exec(text) };
   }
   if (options.kind === 'substring') {
-    return { ...common, exec: (values, text) => (text.includes(fill(parts, values, String)) ? [''] : null) };
+    return { ...common, exec: (values, text) => (text.includes(fill(parts, values, verbatim)) ? [EMPTY] : null) };
   }
   const matcher = new Matcher(trimmed(pattern), timeoutSeconds);
   const exec = (values: Values, text: Bytes): Captured | null => {
@@ -68,10 +68,12 @@ export function compileClosing(parts: readonly ClosingPart[], options: ClosingOp
   return { exec, ...common };
 }
 
+const verbatim = (value: Bytes): Bytes => value;
+
 function fill(parts: readonly ClosingPart[], values: Values, quote: (value: Bytes) => Bytes): Bytes {
   let text = '';
-  for (const part of parts) text += typeof part === 'string' ? part : quote(values[part.hole] ?? '');
-  return text;
+  for (const part of parts) text += typeof part === 'string' ? part : quote(values[part.hole] ?? EMPTY);
+  return asBytes(text);
 }
 
 type HoleOf = (hole: number, ignoreCase: boolean) => Node;
@@ -138,7 +140,7 @@ function compiledForEach(parts: readonly ClosingPart[], options: RegexOptions): 
     return regex;
   };
   // The pattern is sound if some value makes it so. These keep the offsets of `$1`.
-  const samples = ['11', 'aa', '\\!', '\\~'].map((value) => compile(fill(parts, [], () => value)));
+  const samples = ['11', 'aa', '\\!', '\\~'].map((value) => compile(fill(parts, [], () => toBytes(value))));
   const sample = samples.find((regex) => regex instanceof Regex);
   if (!sample) throw samples[0];
   return {

@@ -1,10 +1,10 @@
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes } from '../../base/text.js';
 
 const HIGH_BYTE = /[^\x00-\x7f]/;
 
 /** Perl folds only ASCII in a byte string. `toLowerCase` would also change the bytes of UTF-8 text. */
 export function lowerAscii(text: Bytes): Bytes {
-  return HIGH_BYTE.test(text) ? text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()) : text.toLowerCase();
+  return HIGH_BYTE.test(text) ? text.replace(/[A-Z]+/g, lowerAscii) : asBytes(text.toLowerCase());
 }
 
 export function lowerAsciiByte(byte: number): number {

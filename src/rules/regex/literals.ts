@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes, EMPTY } from '../../base/text.js';
 import { contains, type Node, type Pattern, spineOf } from './tree.js';
 
 export interface Literals {
@@ -38,11 +38,11 @@ function required(node: Node): readonly Bytes[] | undefined {
     best = literals;
     bestScore = score;
   };
-  let run: readonly Bytes[] = [''];
+  let run: readonly Bytes[] = [EMPTY];
   for (const part of spineOf(node)) {
     const spellings = spellingsOf(part);
     if (part.kind !== 'text') consider(requiredInside(part));
-    run = spellings ? (product(run, spellings) ?? spellings) : [''];
+    run = spellings ? (product(run, spellings) ?? spellings) : [EMPTY];
     consider(run);
     if (spellings && run.length > 1) consider(spellings);
   }
@@ -76,20 +76,20 @@ export function spellingsOf(node: Node): readonly Bytes[] | undefined {
     case 'text':
       return [node.text];
     case 'set':
-      return node.set.size <= 2 && node.set.size > 0 ? [...node.set.members()] : undefined;
+      return node.set.size <= 2 && node.set.size > 0 ? node.set.members().split('') : undefined;
     case 'anchor':
     case 'boundary':
     case 'look':
-      return [''];
+      return [EMPTY];
     case 'group':
     case 'atomic':
       return spellingsOf(node.body);
     case 'repeat': {
       const body = node.max === 1 ? spellingsOf(node.body) : undefined;
-      return body && node.min === 0 ? [...body, ''] : body;
+      return body && node.min === 0 ? [...body, EMPTY] : body;
     }
     case 'sequence': {
-      let all: readonly Bytes[] | undefined = [''];
+      let all: readonly Bytes[] | undefined = [EMPTY];
       for (const item of node.items) {
         const spellings = spellingsOf(item);
         all = spellings && product(all, spellings);
@@ -113,7 +113,7 @@ export function spellingsOf(node: Node): readonly Bytes[] | undefined {
 function product(heads: readonly Bytes[], tails: readonly Bytes[]): readonly Bytes[] | undefined {
   if (heads.length * tails.length > MOST_SPELLINGS) return undefined;
   const all: Bytes[] = [];
-  for (const head of heads) for (const tail of tails) all.push(head + tail);
+  for (const head of heads) for (const tail of tails) all.push(asBytes(head + tail));
   return all;
 }
 

@@ -1,9 +1,9 @@
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, EMPTY } from '../../base/text.js';
 import type { ByteSet } from './byte-set.js';
 import { type Literals, requiredLiterals } from './literals.js';
 import { type Captured, Matcher } from './matcher/matcher.js';
 import { fillsGroup, groupBytes } from './measure.js';
-import { NativeRegex } from './native/native-regex.js';
+import { groupsIn, NativeRegex } from './native/native-regex.js';
 import { trimmed } from './native/shortcuts.js';
 import { parse } from './syntax/parser.js';
 import { type Pattern, spineOf } from './tree.js';
@@ -53,7 +53,9 @@ export class Regex implements Literals {
   }
 
   exec(text: Bytes): Captured | null {
-    return text.length <= this.directLength ? this.direct.exec(text) : this.search(text, true);
+    if (text.length > this.directLength) return this.search(text, true);
+    const match = this.direct.exec(text);
+    return match && groupsIn(match);
   }
 
   test(text: Bytes): boolean {
@@ -90,7 +92,7 @@ export class Regex implements Literals {
       this.directLength = native.directLength;
       if (match === null) return null;
       if (native.isExact) return native.groupsOf(match);
-      if (!needsGroups || this.groups === 0) return [''];
+      if (!needsGroups || this.groups === 0) return [EMPTY];
     } else if (this.lacksLiterals(text)) return null;
     this.matcher ??= new Matcher(trimmed(this.pattern), this.timeoutSeconds);
     return this.matcher.exec(text, match?.index ?? 0);
@@ -99,7 +101,7 @@ export class Regex implements Literals {
   private lacksLiterals(text: Bytes): boolean {
     const { literals, ignoreCase } = this;
     if (!literals) return false;
-    const fold = (bytes: Bytes): Bytes => (ignoreCase ? bytes.toLowerCase() : bytes);
+    const fold = (bytes: Bytes): string => (ignoreCase ? bytes.toLowerCase() : bytes);
     const line = fold(text);
     if (!literals.some((literal) => line.includes(fold(literal)))) return true;
     return spineOf(this.pattern.root).some((part) => part.kind === 'text' && !line.includes(fold(part.text)));

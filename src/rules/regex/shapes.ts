@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes, EMPTY, joinBytes } from '../../base/text.js';
 import type { ByteSet } from './byte-set.js';
 import { spellingsOf } from './literals.js';
 import { bytesOf } from './measure.js';
@@ -18,7 +18,7 @@ export function tidy(shape: Shape): Shape {
   const pieces: (Bytes | null)[] = [];
   for (const piece of shape) {
     const last = pieces.at(-1);
-    if (typeof piece === 'string' && typeof last === 'string') pieces[pieces.length - 1] = last + piece;
+    if (typeof piece === 'string' && typeof last === 'string') pieces[pieces.length - 1] = asBytes(last + piece);
     else if (piece !== '' && piece !== last) pieces.push(piece);
   }
   return pieces;
@@ -80,10 +80,10 @@ export function guessesAt(root: Node): Array<{ line: Bytes; values: Bytes[] }> {
     const member = (set: ByteSet): Bytes => {
       const favourites = [...(FAVOURITES[variant % FAVOURITES.length] as string)];
       const favourite = favourites.find((character) => set.has(character.charCodeAt(0)));
-      return favourite ?? /[!-~]/.exec(set.members())?.[0] ?? set.members().charAt(0);
+      return asBytes(favourite ?? /[!-~]/.exec(set.members())?.[0] ?? set.members().charAt(0));
     };
     const write = (node: Node, depth: number): Bytes => {
-      if (budget-- < 0) return '';
+      if (budget-- < 0) return EMPTY;
       const inner = (child: Node): Bytes => write(child, depth);
       switch (node.kind) {
         case 'text':
@@ -94,7 +94,7 @@ export function guessesAt(root: Node): Array<{ line: Bytes; values: Bytes[] }> {
           values[node.hole] ??= member(node.bytes);
           return values[node.hole] as Bytes;
         case 'sequence':
-          return node.items.map(inner).join('');
+          return joinBytes(node.items.map(inner));
         case 'choice':
           return inner(node.items[variant % node.items.length] as Node);
         case 'group':
@@ -103,20 +103,20 @@ export function guessesAt(root: Node): Array<{ line: Bytes; values: Bytes[] }> {
         case 'atomic':
           return inner(node.body);
         case 'look':
-          return !node.negated && variant >= MOST_SAMPLES / 2 ? inner(node.body) : '';
+          return !node.negated && variant >= MOST_SAMPLES / 2 ? inner(node.body) : EMPTY;
         case 'repeat': {
           const rounds = Math.min(node.max, Math.max(node.min, (variant + 1) % 2));
-          const round = rounds > 0 ? inner(node.body) : '';
-          return round.length * rounds > LONGEST_SAMPLE ? '' : round.repeat(rounds);
+          const round = rounds > 0 ? inner(node.body) : EMPTY;
+          return round.length * rounds > LONGEST_SAMPLE ? EMPTY : round.repeat(rounds);
         }
         case 'reference':
-          return (groups[node.groups[0] as number] ?? '').slice(0, LONGEST_SAMPLE);
+          return (groups[node.groups[0] as number] ?? EMPTY).slice(0, LONGEST_SAMPLE);
         case 'conditional':
-          return node.condition.kind === 'define' ? '' : inner(variant % 2 === 0 ? node.yes : node.no);
+          return node.condition.kind === 'define' ? EMPTY : inner(variant % 2 === 0 ? node.yes : node.no);
         case 'call':
-          return depth < 2 && node.target ? write(node.target, depth + 1) : '';
+          return depth < 2 && node.target ? write(node.target, depth + 1) : EMPTY;
         default:
-          return '';
+          return EMPTY;
       }
     };
     return { line: write(root, 0), values };

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes } from '../../base/text.js';
 import { ByteSet } from './byte-set.js';
 
 /** Flags are already applied in the tree: `.` is a set, and `$` is one of two anchors. */
@@ -108,7 +108,7 @@ export interface Pattern {
   readonly hasVerbs: boolean;
 }
 
-export const EMPTY: Node = { kind: 'sequence', items: [] };
+export const NO_OP: Node = { kind: 'sequence', items: [] };
 export const FAIL: Node = { kind: 'set', set: ByteSet.none };
 
 export function childrenOf(node: Node): readonly Node[] {
@@ -140,7 +140,7 @@ export function sequenceOf(nodes: readonly Node[]): Node {
     for (const item of node.kind === 'sequence' ? node.items : [node]) {
       const last = items.at(-1);
       if (item.kind === 'text' && last?.kind === 'text' && last.ignoreCase === item.ignoreCase) {
-        items[items.length - 1] = { kind: 'text', text: last.text + item.text, ignoreCase: item.ignoreCase };
+        items[items.length - 1] = { kind: 'text', text: asBytes(last.text + item.text), ignoreCase: item.ignoreCase };
       } else items.push(item);
     }
   }

@@ -1,4 +1,4 @@
-import { type Bytes, type Fragment, textOf } from '../../../base/text.js';
+import { type Bytes, bytes, EMPTY, type Fragment, textOf } from '../../../base/text.js';
 import type { NamedValues } from '../../../events/event.js';
 import { type Condition, operandsOf, type PerlCall, type Rule } from '../../../rules/model.js';
 import type { EarlyCall, Perl, Tally } from '../../../rules/perl.js';
@@ -22,7 +22,7 @@ function compileFill(template: Template, rule: Rule): Fill | undefined {
   });
   if (parts.length < template.length) return undefined;
   return (variables) =>
-    parts.map((part) => (typeof part === 'string' ? part : { value: variables.get(part.name) ?? '' }));
+    parts.map((part) => (typeof part === 'string' ? part : { value: variables.get(part.name) ?? EMPTY }));
 }
 
 function functionSite(kind: 'test' | 'call', call: PerlCall, rule: Rule, entry: string | undefined): Site[] {
@@ -39,7 +39,7 @@ function functionSite(kind: 'test' | 'call', call: PerlCall, rule: Rule, entry: 
 
 function programSite(kind: 'evaluate' | 'evaluateTest', code: Template, rule: Rule, perl: Perl): Site[] {
   const fill = compileFill(code, rule);
-  const sample = code.map((part): Fragment => (typeof part === 'string' ? part : { value: '1' }));
+  const sample = code.map((part): Fragment => (typeof part === 'string' ? part : { value: bytes`1` }));
   return fill && perl.isPure(sample) ? [(variables) => ({ kind, code: fill(variables) })] : [];
 }
 
@@ -103,7 +103,7 @@ export class EarlyCaller {
     const variables: NamedValues = new Map().set('0', line);
     for (const [name, value] of added) variables.set(name, value);
     for (const [name, group] of this.aliases) variables.set(name, group === 0 ? line : groups[group]);
-    if (groups.length <= 1) variables.set('1', '1');
+    if (groups.length <= 1) variables.set('1', bytes`1`);
     for (let group = 1; group < groups.length; group++) variables.set(String(group), groups[group]);
     for (const [name, numbers] of this.regex.names) {
       const group = numbers.find((number) => groups[number] !== undefined);

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../../base/text.js';
+import { type Bytes, EMPTY } from '../../../base/text.js';
 import { RegexLimitError } from '../errors.js';
 import { Failures, hasFailed, markFailed } from './failures.js';
 import { Choice, Retry, Scope } from './frames.js';
@@ -15,7 +15,7 @@ export const BYTES_PER_STEP = 4;
  * undefined to backtrack.
  */
 export class Machine {
-  text: Bytes = '';
+  text: Bytes = EMPTY;
   at = 0;
   scope: Scope | undefined = undefined;
   top: Choice | undefined = undefined;
@@ -41,7 +41,7 @@ export class Machine {
 
   /** Lets go of the line and of all that was built for it. */
   end(): void {
-    this.text = '';
+    this.text = EMPTY;
     this.top = this.scope = this.failures = undefined;
   }
 

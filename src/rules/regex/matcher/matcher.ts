@@ -1,4 +1,4 @@
-import type { Bytes } from '../../../base/text.js';
+import { type Bytes, EMPTY } from '../../../base/text.js';
 import { RegexLimitError } from '../errors.js';
 import { standsAt } from '../letter-case.js';
 import type { Conditional, Node, Pattern, Verb } from '../tree.js';
@@ -37,7 +37,7 @@ export class Matcher {
     try {
       for (let start = this.startFrom(text, from); start >= 0; start = this.startFrom(text, this.nextStart)) {
         if (!this.attempt(start)) continue;
-        const captured: (Bytes | undefined)[] = [''];
+        const captured: (Bytes | undefined)[] = [EMPTY];
         for (let group = 1; group <= this.program.groups; group++) captured.push(machine.groups.textOf(group, text));
         return captured;
       }
@@ -169,7 +169,7 @@ export class Matcher {
     const { text, at, groups } = machine;
     if (node.kind === 'anchor') return atAnchor(node.at, text, at);
     if (node.kind === 'boundary') return atBoundary(node, text, at);
-    if (node.kind === 'hole') return this.take(this.values[node.hole] ?? '', node.ignoreCase);
+    if (node.kind === 'hole') return this.take(this.values[node.hole] ?? EMPTY, node.ignoreCase);
     if (node.kind !== 'reference') return false;
     const group = node.groups.find((candidate) => groups.isSet(candidate));
     if (group === undefined) return false;

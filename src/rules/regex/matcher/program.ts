@@ -1,3 +1,4 @@
+import { EMPTY } from '../../../base/text.js';
 import { ByteSet } from '../byte-set.js';
 import { fixedLoop } from '../fixed-loop.js';
 import { firstBytesOf, widthOf } from '../measure.js';
@@ -48,7 +49,7 @@ export class Step {
   /** Where a condition that does not hold goes on. */
   otherwise: Step | undefined = undefined;
   node: Node | undefined = undefined;
-  text = '';
+  text = EMPTY;
   ignoreCase = false;
   table = NO_BYTES;
   /** The bytes that the literal after a repeat can start with. */

@@ -49,13 +49,13 @@ function periodOf({ text }: Text): number {
 }
 
 export function actualLine(text: Bytes): Line {
-  let lower: Bytes | undefined;
+  let lower: string | undefined;
   return {
     length: text.length,
     occurrences({ text: literal, ignoreCase }) {
       // Folding more than Perl does can only raise the count.
       if (ignoreCase) lower ??= text.toLowerCase();
-      const haystack = ignoreCase ? (lower as Bytes) : text;
+      const haystack = ignoreCase ? (lower as string) : text;
       const needle = (ignoreCase ? literal.toLowerCase() : literal).slice(0, 32);
       let count = 0;
       for (let at = haystack.indexOf(needle); at >= 0; at = haystack.indexOf(needle, at + 1)) count++;

@@ -13,6 +13,11 @@ const LONGEST_DIRECT_SOURCE = 4096;
 /** V8's compiler has no limit of its own that it reports in good time. */
 const LONGEST_SOURCE = 200_000;
 
+/** What V8 has found in bytes is bytes. */
+export function groupsIn(match: readonly (string | undefined)[]): readonly (Bytes | undefined)[] {
+  return match as readonly (Bytes | undefined)[];
+}
+
 /** A pattern as a V8 RegExp. V8 cannot be interrupted, so it only gets lines on which its worst case is affordable. */
 export class NativeRegex {
   /** Every line up to this length is safe. It grows as longer lines come. */
@@ -68,6 +73,7 @@ export class NativeRegex {
   }
 
   groupsOf(match: RegExpExecArray): readonly (Bytes | undefined)[] {
-    return this.numbers ? this.numbers.map((number) => match[number]) : match;
+    const groups = groupsIn(match);
+    return this.numbers ? this.numbers.map((number) => groups[number]) : groups;
   }
 }

@@ -1,3 +1,4 @@
+import { asBytes, bytes } from '../../../base/text.js';
 import { ByteSet } from '../byte-set.js';
 import { lowerLatin1Byte } from '../letter-case.js';
 import { FAIL, type Node, sequenceOf } from '../tree.js';
@@ -114,7 +115,7 @@ export function refuseLigature(cursor: Cursor, code: number, offset: number): vo
 /** The node for a run of literal code points, which are UTF-16 units here. */
 export function literalNode(cursor: Cursor, text: string, offset: number): Node {
   const { ignoreCase } = cursor.flags;
-  if (!cursor.foldsLatin1) return /[^\x00-\xff]/.test(text) ? FAIL : { kind: 'text', text, ignoreCase };
+  if (!cursor.foldsLatin1) return /[^\x00-\xff]/.test(text) ? FAIL : { kind: 'text', text: asBytes(text), ignoreCase };
   const pieces = foldsSharpS(cursor)
     ? /([sS\xdf\u017f\u1e9e]+)|([^\x00-\x7f])|[\x00-RT-rt-\x7f]+/g
     : /()([^\x00-\x7f])|[\x00-\x7f]+/g;
@@ -125,7 +126,7 @@ export function literalNode(cursor: Cursor, text: string, offset: number): Node 
         if (length > LONGEST_RUN_OF_S) cursor.fail('so long a run of s under Unicode (?i) is not supported', offset);
         return runOfS(length);
       }
-      if (!high) return { kind: 'text', text: piece, ignoreCase };
+      if (!high) return { kind: 'text', text: asBytes(piece), ignoreCase };
       const code = high.charCodeAt(0);
       refuseLigature(cursor, code, offset);
       return { kind: 'set', set: rangeSet(cursor, code, code) };
@@ -134,8 +135,8 @@ export function literalNode(cursor: Cursor, text: string, offset: number): Node 
 }
 
 function runOfS(length: number): Node {
-  const one: Node = { kind: 'text', text: 's', ignoreCase: true };
+  const one: Node = { kind: 'text', text: bytes`s`, ignoreCase: true };
   if (length < 2) return sequenceOf(length === 1 ? [one] : []);
-  const sharp: Node = { kind: 'text', text: '\xdf', ignoreCase: true };
+  const sharp: Node = { kind: 'text', text: asBytes('\xdf'), ignoreCase: true };
   return { kind: 'choice', items: [sequenceOf([one, runOfS(length - 1)]), sequenceOf([sharp, runOfS(length - 2)])] };
 }

@@ -1,3 +1,4 @@
+import { bytes } from '../../../base/text.js';
 import { ByteSet } from '../byte-set.js';
 import type { Node } from '../tree.js';
 import { foldsSharpS, rangeSet, readCharacterEscape, readSetEscape, refuseLigature, SHARP_S } from './characters.js';
@@ -47,7 +48,7 @@ export function readClass(cursor: Cursor): Node {
   if (negated) return { kind: 'set', set: set.complement() };
   const node: Node = { kind: 'set', set };
   if (!namesSharpS || !foldsSharpS(cursor)) return node;
-  return { kind: 'choice', items: [{ kind: 'text', text: 'ss', ignoreCase: true }, node] };
+  return { kind: 'choice', items: [{ kind: 'text', text: bytes`ss`, ignoreCase: true }, node] };
 }
 
 function readMember(cursor: Cursor): number | ByteSet {

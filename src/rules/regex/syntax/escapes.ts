@@ -1,3 +1,4 @@
+import { bytes } from '../../../base/text.js';
 import { ByteSet } from '../byte-set.js';
 import type { Node } from '../tree.js';
 import type { Captures } from './captures.js';
@@ -17,7 +18,7 @@ const NUMBERED = /(-?)(\d+)|\{[ \t]*(-?)(\d+)[^}]*\}/y;
 const CLOSERS: Readonly<Record<string, string>> = { '<': '>', "'": "'", '{': '}' };
 
 function crlfOr(set: ByteSet): Node {
-  const crlf: Node = { kind: 'text', text: '\r\n', ignoreCase: false };
+  const crlf: Node = { kind: 'text', text: bytes`\r\n`, ignoreCase: false };
   return { kind: 'atomic', body: { kind: 'choice', items: [crlf, { kind: 'set', set }] } };
 }
 

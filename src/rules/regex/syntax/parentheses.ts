@@ -1,4 +1,4 @@
-import { type Condition, EMPTY, FAIL, type Look, type Node, type Verb } from '../tree.js';
+import { type Condition, FAIL, type Look, NO_OP, type Node, type Verb } from '../tree.js';
 import type { Captures } from './captures.js';
 import type { Cursor } from './cursor.js';
 import { readFlags } from './flags.js';
@@ -63,7 +63,7 @@ function readLook(parser: GroupParser, start: number): Look | undefined {
 
 function readVerb(cursor: Cursor, offset: number): Node {
   const [, word, name] = cursor.read(VERB) ?? cursor.fail('this (*...) construct is unknown or not supported', offset);
-  if (word === 'F' || word === 'FAIL') return { kind: 'look', body: EMPTY, behind: false, negated: true };
+  if (word === 'F' || word === 'FAIL') return { kind: 'look', body: NO_OP, behind: false, negated: true };
   const verb: Verb['verb'] | undefined = word === '' ? 'MARK' : VERBS.find((known) => known === word);
   if (!verb) cursor.fail(`there is no verb (*${word})`, offset);
   if (verb === 'MARK' && name === undefined) cursor.fail('(*MARK) needs a name', offset);
@@ -72,9 +72,9 @@ function readVerb(cursor: Cursor, offset: number): Node {
 
 function readConditional(parser: GroupParser, start: number): Node {
   const condition = readCondition(parser, start);
-  const [yes = FAIL, no = EMPTY, ...more] = parser.alternatives(start);
+  const [yes = FAIL, no = NO_OP, ...more] = parser.alternatives(start);
   if (more.length > 0) parser.cursor.fail('a conditional has at most two branches', start);
-  if (condition.kind === 'define' && no !== EMPTY) parser.cursor.fail('(?(DEFINE)...) has only one branch', start);
+  if (condition.kind === 'define' && no !== NO_OP) parser.cursor.fail('(?(DEFINE)...) has only one branch', start);
   return { kind: 'conditional', condition, yes, no };
 }
 
