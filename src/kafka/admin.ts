@@ -1,8 +1,8 @@
 import { ABSENCE_MS, type Cluster } from './cluster.js';
+import type { ConnectionPool } from './connection-pool.js';
 import { BROKER_WAIT_MS, createTopic } from './creation.js';
 import { KafkaError } from './errors.js';
-import { Code, check, LinkFault, Refusal, refusedWith, settleAll } from './faults.js';
-import type { Lane } from './lane.js';
+import { BrokerError, Code, ConnectionError, check, refusedWith, settleAll } from './faults.js';
 import type { TopicMetadata } from './metadata.js';
 import { commitOffsets, offsetFetchRequest } from './offsets.js';
 import { checkEach } from './requests.js';
@@ -29,11 +29,11 @@ export class ClusterAdmin implements Admin {
   readonly batchLimits = new Map<string, number>();
   private readonly cluster: Cluster;
   /** For requests that wait on other brokers, and would hold transactions up. */
-  private readonly slow: Lane;
+  private readonly slow: ConnectionPool;
 
   constructor(cluster: Cluster) {
     this.cluster = cluster;
-    this.slow = cluster.lane();
+    this.slow = cluster.pool();
   }
 
   async ensureTopic(spec: TopicSpec): Promise<TopicDescription> {
@@ -43,14 +43,14 @@ export class ClusterAdmin implements Admin {
     const created = await this.cluster.retry(`create the topic ${spec.name}`, () => this.create(spec));
     return this.cluster.retry(`find the new topic ${spec.name}`, async () => {
       const description = await this.describe(spec.name);
-      if (!description) throw new Refusal(Code.unknownTopic);
+      if (!description) throw new BrokerError(Code.unknownTopic);
       return { ...description, created };
     });
   }
 
   private async create(spec: TopicSpec): Promise<boolean> {
     const { controller } = await this.cluster.metadata([]);
-    if (!controller) throw new LinkFault('the cluster has no controller');
+    if (!controller) throw new ConnectionError('the cluster has no controller');
     return createTopic(this.slow.to(controller), spec);
   }
 
@@ -68,9 +68,9 @@ export class ClusterAdmin implements Admin {
   }
 
   private async configOf(name: string): Promise<TopicConfig | undefined> {
-    const channel = this.cluster.lookup.to(this.cluster.anyBroker());
+    const connection = this.cluster.lookup.to(this.cluster.anyBroker());
     try {
-      const { resources } = await channel.call('DescribeConfigs', { resources: [{ type: TOPIC_RESOURCE, name }] });
+      const { resources } = await connection.call('DescribeConfigs', { resources: [{ type: TOPIC_RESOURCE, name }] });
       for (const { errorCode, errorMessage } of resources) check(errorCode, undefined, errorMessage);
       const entries = resources.flatMap(({ configEntries }) => configEntries);
       return Object.fromEntries(entries.map(({ configName, configValue }) => [configName, configValue ?? '']));
@@ -114,7 +114,7 @@ export class ClusterAdmin implements Admin {
       const end = await this.listOffsets(partitions, LATEST, false);
       // Offsets are asked for by the topic's name, so they are of the ID that held both before and after.
       await cluster.metadata([...new Set(partitions.map(({ topic }) => topic))]);
-      if ((await topicIds()).some((id, index) => id !== ids[index])) throw new Refusal(Code.inconsistentTopicId);
+      if ((await topicIds()).some((id, index) => id !== ids[index])) throw new BrokerError(Code.inconsistentTopicId);
       return partitions.map(({ topic, partition }, index) => {
         const pick = (offsets: Map<string, number>) => offsets.get(nameOf({ topic, partition })) as number;
         return { topic, partition, topicId: ids[index], start: pick(start), stable: pick(stable), end: pick(end) };

@@ -1,5 +1,5 @@
 import type { OnReadOpts } from 'node:net';
-import type { Connection } from './kafkajs.js';
+import type { KafkajsConnection } from './kafkajs.js';
 
 const SCRATCH_BYTES = 16 * 1024;
 /** A larger size is more likely the first bytes of another protocol. */
@@ -9,7 +9,7 @@ const LARGEST_DIRECT_BYTES = 128 << 20;
  * Has a socket read each large answer straight into one buffer of its size. Node would make a buffer for every 64 KiB,
  * and kafkajs would copy them all together, which is a tenth of the work of reading a backlog.
  */
-export function readInPlace(connection: Connection): OnReadOpts {
+export function readInPlace(connection: KafkajsConnection): OnReadOpts {
   const scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
   let answer: Buffer | undefined;
   let filled = 0;

@@ -1,6 +1,6 @@
 import { messageOf } from '../base/errors.js';
 import { KafkaError } from './errors.js';
-import { LinkFault } from './faults.js';
+import { ConnectionError } from './faults.js';
 import { renewing, type TokenSource } from './oauth.js';
 import type { KafkaSettings } from './settings.js';
 
@@ -21,7 +21,7 @@ export function mskTokens({ kafkaAwsRegion, brokers }: KafkaSettings): TokenSour
     } catch (error) {
       const reason = `cannot sign a token for Amazon MSK: ${messageOf(error).replace(/\s+/g, ' ')}`;
       // Credentials that were there before come from a service, which may be away for a while.
-      throw hasSigned ? new LinkFault(reason) : new KafkaError('fatal', reason);
+      throw hasSigned ? new ConnectionError(reason) : new KafkaError('fatal', reason);
     }
   });
 }

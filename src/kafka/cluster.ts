@@ -3,10 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
 import { type Address, addressOf, parseAddress } from './address.js';
-import type { ChannelOptions } from './channel.js';
+import type { ConnectionOptions } from './broker-connection.js';
+import { ConnectionPool } from './connection-pool.js';
 import { KafkaError } from './errors.js';
-import { Code, check, isPassing, LinkFault, Refusal, refusedWith, settleAll } from './faults.js';
-import { Lane } from './lane.js';
+import { BrokerError, Code, ConnectionError, check, isPassing, refusedWith, settleAll } from './faults.js';
 import { type Leader, type Metadata, metadataRequest, type TopicMetadata } from './metadata.js';
 import { WritePace } from './pace.js';
 import { securityOf } from './security.js';
@@ -17,27 +17,27 @@ import { groupBy, nameOf } from './wire.js';
 export type Coordinated = { readonly kind: 'group' | 'transaction'; readonly id: string };
 
 const REFRESH_INTERVAL_MS = 15_000;
-const WITNESSES = 3;
+const BROKERS_ASKED = 3;
 /** News of a new topic reaches the brokers one by one, so only an absence that lasts this long is believed. */
 export const ABSENCE_MS = 1000;
-const QUIET_TROUBLE_MS = 3000;
+const WARN_AFTER_MS = 3000;
 const WARNING_INTERVAL_MS = 15_000;
 
 /** Knows which broker serves what, and retries calls while that changes. */
 export class Cluster {
   /** Offsets and the steps of transactions: short requests, unless a replica is slow. */
-  readonly control: Lane;
+  readonly control: ConnectionPool;
   /** Metadata and coordinators. Queued behind a slow commit, a lookup could cost a member its session. */
-  readonly lookup: Lane;
+  readonly lookup: ConnectionPool;
   /** All producers share one connection to each broker, however many tasks there are. */
-  readonly writing: Lane;
+  readonly writing: ConnectionPool;
   readonly pace: WritePace;
-  private readonly channelOptions: ChannelOptions;
+  private readonly connectionOptions: ConnectionOptions;
   private readonly seeds: readonly Address[];
-  private readonly lanes = new Set<Lane>();
+  private readonly pools = new Set<ConnectionPool>();
   private readonly leaders = new Map<string, Map<number, Leader | undefined>>();
   private readonly leaderLookups = new Map<string, Promise<Metadata>>();
-  private readonly surveys = new Map<string, Promise<TopicMetadata | undefined>>();
+  private readonly majorityLookups = new Map<string, Promise<TopicMetadata | undefined>>();
   private readonly coordinators = new Map<string, Address>();
   private readonly suspects = new Set<Address>();
   private readonly refresher: NodeJS.Timeout;
@@ -52,15 +52,15 @@ export class Cluster {
   ) {
     if (settings.brokers.length === 0) throw new KafkaError('fatal', '--brokers is needed: HOST:PORT of a broker');
     this.seeds = [...new Set(settings.brokers.map((text) => addressOf(parseAddress(text))))];
-    this.channelOptions = {
+    this.connectionOptions = {
       clientId: settings.kafkaClientId,
       connectTimeoutMs: settings.kafkaConnectTimeout * 1000,
       security: securityOf(settings),
       onSilence: (address) => void this.inquireAfter(address),
     };
-    this.control = this.lane();
-    this.lookup = this.lane();
-    this.writing = this.lane();
+    this.control = this.pool();
+    this.lookup = this.pool();
+    this.writing = this.pool();
     this.pace = new WritePace(settings.kafkaTransactionTimeout * 1000, this.writing.signal, log);
     this.refresher = setInterval(() => void this.refresh(), REFRESH_INTERVAL_MS).unref();
   }
@@ -70,17 +70,17 @@ export class Cluster {
     return this.brokers.length;
   }
 
-  lane(): Lane {
-    const lane: Lane = new Lane(this.channelOptions, () => this.lanes.delete(lane));
-    setMaxListeners(0, lane.signal);
-    this.lanes.add(lane);
-    if (this.control?.signal.aborted) lane.close();
-    return lane;
+  pool(): ConnectionPool {
+    const pool: ConnectionPool = new ConnectionPool(this.connectionOptions, () => this.pools.delete(pool));
+    setMaxListeners(0, pool.signal);
+    this.pools.add(pool);
+    if (this.control?.signal.aborted) pool.close();
+    return pool;
   }
 
   close(): void {
     clearInterval(this.refresher);
-    for (const lane of [...this.lanes]) lane.close();
+    for (const pool of [...this.pools]) pool.close();
   }
 
   /** Unlike later calls, this does not wait out an outage: at the start, a wrong address is the likelier cause. */
@@ -89,11 +89,11 @@ export class Cluster {
     if (this.brokers.length === 0) return;
     await this.reachOne(this.brokers, 'Kafka answered, but its advertised.listeners name an unreachable address:');
     const unused = this.seeds.filter((seed) => !this.brokers.includes(seed));
-    for (const seed of unused) this.lookup.hangUp(seed, new LinkFault(`${seed}: no longer needed`));
+    for (const seed of unused) this.lookup.hangUp(seed, new ConnectionError(`${seed}: no longer needed`));
   }
 
   private async reachOne(addresses: readonly Address[], complaint: string): Promise<void> {
-    const giveUpAt = Date.now() + Math.min(1000, this.channelOptions.connectTimeoutMs);
+    const giveUpAt = Date.now() + Math.min(1000, this.connectionOptions.connectTimeoutMs);
     for (;;) {
       try {
         await Promise.any(addresses.map((address) => this.metadata([], address)));
@@ -115,21 +115,22 @@ export class Cluster {
    * fail, and go to its successors, long before their timeout.
    */
   private async inquireAfter(silent: Address): Promise<void> {
-    const witnesses = this.brokers.filter((address) => address !== silent && !this.suspects.has(address));
-    if (witnesses.length === 0 || this.suspects.has(silent)) return;
+    const candidates = this.brokers.filter((address) => address !== silent && !this.suspects.has(address));
+    if (candidates.length === 0 || this.suspects.has(silent)) return;
     this.suspects.add(silent);
-    const witness = witnesses[this.turn++ % witnesses.length] as Address;
-    const metadata = await this.metadata([], witness).catch(() => undefined);
+    const other = candidates[this.turn++ % candidates.length] as Address;
+    const metadata = await this.metadata([], other).catch(() => undefined);
     this.suspects.delete(silent);
     if (!metadata || metadata.brokers.includes(silent)) return;
-    for (const lane of this.lanes) lane.hangUp(silent, new LinkFault(`${silent}: the broker has left the cluster`));
+    for (const pool of this.pools)
+      pool.hangUp(silent, new ConnectionError(`${silent}: the broker has left the cluster`));
   }
 
   /** A leader that is cut off from its cluster goes on answering fetches, with no new records and no error. */
   private async refresh(): Promise<void> {
     if (this.brokers.length < 2 || this.leaders.size === 0) return;
-    const witness = this.brokers[this.turn++ % this.brokers.length] as Address;
-    await this.metadata([...this.leaders.keys()], witness).catch(() => {});
+    const other = this.brokers[this.turn++ % this.brokers.length] as Address;
+    await this.metadata([...this.leaders.keys()], other).catch(() => {});
   }
 
   /** Prefers a broker that is connected, and otherwise takes them in turn. */
@@ -144,7 +145,7 @@ export class Cluster {
     const metadata = await this.lookup.to(address).ask(metadataRequest(topics));
     // Under ZooKeeper, a broker that is starting answers before it has heard of any broker or topic.
     if (metadata.brokers.length === 0 && topics?.length !== 0)
-      throw new LinkFault(`${address}: the broker is starting`);
+      throw new ConnectionError(`${address}: the broker is starting`);
     if (metadata.brokers.length > 0) this.brokers = metadata.brokers;
     for (const topic of topics ? metadata.topics : []) this.learn(topic);
     return metadata;
@@ -159,13 +160,13 @@ export class Cluster {
    * What most of a few brokers say of a topic, in one attempt; undefined if it does not exist. Any one of them may be
    * behind, which is no ground to believe that a topic is gone or is another one.
    */
-  survey(name: string): Promise<TopicMetadata | undefined> {
-    return shared(this.surveys, name, async () => {
+  majorityMetadata(name: string): Promise<TopicMetadata | undefined> {
+    return shared(this.majorityLookups, name, async () => {
       const first = this.anyBroker();
-      const witnesses = [...new Set([first, ...this.brokers])].slice(0, WITNESSES);
-      const asked = witnesses.map(async (address) => {
+      const candidates = [...new Set([first, ...this.brokers])].slice(0, BROKERS_ASKED);
+      const asked = candidates.map(async (address) => {
         const [topic] = (await this.metadata([name], address)).topics;
-        if (!topic) throw new LinkFault(`${address}: the answer leaves ${name} out`);
+        if (!topic) throw new ConnectionError(`${address}: the answer leaves ${name} out`);
         if (topic.errorCode !== Code.unknownTopic) check(topic.errorCode, name);
         return topic;
       });
@@ -173,16 +174,16 @@ export class Cluster {
       if (answers.length === 0) await settleAll(asked);
       const views = groupBy(answers, ({ id, leaders }) => `${id} ${leaders.size}`);
       const most = [...views.values()].find((view) => view.length > answers.length / 2);
-      if (!most) throw new Refusal(Code.leaderNotAvailable, name, 'the brokers do not agree on the topic yet');
+      if (!most) throw new BrokerError(Code.leaderNotAvailable, name, 'the brokers do not agree on the topic yet');
       const latest = most.reduce((a, b) => (elections(b) > elections(a) ? b : a));
       this.learn(latest);
       return latest.errorCode === Code.unknownTopic ? undefined : latest;
     });
   }
 
-  /** Those of the partitions that do not exist, by a survey of each topic. */
+  /** Those of the partitions that do not exist, by what most brokers say of each topic. */
   async absentOf<Item extends TopicPartition>(items: readonly Item[]): Promise<Item[]> {
-    const topics = await Promise.all(items.map(({ topic }) => this.survey(topic)));
+    const topics = await Promise.all(items.map(({ topic }) => this.majorityMetadata(topic)));
     return items.filter(({ partition }, index) => !topics[index]?.leaders.has(partition));
   }
 
@@ -197,7 +198,7 @@ export class Cluster {
     check(topic?.errorCode ?? Code.unknownTopic, at.topic);
     const found = topic?.leaders.get(at.partition);
     if (found) return found;
-    throw new Refusal(topic?.leaders.has(at.partition) ? Code.leaderNotAvailable : Code.unknownTopic, nameOf(at));
+    throw new BrokerError(topic?.leaders.has(at.partition) ? Code.leaderNotAvailable : Code.unknownTopic, nameOf(at));
   }
 
   forgetLeader({ topic, partition }: TopicPartition): void {
@@ -252,7 +253,7 @@ export class Cluster {
   /** Leaders move all the time, so only trouble that lasts is logged, and not too often. */
   trouble(what: string, error: Error, since: number): void {
     const now = Date.now();
-    if (now - since < QUIET_TROUBLE_MS || now - this.warnedAt < WARNING_INTERVAL_MS) return;
+    if (now - since < WARN_AFTER_MS || now - this.warnedAt < WARNING_INTERVAL_MS) return;
     this.warnedAt = now;
     this.troubled = true;
     this.log(Level.warning, `cannot ${what}: ${error.message}; still trying`);
@@ -287,7 +288,7 @@ export function backoff(failures: number): number {
 
 /** Turns a broker's final word into the error that callers see. */
 export function explain(what: string, error: unknown): unknown {
-  if (!(error instanceof Refusal)) return error;
+  if (!(error instanceof BrokerError)) return error;
   const message = `cannot ${what}: ${error.message}`;
   switch (error.code) {
     case Code.invalidProducerEpoch:

@@ -1,4 +1,4 @@
-import type { Channel } from './channel.js';
+import type { BrokerConnection } from './broker-connection.js';
 import { durableSettings } from './durability.js';
 import { Code, check, refusedWith } from './faults.js';
 import { APIS } from './requests.js';
@@ -7,7 +7,7 @@ import type { TopicConfig, TopicSpec } from './types.js';
 export const BROKER_WAIT_MS = 20_000;
 
 /** Creates a topic with those of its preferred settings that the brokers allow. False if it was there already. */
-export async function createTopic(controller: Channel, spec: TopicSpec): Promise<boolean> {
+export async function createTopic(controller: BrokerConnection, spec: TopicSpec): Promise<boolean> {
   const create = (more: TopicConfig, dryRun: boolean) => ask(controller, spec, { ...more, ...spec.config }, dryRun);
   try {
     const preferred = { ...durableSettings(await create({}, true)), ...spec.preferred };
@@ -36,7 +36,7 @@ async function isAllowed(creation: Promise<unknown>): Promise<boolean> {
 }
 
 /** Gives the topic's replicas and settings, as far as the broker tells them. */
-async function ask(controller: Channel, spec: TopicSpec, config: TopicConfig, dryRun: boolean) {
+async function ask(controller: BrokerConnection, spec: TopicSpec, config: TopicConfig, dryRun: boolean) {
   const { name, partitions, replicationFactor = -1 } = spec;
   const { errorCode, message, ...topic } = await controller.ask({
     api: APIS.createTopics,

@@ -67,7 +67,7 @@ const WORDING: Readonly<Record<number, string>> = {
 };
 
 /** A broker answered with an error code. It never leaves src/kafka: callers see a KafkaError. */
-export class Refusal extends Error {
+export class BrokerError extends Error {
   /** Whether the same request may succeed later. */
   readonly passing: boolean;
 
@@ -84,7 +84,7 @@ export class Refusal extends Error {
 }
 
 /** No answer came. If the request was `sent`, the broker may have acted on it, or may yet. */
-export class LinkFault extends Error {
+export class ConnectionError extends Error {
   constructor(
     message: string,
     readonly sent = false,
@@ -94,15 +94,15 @@ export class LinkFault extends Error {
 }
 
 export function check(code: number, subject?: string, detail?: string | null): void {
-  if (code !== Code.none) throw new Refusal(code, subject, detail);
+  if (code !== Code.none) throw new BrokerError(code, subject, detail);
 }
 
-export function refusedWith(error: unknown, ...codes: number[]): error is Refusal {
-  return error instanceof Refusal && codes.includes(error.code);
+export function refusedWith(error: unknown, ...codes: number[]): error is BrokerError {
+  return error instanceof BrokerError && codes.includes(error.code);
 }
 
-export function isPassing(error: unknown): error is LinkFault | Refusal {
-  return error instanceof LinkFault || (error instanceof Refusal && error.passing);
+export function isPassing(error: unknown): error is ConnectionError | BrokerError {
+  return error instanceof ConnectionError || (error instanceof BrokerError && error.passing);
 }
 
 /** Waits for all, so that nothing is still in flight, and then throws the gravest failure. */

@@ -1,4 +1,4 @@
-import type { Channel } from './channel.js';
+import type { BrokerConnection } from './broker-connection.js';
 import { check } from './faults.js';
 import { APIS } from './requests.js';
 
@@ -15,9 +15,13 @@ export const NO_IDENTITY: ProducerIdentity = { transactionalId: null, producerId
  * Asks for a producer ID and a new epoch. If `held` names a producer ID, the coordinator grants it only while that
  * epoch is still the newest (KIP-360), so no other producer can have come in between.
  */
-export async function newEpoch(channel: Channel, held: ProducerIdentity, timeoutMs: number): Promise<ProducerIdentity> {
+export async function newEpoch(
+  connection: BrokerConnection,
+  held: ProducerIdentity,
+  timeoutMs: number,
+): Promise<ProducerIdentity> {
   const { transactionalId } = held;
-  const { errorCode, producerId, producerEpoch } = await channel.ask({
+  const { errorCode, producerId, producerEpoch } = await connection.ask({
     api: held.producerId < 0 ? APIS.initProducerId : { ...APIS.initProducerId, oldest: 3 },
     write(body, version) {
       body.string(transactionalId).int32(timeoutMs);

@@ -30,7 +30,7 @@ export interface Sasl {
   readonly authenticationProvider?: (exchange: SaslExchange) => { authenticate(): Promise<void> };
 }
 
-export interface Connection {
+export interface KafkajsConnection {
   connect(): Promise<unknown>;
   authenticate(): Promise<void>;
   send(codec: Codec): Promise<unknown>;
@@ -55,7 +55,7 @@ export interface Connection {
   };
 }
 
-export interface ConnectionOptions {
+export interface KafkajsConnectionOptions {
   readonly host: string;
   readonly port: number;
   readonly clientId: string;
@@ -67,7 +67,7 @@ export interface ConnectionOptions {
 type Definition = { protocol(choice: { version: number }): (fields: object) => Codec };
 
 const require = createRequire(import.meta.url);
-const KafkaJsConnection: new (options: object) => Connection = require('kafkajs/src/network/connection.js');
+const KafkaJsConnection: new (options: object) => KafkajsConnection = require('kafkajs/src/network/connection.js');
 const definitions: Record<string, Definition> = require('kafkajs/src/protocol/requests/index.js').requests;
 
 export const errorCodes: readonly { type: string; code: number; retriable: boolean; message: string }[] =
@@ -82,7 +82,7 @@ const silence = { namespace: () => silence, debug() {}, info() {}, warn() {}, er
 
 const RENEWAL_MARGIN_MS = 5000;
 
-export function createConnection(options: ConnectionOptions): Connection {
+export function createConnection(options: KafkajsConnectionOptions): KafkajsConnection {
   const connection = new KafkaJsConnection({
     ...options,
     logger: silence,

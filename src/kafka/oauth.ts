@@ -1,5 +1,5 @@
 import { KafkaError } from './errors.js';
-import { Code, LinkFault, Refusal } from './faults.js';
+import { BrokerError, Code, ConnectionError } from './faults.js';
 import type { Sasl } from './kafkajs.js';
 import { WireReader, WireWriter } from './wire.js';
 
@@ -33,9 +33,9 @@ export function bearerLogin(source: TokenSource): Sasl {
         const reason = `the token ${expired ? 'has expired' : 'was refused'}: ${complaint}`;
         // Whatever renews the token may be late. That is waited out like an outage, but not at the start.
         if (!expired || accepted === undefined || !source.expired)
-          throw new Refusal(Code.loginFailed, undefined, reason);
+          throw new BrokerError(Code.loginFailed, undefined, reason);
         source.expired();
-        throw new LinkFault(reason);
+        throw new ConnectionError(reason);
       },
     }),
   };
@@ -102,13 +102,16 @@ async function requestToken(url: URL, { id, secret, scope, timeoutMs }: TokenEnd
     redirect: 'manual',
     signal: AbortSignal.timeout(Math.ceil(timeoutMs)),
   }).catch((error: Error) => {
-    throw new LinkFault(`${place} did not answer (${(error.cause as NodeJS.ErrnoException)?.code ?? error.name})`);
+    throw new ConnectionError(
+      `${place} did not answer (${(error.cause as NodeJS.ErrnoException)?.code ?? error.name})`,
+    );
   });
   // The body is never quoted in a message: it may hold a token, or echo the secret.
   const body = (await response.json().catch(() => null)) as { access_token?: unknown; expires_in?: unknown } | null;
-  if (response.status >= 500 || response.status === 429) throw new LinkFault(`${place} answered ${response.status}`);
+  if (response.status >= 500 || response.status === 429)
+    throw new ConnectionError(`${place} answered ${response.status}`);
   if (!response.ok) throw new KafkaError('fatal', `${place} refused client ${id} (status ${response.status})`);
-  if (typeof body?.access_token !== 'string') throw new LinkFault(`${place} gave no access_token`);
+  if (typeof body?.access_token !== 'string') throw new ConnectionError(`${place} gave no access_token`);
   // An endpoint that hands one token out again and again may give its whole life each time.
   const expiresAt = Math.min(Date.now() + (Number(body.expires_in) || 0) * 1000, expiryOf(body.access_token));
   return { value: body.access_token, expiresAt };

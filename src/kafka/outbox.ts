@@ -9,7 +9,7 @@ const USUAL_BATCH_BYTES = 1_000_000;
 const LARGEST_BATCH_BYTES = 32 * 1024 * 1024;
 
 /** The batches for one partition, in order. */
-export interface Parcel extends TopicPartition {
+export interface PartitionWrite extends TopicPartition {
   readonly batches: BatchBuilder[];
 }
 
@@ -22,7 +22,7 @@ export class BatchingOutbox implements Outbox {
   bytes = 0;
   private readonly pace: WritePace;
   private readonly batchLimits: ReadonlyMap<string, number>;
-  private readonly topics = new Map<string, Map<number, Parcel>>();
+  private readonly topics = new Map<string, Map<number, PartitionWrite>>();
 
   constructor(batchLimits: ReadonlyMap<string, number>, pace: WritePace) {
     this.batchLimits = batchLimits;
@@ -43,7 +43,7 @@ export class BatchingOutbox implements Outbox {
         `a record of ${size} bytes is over the limit of ${limit} for the topic ${topic}`,
       );
     }
-    const { batches } = this.parcel(topic, partition);
+    const { batches } = this.writeFor(topic, partition);
     const last = batches.at(-1);
     const fits = last && last.size + size + RECORD_OVERHEAD <= Math.min(batchLimit, USUAL_BATCH_BYTES);
     const batch = fits ? last : new BatchBuilder();
@@ -54,29 +54,29 @@ export class BatchingOutbox implements Outbox {
     this.bytes += batch.size - before;
   }
 
-  take(): Parcel[] {
-    const parcels = [...this.topics.values()].flatMap((partitions) => [...partitions.values()]);
+  take(): PartitionWrite[] {
+    const writes = [...this.topics.values()].flatMap((partitions) => [...partitions.values()]);
     this.topics.clear();
     this.records = 0;
     this.bytes = 0;
-    return parcels.filter(({ batches }) => batches.length > 0);
+    return writes.filter(({ batches }) => batches.length > 0);
   }
 
-  private parcel(topic: string, partition: number): Parcel {
+  private writeFor(topic: string, partition: number): PartitionWrite {
     const partitions = this.topics.get(topic);
     const known = partitions?.get(partition);
     if (known) return known;
     if (!Number.isInteger(partition) || partition < 0) throw new RangeError(`${partition} is not a partition`);
-    const parcel = { topic, partition, batches: [] };
-    this.topics.set(topic, (partitions ?? new Map<number, Parcel>()).set(partition, parcel));
-    return parcel;
+    const write = { topic, partition, batches: [] };
+    this.topics.set(topic, (partitions ?? new Map<number, PartitionWrite>()).set(partition, write));
+    return write;
   }
 }
 
-export function sizeOf(parcels: readonly Parcel[]): number {
-  return parcels.flatMap(({ batches }) => batches).reduce((sum, { size }) => sum + size, 0);
+export function sizeOf(writes: readonly PartitionWrite[]): number {
+  return writes.flatMap(({ batches }) => batches).reduce((sum, { size }) => sum + size, 0);
 }
 
-export function takeParcels(outbox: Outbox): Parcel[] {
+export function takeWrites(outbox: Outbox): PartitionWrite[] {
   return (outbox as BatchingOutbox).take();
 }

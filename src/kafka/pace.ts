@@ -15,7 +15,7 @@ const STUCK_MS = 1000;
 /** The time without throttling after which a new spell is logged. */
 const WARN_AGAIN_MS = 300_000;
 
-interface Turn {
+interface AdmittedWrite {
   readonly bytes: number;
   readonly since: number;
 }
@@ -32,7 +32,7 @@ export class WritePace {
   private readonly signal: AbortSignal;
   private readonly log: Log;
   private readonly wakeup = new Wakeup();
-  private readonly writing = new Set<Turn>();
+  private readonly writing = new Set<AdmittedWrite>();
   private line: Promise<unknown> = Promise.resolve();
   /** Transactions that are writing, or waiting to. */
   private contenders = 0;
@@ -80,27 +80,27 @@ export class WritePace {
     this.share();
     const admitted = this.line.then(() => this.admit(bytes));
     this.line = admitted;
-    const turn = await admitted;
+    const write = await admitted;
     try {
       await transaction();
     } finally {
       this.contenders--;
-      this.writing.delete(turn);
+      this.writing.delete(write);
       this.wakeup.notify();
     }
   }
 
-  private async admit(bytes: number): Promise<Turn> {
+  private async admit(bytes: number): Promise<AdmittedWrite> {
     while (!this.signal.aborted && !this.hasRoomFor(bytes)) await this.wakeup.sleep(this.mutedMs || STUCK_MS / 4);
-    const turn = { bytes, since: performance.now() };
-    this.writing.add(turn);
-    return turn;
+    const write = { bytes, since: performance.now() };
+    this.writing.add(write);
+    return write;
   }
 
   private hasRoomFor(bytes: number): boolean {
     const stuckBefore = this.throttled ? 0 : performance.now() - STUCK_MS;
     let load = 0;
-    for (const turn of this.writing) if (turn.since >= stuckBefore) load += turn.bytes;
+    for (const write of this.writing) if (write.since >= stuckBefore) load += write.bytes;
     return this.mutedMs === 0 && (load === 0 || load + bytes <= this.window);
   }
 

@@ -1,5 +1,5 @@
 import type { Cluster } from './cluster.js';
-import { Code, check, Refusal, refusedWith } from './faults.js';
+import { BrokerError, Code, check, refusedWith } from './faults.js';
 import { epochEndRequest } from './fetch.js';
 import type { Leader } from './metadata.js';
 import type { EpochStart } from './records/batches.js';
@@ -62,7 +62,7 @@ export function toStartOf({ start, topicId }: OffsetRange, cause: Loss['cause'])
 export function intoRange(position: Position, leader: Leader, range: OffsetRange): Move {
   const { offset } = position;
   if (offset < range.start) return toStartOf(range, 'retention');
-  if (offset <= range.end) throw new Refusal(Code.leaderNotAvailable);
+  if (offset <= range.end) throw new BrokerError(Code.leaderNotAvailable);
   // A log is cut back only by an election. Where topics have no IDs, that tells a new topic from a shortened one.
   const noElection = (epochOf(position) ?? -1) >= leader.epoch && leader.epoch >= 0;
   if (noElection && position.topicId === undefined) return toStartOf(range, 'recreation');

@@ -3,13 +3,13 @@ import type { Cluster } from './cluster.js';
 import { KafkaError } from './errors.js';
 import { Code, refusedWith } from './faults.js';
 import { NO_IDENTITY, newEpoch, type ProducerIdentity } from './identity.js';
-import { type Parcel, takeParcels } from './outbox.js';
+import { type PartitionWrite, takeWrites } from './outbox.js';
 import type { Outbox, Producer } from './types.js';
-import { Writer } from './writer.js';
+import { BatchWriter } from './writer.js';
 
 export class IdempotentProducer implements Producer {
   private readonly cluster: Cluster;
-  private writer: Writer | undefined;
+  private writer: BatchWriter | undefined;
   private last: Promise<unknown> = Promise.resolve();
 
   constructor(cluster: Cluster) {
@@ -17,18 +17,18 @@ export class IdempotentProducer implements Producer {
   }
 
   send(outbox: Outbox): Promise<void> {
-    const parcels = takeParcels(outbox);
-    const sent = this.last.then(() => this.write(parcels));
+    const writes = takeWrites(outbox);
+    const sent = this.last.then(() => this.write(writes));
     this.last = sent.catch(() => {});
     return sent;
   }
 
-  private async write(parcels: readonly Parcel[]): Promise<void> {
-    if (parcels.length === 0) return;
-    const writer = this.writer ?? new Writer(this.cluster, await this.register());
+  private async write(writes: readonly PartitionWrite[]): Promise<void> {
+    if (writes.length === 0) return;
+    const writer = this.writer ?? new BatchWriter(this.cluster, await this.register());
     // Kept only if all goes well: after a failure the next call starts afresh, under a new producer ID.
     this.writer = undefined;
-    await writer.write(parcels).catch((error: Error) => {
+    await writer.write(writes).catch((error: Error) => {
       // Outboxes know a topic's limit only if the user may describe its settings.
       const tooLarge = refusedWith(error.cause, Code.messageTooLarge, Code.batchTooLarge);
       throw tooLarge ? new KafkaError('too-large', error.message, { cause: error }) : error;

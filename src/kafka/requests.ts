@@ -1,4 +1,4 @@
-import { Code, Refusal } from './faults.js';
+import { BrokerError, Code } from './faults.js';
 import { nameOf, type WireReader, type WireWriter } from './wire.js';
 
 /** The requests that go through kafkajs's codecs, and what its decoders give. Its 64-bit numbers are strings. */
@@ -43,7 +43,7 @@ export function checkEach(answers: readonly TopicAnswer[]): void {
   const refusals = answers.flatMap(({ topic, partitions }) =>
     partitions
       .filter(({ errorCode }) => errorCode !== Code.none)
-      .map(({ partition, errorCode }) => new Refusal(errorCode, nameOf({ topic, partition }))),
+      .map(({ partition, errorCode }) => new BrokerError(errorCode, nameOf({ topic, partition }))),
   );
   // When one partition is refused, the others may only say that they were not attempted.
   if (refusals.length > 0) throw refusals.find(({ code }) => code !== Code.notAttempted) ?? refusals[0];

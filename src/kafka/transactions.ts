@@ -1,15 +1,15 @@
 import { Level } from '../base/log.js';
-import type { Channel } from './channel.js';
+import type { BrokerConnection } from './broker-connection.js';
 import type { Cluster, Coordinated } from './cluster.js';
 import { KafkaError } from './errors.js';
-import { Code, check, LinkFault, refusedWith, settleAll } from './faults.js';
+import { Code, ConnectionError, check, refusedWith, settleAll } from './faults.js';
 import { NO_IDENTITY, newEpoch, type ProducerIdentity } from './identity.js';
 import { checkStored, offsetFields } from './offsets.js';
-import { type Parcel, sizeOf, takeParcels } from './outbox.js';
+import { type PartitionWrite, sizeOf, takeWrites } from './outbox.js';
 import { checkEach } from './requests.js';
 import type { Outbox, PartitionOffset, TransactionalProducer } from './types.js';
 import { byTopic, nameOf } from './wire.js';
-import { Writer } from './writer.js';
+import { BatchWriter } from './writer.js';
 
 const ABORT_LIMIT_MS = 2000;
 /** The default of the brokers' transaction.max.timeout.ms. */
@@ -18,7 +18,7 @@ const USUAL_LONGEST_TIMEOUT_MS = 900_000;
 const SAFE_PART = 0.75;
 const TIMEOUT_MARGIN = 4;
 
-/** The coordinator answers only once the last holder's transaction has ended on every partition. */
+/** The coordinator answers only once the previous producer's transaction has ended on every partition. */
 export async function fence(cluster: Cluster, transactionalId: string): Promise<TransactionalProducer> {
   const coordinator = { kind: 'transaction', id: transactionalId } as const;
   const timeoutMs = Math.ceil(cluster.settings.kafkaTransactionTimeout * 1000);
@@ -32,9 +32,9 @@ export async function fence(cluster: Cluster, transactionalId: string): Promise<
 class Transactions implements TransactionalProducer {
   private readonly cluster: Cluster;
   private readonly coordinator: Coordinated;
-  private readonly enrolled = new Set<string>();
+  private readonly addedPartitions = new Set<string>();
   private identity: ProducerIdentity;
-  private writer: Writer;
+  private writer: BatchWriter;
   private timeoutMs: number;
   /** Until the coordinator refuses a longer timeout. */
   private extensible = true;
@@ -46,23 +46,23 @@ class Transactions implements TransactionalProducer {
     this.cluster = cluster;
     this.coordinator = coordinator;
     this.identity = identity;
-    this.writer = new Writer(cluster, identity);
+    this.writer = new BatchWriter(cluster, identity);
     this.timeoutMs = timeoutMs;
   }
 
   send(outbox: Outbox): Promise<void> {
-    const parcels = takeParcels(outbox);
-    return this.inTurn(parcels, async () => {
-      await this.enrol(parcels);
-      await this.writer.write(parcels);
+    const writes = takeWrites(outbox);
+    return this.inTurn(writes, async () => {
+      await this.addPartitions(writes);
+      await this.writer.write(writes);
     });
   }
 
   commit(outbox: Outbox, consumed?: { groupId: string; offsets: readonly PartitionOffset[] }): Promise<void> {
-    const parcels = takeParcels(outbox);
+    const writes = takeWrites(outbox);
     // Copied now, since the caller goes on while this waits its turn.
     const topics = offsetFields(consumed?.offsets ?? []);
-    return this.inTurn(parcels, async () => {
+    return this.inTurn(writes, async () => {
       // What an earlier call sent is no longer at hand, so that transaction cannot start again.
       const repeatable = !this.open;
       for (;;) {
@@ -72,14 +72,14 @@ class Transactions implements TransactionalProducer {
           neededMs = (performance.now() - startedAt + this.cluster.pace.mutedMs) / part;
           return neededMs < this.timeoutMs * SAFE_PART || !repeatable || !this.extensible;
         };
-        await this.enrol(parcels);
-        const written = this.writer.write(parcels, onTime);
+        await this.addPartitions(writes);
+        const written = this.writer.write(writes, onTime);
         await settleAll(
           consumed && topics.length > 0 ? [written, this.addOffsets(consumed.groupId, topics)] : [written],
         );
         if (await written) return this.end(true);
         await this.end(false);
-        await this.extend(neededMs, sizeOf(parcels));
+        await this.extend(neededMs, sizeOf(writes));
       }
     });
   }
@@ -96,11 +96,11 @@ class Transactions implements TransactionalProducer {
     await this.last;
   }
 
-  private inTurn(parcels: readonly Parcel[], step: () => Promise<void>): Promise<void> {
+  private inTurn(writes: readonly PartitionWrite[], step: () => Promise<void>): Promise<void> {
     const done = this.last.then(async () => {
       if (this.failure) throw this.failure;
       try {
-        await this.cluster.pace.inTurn(sizeOf(parcels), step);
+        await this.cluster.pace.inTurn(sizeOf(writes), step);
       } catch (error) {
         const gaveUp = error instanceof KafkaError && error.kind === 'unavailable';
         this.failure = gaveUp ? new KafkaError('outcome-unknown', error.message, { cause: error }) : error;
@@ -115,11 +115,11 @@ class Transactions implements TransactionalProducer {
   private async extend(neededMs: number, bytes: number): Promise<void> {
     const { log } = this.cluster;
     let timeoutMs = Math.min(Math.ceil(neededMs * TIMEOUT_MARGIN), 2 ** 31 - 1);
-    await this.ask('extend', this.coordinator, async (channel) => {
+    await this.ask('extend', this.coordinator, async (connection) => {
       while (timeoutMs > this.timeoutMs) {
         try {
-          this.identity = await newEpoch(channel, this.identity, timeoutMs);
-          this.writer = new Writer(this.cluster, this.identity);
+          this.identity = await newEpoch(connection, this.identity, timeoutMs);
+          this.writer = new BatchWriter(this.cluster, this.identity);
           this.timeoutMs = timeoutMs;
         } catch (error) {
           if (!refusedWith(error, Code.invalidTransactionTimeout, Code.unsupportedVersion)) throw error;
@@ -140,25 +140,25 @@ class Transactions implements TransactionalProducer {
     }
   }
 
-  private async enrol(parcels: readonly Parcel[]): Promise<void> {
-    const fresh = parcels.filter((parcel) => !this.enrolled.has(nameOf(parcel)));
+  private async addPartitions(writes: readonly PartitionWrite[]): Promise<void> {
+    const fresh = writes.filter((write) => !this.addedPartitions.has(nameOf(write)));
     if (fresh.length === 0) return;
     const fields = { ...this.identity, topics: byTopic(fresh, ({ partition }) => partition) };
-    await this.ask('add partitions to', this.coordinator, async (channel) => {
-      const { errors } = await channel.call('AddPartitionsToTxn', fields);
+    await this.ask('add partitions to', this.coordinator, async (connection) => {
+      const { errors } = await connection.call('AddPartitionsToTxn', fields);
       checkEach(errors.map(({ topic, partitionErrors }) => ({ topic, partitions: partitionErrors })));
     });
     this.open = true;
-    for (const parcel of fresh) this.enrolled.add(nameOf(parcel));
+    for (const write of fresh) this.addedPartitions.add(nameOf(write));
   }
 
   private async addOffsets(groupId: string, topics: object): Promise<void> {
-    await this.ask(`add the group ${groupId} to`, this.coordinator, async (channel) => {
-      check((await channel.call('AddOffsetsToTxn', { ...this.identity, groupId })).errorCode);
+    await this.ask(`add the group ${groupId} to`, this.coordinator, async (connection) => {
+      check((await connection.call('AddOffsetsToTxn', { ...this.identity, groupId })).errorCode);
     });
     this.open = true;
-    await this.ask('add offsets to', { kind: 'group', id: groupId }, async (channel) => {
-      const answer = await this.once(channel.call('TxnOffsetCommit', { ...this.identity, groupId, topics }));
+    await this.ask('add offsets to', { kind: 'group', id: groupId }, async (connection) => {
+      const answer = await this.once(connection.call('TxnOffsetCommit', { ...this.identity, groupId, topics }));
       await checkStored(this.cluster, answer.topics);
     });
   }
@@ -166,9 +166,10 @@ class Transactions implements TransactionalProducer {
   private async end(commit: boolean, limitMs?: number): Promise<void> {
     if (!this.open) return;
     this.open = false;
-    this.enrolled.clear();
+    this.addedPartitions.clear();
     const fields = { ...this.identity, transactionResult: commit };
-    const end = async (channel: Channel) => check((await this.once(channel.call('EndTxn', fields, limitMs))).errorCode);
+    const end = async (connection: BrokerConnection) =>
+      check((await this.once(connection.call('EndTxn', fields, limitMs))).errorCode);
     await this.ask(commit ? 'commit' : 'abort', this.coordinator, end, limitMs);
   }
 
@@ -180,7 +181,7 @@ class Transactions implements TransactionalProducer {
     try {
       return await request;
     } catch (error) {
-      if (!(error instanceof LinkFault && error.sent)) throw error;
+      if (!(error instanceof ConnectionError && error.sent)) throw error;
       const message = `the transaction of ${this.coordinator.id} got no answer: ${error.message}`;
       throw new KafkaError('outcome-unknown', message, { cause: error });
     }
@@ -189,7 +190,7 @@ class Transactions implements TransactionalProducer {
   private ask(
     verb: string,
     at: Coordinated,
-    request: (channel: Channel) => Promise<void>,
+    request: (connection: BrokerConnection) => Promise<void>,
     limitMs?: number,
   ): Promise<void> {
     const cluster = this.cluster;

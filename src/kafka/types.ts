@@ -140,7 +140,7 @@ export interface Reader {
   resume(at: TopicPartition): void;
   /**
    * Resolves with at most one item for each partition as soon as a broker answers, or with none after `timeoutMs`
-   * or `wake()`. Quiet partitions are reported too, with no records. An outage is waited out, however long it is:
+   * or `wake()`. Idle partitions are reported too, with no records. An outage is waited out, however long it is:
    * only a fatal error, such as a missing ACL, rejects. One call at a time.
    */
   poll(timeoutMs: number): Promise<Fetched[]>;

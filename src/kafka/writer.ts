@@ -2,12 +2,12 @@ import type { Address } from './address.js';
 import type { Cluster } from './cluster.js';
 import { Code, check, settleAll } from './faults.js';
 import type { ProducerIdentity } from './identity.js';
-import { type Parcel, sizeOf } from './outbox.js';
+import { type PartitionWrite, sizeOf } from './outbox.js';
 import { APIS, type Request, type Throttled } from './requests.js';
 import type { TopicPartition } from './types.js';
 import { byTopic, groupBy, nameOf } from './wire.js';
 
-interface SealedBatch extends TopicPartition {
+interface EncodedBatch extends TopicPartition {
   readonly bytes: Buffer;
   /** Before compression, as outboxes count. */
   readonly size: number;
@@ -27,7 +27,7 @@ export function sequenceAfter(sequence: number, records: number): number {
  * and a batch is resent unchanged: the broker knows a repeat by its sequence number. After a failure the sequence
  * numbers are in doubt, so the writer must not be used again.
  */
-export class Writer {
+export class BatchWriter {
   private readonly cluster: Cluster;
   private readonly identity: ProducerIdentity;
   private readonly sequences = new Map<string, number>();
@@ -38,9 +38,9 @@ export class Writer {
   }
 
   /** Between rounds, `goOn` is told the part that is written. False if it said to stop. */
-  async write(parcels: readonly Parcel[], goOn = (_part: number) => true): Promise<boolean> {
-    const total = sizeOf(parcels);
-    const rest = parcels.map((parcel) => ({ ...parcel, batches: [...parcel.batches] }));
+  async write(writes: readonly PartitionWrite[], goOn = (_part: number) => true): Promise<boolean> {
+    const total = sizeOf(writes);
+    const rest = writes.map((write) => ({ ...write, batches: [...write.batches] }));
     for (let left = total; left > 0; left = sizeOf(rest)) {
       if (left < total && !goOn(1 - left / total)) return false;
       const round = this.nextRound(rest);
@@ -49,16 +49,16 @@ export class Writer {
     return true;
   }
 
-  private nextRound(parcels: readonly Parcel[]): Map<string, SealedBatch> {
-    const round = new Map<string, SealedBatch>();
+  private nextRound(writes: readonly PartitionWrite[]): Map<string, EncodedBatch> {
+    const round = new Map<string, EncodedBatch>();
     const { producerId, producerEpoch, transactionalId } = this.identity;
     // A broker takes any request at once, and throttles for all of it afterwards: a large one would stop all for long.
     const limit = Math.min(ROUND_BYTES, this.cluster.pace.window);
     let size = 0;
-    for (const parcel of parcels) {
-      const batch = size < limit && parcel.batches.shift();
+    for (const write of writes) {
+      const batch = size < limit && write.batches.shift();
       if (!batch) continue;
-      const name = nameOf(parcel);
+      const name = nameOf(write);
       const sequence = this.sequences.get(name) ?? 0;
       this.sequences.set(name, sequenceAfter(sequence, batch.count));
       const identity = {
@@ -67,17 +67,17 @@ export class Writer {
         sequence: producerId < 0 ? -1 : sequence,
         transactional: transactionalId !== null,
       };
-      const bytes = batch.seal(identity, this.cluster.settings.kafkaCompression);
-      round.set(name, { topic: parcel.topic, partition: parcel.partition, bytes, size: batch.size });
+      const bytes = batch.encode(identity, this.cluster.settings.kafkaCompression);
+      round.set(name, { topic: write.topic, partition: write.partition, bytes, size: batch.size });
       size += batch.size;
     }
     return round;
   }
 
   /** Removes from the round what the brokers acknowledge. */
-  private async attempt(round: Map<string, SealedBatch>): Promise<void> {
+  private async attempt(round: Map<string, EncodedBatch>): Promise<void> {
     try {
-      const leaders = new Map<SealedBatch, Address>();
+      const leaders = new Map<EncodedBatch, Address>();
       for (const batch of round.values()) leaders.set(batch, (await this.cluster.leader(batch)).address);
       const shares = groupBy(round.values(), (batch) => leaders.get(batch) as Address);
       await settleAll([...shares].map(([leader, share]) => this.produce(leader, share, round)));
@@ -88,8 +88,8 @@ export class Writer {
 
   private async produce(
     leader: Address,
-    batches: readonly SealedBatch[],
-    round: Map<string, SealedBatch>,
+    batches: readonly EncodedBatch[],
+    round: Map<string, EncodedBatch>,
   ): Promise<void> {
     const { writing, pace } = this.cluster;
     const { codes, throttleMs } = await writing.to(leader).ask(produceRequest(this.identity.transactionalId, batches));
@@ -106,7 +106,7 @@ export class Writer {
 
 function produceRequest(
   transactionalId: string | null,
-  batches: readonly SealedBatch[],
+  batches: readonly EncodedBatch[],
 ): Request<Throttled & { codes: Map<string, number> }> {
   return {
     api: APIS.produce,

@@ -2,16 +2,18 @@ import { type Bytes, type Fragment, fromBytes, textOf, withOwnFolders } from '..
 import type { Effect } from '../processor/effect.js';
 
 /** Marks the path segments that a value had a hand in. No byte has this code. */
-const MARK = '\u0100';
+const MARKER = '\u0100';
 
 function climbs(fragments: readonly Fragment[]): boolean {
   const segments = fragments
-    .map((part) => (typeof part === 'string' ? part : MARK + part.value.replaceAll('/', `${MARK}/${MARK}`) + MARK))
+    .map((part) =>
+      typeof part === 'string' ? part : MARKER + part.value.replaceAll('/', `${MARKER}/${MARKER}`) + MARKER,
+    )
     .join('')
     .split('/');
   return segments.some((segment, index) => {
-    if (!segment.includes(MARK)) return false;
-    const name = segment.replaceAll(MARK, '');
+    if (!segment.includes(MARKER)) return false;
+    const name = segment.replaceAll(MARKER, '');
     if (name === '..' || name.includes('\0')) return true;
     if (name === '' && index === 0) return segments.length > 1;
     // The rule's own `..` counts on this segment to be a step down.

@@ -36,7 +36,7 @@ export interface NamedOutputs {
   /** True if the effect needs nothing more. */
   take(effect: Effect): boolean;
   readonly congested: boolean;
-  relieved(givenUp: () => boolean): Promise<void>;
+  waitForRoom(givenUp: () => boolean): Promise<void>;
   persist(): void;
   reopen(): void;
   close(hurry: () => boolean): Promise<void>;
@@ -153,18 +153,18 @@ export class Performer {
     return this.actions.children.idle();
   }
 
-  /** A receiver that still makes progress is far behind. The reader of input should stop, and await `relieved`. */
+  /** A receiver that still makes progress is far behind. The reader of input should stop, and await `waitForRoom`. */
   get congested(): boolean {
     if (!this.actions.congested && !this.named?.congested) return false;
     return !this.options.live || this.allowance.left > LEAST_PAUSE_MS;
   }
 
-  async relieved(): Promise<void> {
+  async waitForRoom(): Promise<void> {
     const started = performance.now();
     const limit = this.options.live ? this.allowance.left : Number.POSITIVE_INFINITY;
     const givenUp = () => this.hurried || performance.now() - started > limit;
-    await this.actions.relieved(givenUp);
-    await this.named?.relieved(givenUp);
+    await this.actions.waitForRoom(givenUp);
+    await this.named?.waitForRoom(givenUp);
     this.allowance.spend(performance.now() - started);
   }
 

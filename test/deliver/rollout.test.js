@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { deflateRawSync } from 'node:zlib';
 import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { hasShape } from '../../src/rules/permits.js';
+import { matchesSignature } from '../../src/rules/action-signature.js';
 import { ActionMemory, unpack } from '../../src/runtime/deliver/action-memory.js';
 import { linesOf } from '../sink/support/performer.js';
 import { eventually, lacksKafka, sharedBrokers } from '../support/kafka.js';
@@ -89,23 +89,24 @@ describe.skipIf(lacksKafka('rollouts of deliver'))('deliver, when the rules are 
   test('remembers more actions than fit in one offset, and forgets them in time', async () => {
     const app = await createApplication(brokers);
     const { admin } = await connectClient(brokers);
-    const shapes = Array.from({ length: 400 }, () => ['write', [randomBytes(16).toString('hex')]]);
+    const signatures = Array.from({ length: 400 }, () => ['write', [randomBytes(16).toString('hex')]]);
     const [before, after] = [new ActionMemory(3600), new ActionMemory(3600)];
-    before.use(shapes);
+    before.use(signatures);
     await before.exchange(admin, app.id);
     await after.exchange(admin, app.id);
-    const known = () => shapes.filter(([action, word]) => after.some((at) => hasShape(at, action, [word], false)));
-    expect(known()).toEqual(shapes);
+    const known = () =>
+      signatures.filter(([action, word]) => after.some((at) => matchesSignature(at, action, [word], false)));
+    expect(known()).toEqual(signatures);
 
-    after.use(shapes.slice(0, 1));
+    after.use(signatures.slice(0, 1));
     vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 3_601_000 });
     onTestFinished(() => vi.useRealTimers());
     await after.exchange(admin, app.id);
-    expect(known()).toEqual(shapes.slice(0, 1));
+    expect(known()).toEqual(signatures.slice(0, 1));
   });
 });
 
-test.each(seeds(3))('a damaged memory of actions gives only shapes that can be tried (seed %i)', (seed) => {
+test.each(seeds(3))('a damaged memory of actions gives only signatures that can be tried (seed %i)', (seed) => {
   const random = createRandom(seed);
   const value = (depth) =>
     depth === 0 || random.chance(0.25)
@@ -118,8 +119,8 @@ test.each(seeds(3))('a damaged memory of actions gives only shapes that can be t
     );
     const entries = unpack(packed);
     expect(entries[0]).toEqual(sound);
-    for (const [shape] of [...entries, ...unpack(packed.slice(0, random.between(0, packed.length)))]) {
-      for (const raw of [true, false]) expect(hasShape(shape, 'write', [['z']], raw)).toBeTypeOf('boolean');
+    for (const [signature] of [...entries, ...unpack(packed.slice(0, random.between(0, packed.length)))]) {
+      for (const raw of [true, false]) expect(matchesSignature(signature, 'write', [['z']], raw)).toBeTypeOf('boolean');
     }
   }
 });

@@ -17,7 +17,7 @@ const codec = fc.constantFrom('none', 'gzip', 'snappy', 'lz4');
 function batchOf(baseOffset, records, compression = 'none') {
   const builder = new BatchBuilder();
   for (const record of records) builder.add(record);
-  const batch = builder.seal({ producerId: 1, producerEpoch: 0, sequence: 0, transactional: false }, compression);
+  const batch = builder.encode({ producerId: 1, producerEpoch: 0, sequence: 0, transactional: false }, compression);
   writeInt64(batch, baseOffset, Batch.baseOffset);
   return batch;
 }

@@ -2,8 +2,8 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { createPerl } from '../../src/perl/host.js';
 import { loadRules } from '../../src/processor/language.js';
+import { allowsAction } from '../../src/rules/action-signature.js';
 import { stringContent } from '../../src/rules/own-text.js';
-import { permits } from '../../src/rules/permits.js';
 import { makeFolder, runSecant, writeFiles } from '../support/secant.js';
 import { linesOf, rule } from './rules.js';
 
@@ -74,6 +74,6 @@ test('deliver permits the text of such a string, and no other', ({ onTestFinishe
   onTestFinished(() => perl.close());
   const text = rule({ pattern: '(.+)', action: String.raw`eval %c ("mail -s $1 a\@b"); shellcmd %c` });
   const rules = loadRules([{ path: 'r', text }], { perl });
-  expect(permits(rules, 'shellcmd', [['mail -s ', { value: 'x' }, ' a@b']])).toBe(true);
-  expect(permits(rules, 'shellcmd', [['mail -s ', 'x; id', ' a@b']])).toBe(false);
+  expect(allowsAction(rules, 'shellcmd', [['mail -s ', { value: 'x' }, ' a@b']])).toBe(true);
+  expect(allowsAction(rules, 'shellcmd', [['mail -s ', 'x; id', ' a@b']])).toBe(false);
 });

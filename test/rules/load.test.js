@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { allowsAction } from '../../src/rules/action-signature.js';
 import { formatDiagnostic } from '../../src/rules/diagnostic.js';
-import { permits } from '../../src/rules/permits.js';
 import { load, rule, startEngine } from '../support/engine.js';
 
 const sound = { pattern: 'disk (\\w+)', desc: 'disk $1 is full', action: 'write - %s' };
@@ -61,7 +61,7 @@ describe('rule IDs', () => {
   });
 });
 
-describe('permits', () => {
+describe('allowsAction', () => {
   const actions = [
     'shellcmd mail -s "%s" $1',
     "assign %cmd logger -t x; pipe 'x' %cmd $1",
@@ -75,7 +75,8 @@ describe('permits', () => {
 
   test('all that the rules make', () => {
     expect(effects).toHaveLength(12);
-    for (const { action, words } of effects) expect(permits(ruleSet, action, words), JSON.stringify(words)).toBe(true);
+    for (const { action, words } of effects)
+      expect(allowsAction(ruleSet, action, words), JSON.stringify(words)).toBe(true);
   });
 
   test.each([
@@ -87,11 +88,11 @@ describe('permits', () => {
     ['cmdexec', [['rm'], [{ value: 'a' }], ['x y']]],
     ['write', [['/etc/passwd']]],
   ])('no %s %j', (action, words) => {
-    expect(permits(ruleSet, action, words)).toBe(false);
+    expect(allowsAction(ruleSet, action, words)).toBe(false);
   });
 
   test('with raw substitution, any text where a variable stands and nowhere else', () => {
-    expect(permits(ruleSet, 'write', [['/var/log/2024-a b.log']], true)).toBe(true);
-    expect(permits(ruleSet, 'write', [['/etc/2024-a.log']], true)).toBe(false);
+    expect(allowsAction(ruleSet, 'write', [['/var/log/2024-a b.log']], true)).toBe(true);
+    expect(allowsAction(ruleSet, 'write', [['/etc/2024-a.log']], true)).toBe(false);
   });
 });

@@ -234,7 +234,7 @@ describe('children', () => {
     const { act, performer, counters } = await setUp({ settings: { maxChildren: 1, maxWaitingChildren: 3 } });
     for (let n = 0; n < 5; n++) act('cmdexec', 'true');
     expect(performer.congested).toBe(true);
-    await performer.relieved();
+    await performer.waitForRoom();
     await performer.idle();
     expect(counters('cmdexec')).toMatchObject({ delivered: 3, dropped: { failed: 2 } });
   });

@@ -174,7 +174,7 @@ describe('queues', () => {
     expect(performer.congested).toBe(false);
     for (const text of upTo(10)) send('a', text);
     expect(performer.congested).toBe(true);
-    await performer.relieved();
+    await performer.waitForRoom();
     expect(counters('a').queued).toBe(9);
   });
 

@@ -1,13 +1,13 @@
 import { Wakeup } from '../../base/wakeup.js';
-import { REQUEST_TIMEOUT_MS } from '../channel.js';
+import { REQUEST_TIMEOUT_MS } from '../broker-connection.js';
 import type { Cluster, Coordinated } from '../cluster.js';
+import type { ConnectionPool } from '../connection-pool.js';
 import { needsRebuild } from '../errors.js';
 import { Code, check, refusedWith } from '../faults.js';
-import type { Lane } from '../lane.js';
 import { commitOffsets } from '../offsets.js';
 import type { Answers } from '../requests.js';
 import type { Group, GroupOptions, PartitionOffset } from '../types.js';
-import { Deputy } from './deputy.js';
+import { HeartbeatThread } from './heartbeat-thread.js';
 import {
   decodeShare,
   decodeSubscription,
@@ -29,11 +29,11 @@ export class Membership<Info, Data> implements Group {
   private readonly cluster: Cluster;
   private readonly options: GroupOptions<Info, Data>;
   private readonly coordinator: Coordinated;
-  private readonly lane: Lane;
+  private readonly pool: ConnectionPool;
   private readonly sessionMs: number;
   private readonly heartbeatMs: number;
   private readonly wakeup = new Wakeup();
-  private readonly deputy: Deputy;
+  private readonly heartbeatThread: HeartbeatThread;
   private memberId = '';
   private heardFrom = '';
   /** Of the last assignment; -1 while there is none. */
@@ -41,7 +41,7 @@ export class Membership<Info, Data> implements Group {
   private tasks: readonly string[] = [];
   private joins = 0;
   private wantsRejoin = false;
-  private askers: (() => void)[] = [];
+  private ownershipChecks: (() => void)[] = [];
   private left: Promise<void> | undefined;
 
   constructor(cluster: Cluster, options: GroupOptions<Info, Data>) {
@@ -51,12 +51,12 @@ export class Membership<Info, Data> implements Group {
     this.sessionMs = Math.ceil(cluster.settings.kafkaSessionTimeout * 1000);
     // Members learn of a rebalance from their heartbeat, so this adds to the time that a dead pod's work stands still.
     this.heartbeatMs = Math.min(1000, this.sessionMs / 5);
-    this.lane = cluster.lane();
-    const orders = { settings: cluster.settings, heartbeatMs: this.heartbeatMs, limitMs: REBALANCE_TIMEOUT_MS };
-    this.deputy = new Deputy(orders, cluster.log);
-    this.lane.signal.addEventListener('abort', () => {
+    this.pool = cluster.pool();
+    const threadOptions = { settings: cluster.settings, heartbeatMs: this.heartbeatMs, limitMs: REBALANCE_TIMEOUT_MS };
+    this.heartbeatThread = new HeartbeatThread(threadOptions, cluster.log);
+    this.pool.signal.addEventListener('abort', () => {
       this.wakeup.notify();
-      this.deputy.dismiss();
+      this.heartbeatThread.stop();
     });
     void this.run();
   }
@@ -67,9 +67,9 @@ export class Membership<Info, Data> implements Group {
   }
 
   async holds(task: string): Promise<boolean> {
-    if (this.lane.signal.aborted) return false;
+    if (this.pool.signal.aborted) return false;
     await new Promise<void>((resolve) => {
-      this.askers.push(resolve);
+      this.ownershipChecks.push(resolve);
       this.wakeup.notify();
     });
     return this.tasks.includes(task);
@@ -97,8 +97,8 @@ export class Membership<Info, Data> implements Group {
   }
 
   private async sayGoodbye(): Promise<void> {
-    // The lane may be held by a join, so the goodbye takes another.
-    this.lane.close();
+    // The pool may be held by a join, so the goodbye takes another.
+    this.pool.close();
     if (!this.memberId) return;
     const fields = { groupId: this.options.groupId, memberId: this.memberId };
     const cluster = this.cluster;
@@ -113,7 +113,7 @@ export class Membership<Info, Data> implements Group {
   }
 
   private async run(): Promise<void> {
-    const { signal } = this.lane;
+    const { signal } = this.pool;
     // The caller must have the group in hand before any callback runs.
     await undefined;
     try {
@@ -130,7 +130,7 @@ export class Membership<Info, Data> implements Group {
     }
     this.tasks = [];
     this.generation = -1;
-    for (const answer of this.askers.splice(0)) answer();
+    for (const answer of this.ownershipChecks.splice(0)) answer();
   }
 
   /** False if it must be tried again. */
@@ -139,7 +139,7 @@ export class Membership<Info, Data> implements Group {
     const { groupId } = options;
     this.wantsRejoin = false;
     // The coordinator expects no heartbeat from a member whose join it holds.
-    this.deputy.brief(null);
+    this.heartbeatThread.postpone(null);
     const subscription = {
       info: options.info(),
       tasks: this.tasks,
@@ -158,7 +158,7 @@ export class Membership<Info, Data> implements Group {
     if (joined.errorCode !== Code.none) return false;
 
     const { memberId, generationId: generation } = joined;
-    this.brief(generation);
+    this.postpone(generation);
     const leader = joined.leaderId === memberId;
     const groupAssignment = leader ? await this.whileBeating(generation, this.lead(joined.members)) : [];
     if (!groupAssignment) return false;
@@ -169,7 +169,7 @@ export class Membership<Info, Data> implements Group {
     const { tasks, data, members } = decodeShare<Data>(synced.memberAssignment);
     this.tasks = tasks;
     this.generation = generation;
-    this.brief(generation);
+    this.postpone(generation);
     options.onAssignment({ generation, tasks, data, leader, members });
     return true;
   }
@@ -197,14 +197,14 @@ export class Membership<Info, Data> implements Group {
   /** Beats until it is time to join again. */
   private async stay(): Promise<void> {
     for (;;) {
-      if (this.askers.length === 0 && !this.wantsRejoin) await this.wakeup.sleep(this.heartbeatMs);
+      if (this.ownershipChecks.length === 0 && !this.wantsRejoin) await this.wakeup.sleep(this.heartbeatMs);
       if (this.wantsRejoin) return;
       // Only a heartbeat sent after the question answers it.
-      const asked = this.askers.length;
+      const asked = this.ownershipChecks.length;
       const { errorCode } = await this.call('Heartbeat', this.sessionMs / 2, this.identity(this.generation));
-      this.brief(this.generation);
+      this.postpone(this.generation);
       if (errorCode !== Code.none) return;
-      for (const answer of this.askers.splice(0, asked)) answer();
+      for (const answer of this.ownershipChecks.splice(0, asked)) answer();
     }
   }
 
@@ -213,12 +213,12 @@ export class Membership<Info, Data> implements Group {
     const fields = this.identity(generation);
     let done = false;
     const send = async (address: string) => {
-      await this.lane.to(address).call('Heartbeat', fields);
+      await this.pool.to(address).call('Heartbeat', fields);
       this.lastContact = Date.now();
-      if (!done) this.brief(generation);
+      if (!done) this.postpone(generation);
     };
-    const beat = () => this.cluster.atCoordinator(this.coordinator, send).catch(() => {});
-    const timer = setInterval(beat, this.heartbeatMs).unref();
+    const heartbeat = () => this.cluster.atCoordinator(this.coordinator, send).catch(() => {});
+    const timer = setInterval(heartbeat, this.heartbeatMs).unref();
     try {
       return await work;
     } finally {
@@ -229,10 +229,10 @@ export class Membership<Info, Data> implements Group {
 
   /** Waits out any outage. Of the error codes, only those that call for a new join come back. */
   private async call<Api extends 'JoinGroup' | 'SyncGroup' | 'Heartbeat'>(api: Api, timeoutMs: number, fields: object) {
-    const { signal } = this.lane;
+    const { signal } = this.pool;
     const attempt = () =>
       this.cluster.atCoordinator(this.coordinator, async (address) => {
-        const answer = await this.lane.to(address).call(api, fields, timeoutMs);
+        const answer = await this.pool.to(address).call(api, fields, timeoutMs);
         if (![...MOVED_ON, Code.memberIdRequired].includes(answer.errorCode)) check(answer.errorCode);
         this.heardFrom = address;
         return answer;
@@ -253,8 +253,10 @@ export class Membership<Info, Data> implements Group {
     }
   }
 
-  private brief(generation: number): void {
-    this.deputy.brief(generation < 0 ? null : { address: this.heardFrom, fields: this.identity(generation) });
+  private postpone(generation: number): void {
+    this.heartbeatThread.postpone(
+      generation < 0 ? null : { address: this.heardFrom, fields: this.identity(generation) },
+    );
   }
 
   private lost(): void {

@@ -58,7 +58,7 @@ export class BatchBuilder {
   }
 
   /** The finished batch. A retry must send these same bytes, so that the broker knows it for a repeat. */
-  seal(identity: BatchIdentity, compression: KafkaSettings['kafkaCompression']): Buffer {
+  encode(identity: BatchIdentity, compression: KafkaSettings['kafkaCompression']): Buffer {
     let batch = this.buffer.subarray(0, this.size);
     let attributes = identity.transactional ? Attribute.transactional : 0;
     if (compression !== 'none' && this.size > WORTH_COMPRESSING) {

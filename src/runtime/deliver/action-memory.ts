@@ -5,7 +5,7 @@
 import { createHash } from 'node:crypto';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Admin, TopicPartition } from '../../kafka/index.js';
-import type { Shape } from '../../rules/permits.js';
+import type { ActionSignature } from '../../rules/action-signature.js';
 
 /** What brokers allow by default, less the head's own fields. */
 const PIECE_CHARACTERS = 4000;
@@ -13,11 +13,11 @@ const MOST_PIECES = 1000;
 const MOST_TEXT_BYTES = 64 << 20;
 /** Past any real offset, so that no lag monitor takes these groups for consumers that are behind. */
 const OFFSET = Number.MAX_SAFE_INTEGER;
-/** A shape that is still in the files has its time renewed this often within the span of the memory. */
+/** A signature that is still in the files has its time renewed this often within the span of the memory. */
 const RENEWALS = 7;
 
-/** A shape, and the second at which it was last known to be in a rule file. */
-type Entry = readonly [shape: Shape, seenAt: number];
+/** A signature, and the second at which it was last known to be in a rule file. */
+type Entry = readonly [signature: ActionSignature, seenAt: number];
 type Entries = Map<string, Entry>;
 
 const isText = (value: unknown) => typeof value === 'string';
@@ -25,8 +25,10 @@ const isListOf = (test: (item: unknown) => boolean) => (value: unknown) => Array
 const isWord = isListOf((piece) => isText(piece) || isListOf(isText)(piece));
 
 function isEntry(value: unknown): value is Entry {
-  const [shape, seenAt] = Array.isArray(value) ? value : [];
-  return Array.isArray(shape) && isText(shape[0]) && shape.slice(1).every(isWord) && typeof seenAt === 'number';
+  const [signature, seenAt] = Array.isArray(value) ? value : [];
+  return (
+    Array.isArray(signature) && isText(signature[0]) && signature.slice(1).every(isWord) && typeof seenAt === 'number'
+  );
 }
 
 const digestOf = (text: string) => createHash('sha256').update(text).digest('hex').slice(0, 16);
@@ -44,20 +46,20 @@ export function unpack(text: string): Entry[] {
 export class ActionMemory {
   private readonly seconds: number;
   private readonly entries: Entries = new Map();
-  private current: readonly Shape[] = [];
+  private current: readonly ActionSignature[] = [];
 
   constructor(seconds: number) {
     this.seconds = seconds;
   }
 
-  /** Notes the shapes of the rules that are now in force. */
-  use(shapes: readonly Shape[]): void {
+  /** Notes the signatures of the rules that are now in force. */
+  use(signatures: readonly ActionSignature[]): void {
     this.renew();
-    this.current = shapes;
+    this.current = signatures;
     this.renew();
   }
 
-  some(test: (shape: Shape) => boolean): boolean {
+  some(test: (signature: ActionSignature) => boolean): boolean {
     for (const entry of this.entries.values()) if (this.holds(entry) && test(entry[0])) return true;
     return false;
   }
@@ -91,7 +93,7 @@ export class ActionMemory {
 
   private renew(): void {
     const now = Math.floor(Date.now() / 1000);
-    for (const shape of this.current) this.add([shape, now]);
+    for (const signature of this.current) this.add([signature, now]);
     for (const [key, entry] of this.entries) if (!this.holds(entry)) this.entries.delete(key);
   }
 }

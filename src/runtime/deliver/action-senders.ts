@@ -5,7 +5,7 @@ import type { Effect } from '../../processor/effect.js';
 import { Actions, runsProgram, takesCommand } from '../../sink/actions/actions.js';
 import type { SinkCounters } from '../../sink/counters.js';
 import { FailureError, failureOf } from '../../sink/outputs/failure.js';
-import type { Parcel, StoreDeadLetter } from '../../sink/outputs/parcel.js';
+import type { PendingMessage, StoreDeadLetter } from '../../sink/outputs/pending-message.js';
 import { policySchema } from '../../sink/outputs/policy.js';
 import { Sender, type SenderOptions, type Writer } from '../../sink/outputs/sender.js';
 import { type ActionRecord, effectOf } from '../../sink/record.js';
@@ -74,7 +74,7 @@ export class ActionSenders {
    * Performs the action on the spot if it can, so that writes to files keep the order of the topic. If it cannot,
    * gives a sender for the target, to which the record must be offered next.
    */
-  begin({ message: { record }, startSpan }: Omit<Parcel, 'done'>): Sender | undefined {
+  begin({ message: { record }, startSpan }: Omit<PendingMessage, 'done'>): Sender | undefined {
     const effect = effectOf(record);
     if (runsProgram(effect)) return this.sender(record, this.policies.program);
     const attempt = this.attempt(effect);
@@ -98,8 +98,8 @@ export class ActionSenders {
     let unclaimed = begun;
     const writer: Writer = {
       write: async (batch, confirm) => {
-        for (const [index, { parcel }] of batch.entries()) {
-          const { record } = parcel.message;
+        for (const [index, { pending }] of batch.entries()) {
+          const { record } = pending.message;
           const effect = effectOf(record);
           const attempt = unclaimed && record === first ? unclaimed : this.attempt(effect);
           unclaimed = undefined;

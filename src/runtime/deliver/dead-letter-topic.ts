@@ -8,7 +8,7 @@ import {
   type Producer,
   partitionOfKey,
 } from '../../kafka/index.js';
-import type { DeadLetter } from '../../sink/outputs/parcel.js';
+import type { DeadLetter } from '../../sink/outputs/pending-message.js';
 import { encodeRecord, recordKey } from '../../sink/record.js';
 import type { PipelineNumbers } from '../../telemetry/index.js';
 import { type DeadLetterFields, deadLetterRecord } from '../dead-letter-record.js';

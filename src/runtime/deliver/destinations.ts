@@ -1,44 +1,44 @@
 import { runsProgram } from '../../sink/actions/actions.js';
 import type { OutputsConfig } from '../../sink/outputs/config.js';
-import { type Lane, type LaneContext, startLanes } from '../../sink/outputs/lane.js';
 import { type Message, messageFor } from '../../sink/outputs/message.js';
-import type { DeadLetter } from '../../sink/outputs/parcel.js';
+import { type OutputSender, type OutputSenderContext, startOutputs } from '../../sink/outputs/output-sender.js';
+import type { DeadLetter } from '../../sink/outputs/pending-message.js';
 import { isRoutable, route } from '../../sink/outputs/routes.js';
 import { outputNameOf } from '../../sink/path.js';
 import { type ActionRecord, effectOf, feedsEngine } from '../../sink/record.js';
-import { ActionLane } from './action-lane.js';
+import { ActionScheduler } from './action-scheduler.js';
 import type { ActionContext } from './action-senders.js';
-import type { Rules } from './rules.js';
+import type { DeliveryRules } from './rules.js';
 
 /** A named output, or, with an empty name, SEC's own actions. */
-export type Destination = Lane | ActionLane;
+export type Destination = OutputSender | ActionScheduler;
 
 /** What one destination is to do about one record, if anything. */
-export type Verdict = { readonly send: Message } | { readonly refuse: DeadLetter } | undefined;
+export type Disposition = { readonly send: Message } | { readonly refuse: DeadLetter } | undefined;
 
 /** All that `deliver` can send to, and the judgement of which records go where. */
 export class Destinations {
   readonly all: readonly Destination[];
-  readonly own: ActionLane;
-  readonly named: ReadonlyMap<string, Lane>;
+  readonly own: ActionScheduler;
+  readonly named: ReadonlyMap<string, OutputSender>;
 
   constructor(
     private readonly config: OutputsConfig,
-    private readonly rules: Rules,
-    private readonly context: LaneContext & ActionContext,
+    private readonly rules: DeliveryRules,
+    private readonly context: OutputSenderContext & ActionContext,
   ) {
-    this.own = new ActionLane(context);
-    this.named = startLanes(config.outputs, context);
+    this.own = new ActionScheduler(context);
+    this.named = startOutputs(config.outputs, context);
     this.all = [this.own, ...this.named.values()];
   }
 
   /** Nothing is being sent: what is left, if anything, waits for a retry. */
-  get quiet(): boolean {
-    return this.all.every((destination) => destination.quiet);
+  get idle(): boolean {
+    return this.all.every((destination) => destination.idle);
   }
 
   /** Each destination reads at its own pace, so each judges for itself, under the rules of that moment. */
-  judge(record: ActionRecord, destination: Destination): Verdict {
+  judge(record: ActionRecord, destination: Destination): Disposition {
     if (feedsEngine(record.action)) return undefined;
     const named = outputNameOf(effectOf(record));
     const { messages, discarded } = route(this.config.routes, record, named);
@@ -53,7 +53,7 @@ export class Destinations {
   }
 
   /** For a dead letter, which goes to the output that it failed at and to no other. */
-  judgeAgain(record: ActionRecord, output: string | undefined, destination: Destination): Verdict {
+  judgeAgain(record: ActionRecord, output: string | undefined, destination: Destination): Disposition {
     if (destination !== (this.named.get(output ?? '') ?? this.own) || feedsEngine(record.action)) return undefined;
     const { messages } = route(this.config.routes, record, output);
     return this.vet(messages.get(output ?? '') ?? messageFor(record), output);
@@ -67,12 +67,12 @@ export class Destinations {
     await Promise.all(this.all.map((destination) => destination.close()));
   }
 
-  private vet(message: Message, output: string | undefined): Verdict {
+  private vet(message: Message, output: string | undefined): Disposition {
     const { record } = message;
     const effect = effectOf(record);
     const refuse = (kind: DeadLetter['kind'], reason: string) => ({ refuse: { output, kind, reason, message } });
     const what = JSON.stringify(`${record.action} ${record.target}`.slice(0, 200).trim());
-    if (!this.rules.permit(effect)) return refuse('not_permitted', `no loaded rule has the action ${what}`);
+    if (!this.rules.allows(effect)) return refuse('not_permitted', `no loaded rule has the action ${what}`);
     if (output !== undefined && !this.named.has(output)) {
       return refuse('no_such_output', `there is no output ${JSON.stringify(output)} (see --outputs)`);
     }

@@ -6,23 +6,23 @@ import type { Fetched, KafkaClient, Reader, RecordCursor } from '../../kafka/ind
 import { decodeAvroAction } from '../../sink/avro.js';
 import type { SinkCounters } from '../../sink/counters.js';
 import type { Message } from '../../sink/outputs/message.js';
-import type { DeadLetter, Parcel } from '../../sink/outputs/parcel.js';
+import type { DeadLetter, PendingMessage } from '../../sink/outputs/pending-message.js';
 import { type ActionRecord, decodeRecord } from '../../sink/record.js';
 import type { PipelineNumbers, Tracing } from '../../telemetry/index.js';
 import { KIND_HEADER, OUTPUT_HEADER, STAGE_HEADER } from '../dead-letter-record.js';
-import type { RecordSource } from './action-lane.js';
+import type { RecordSource } from './action-scheduler.js';
 import { targetOf } from './action-senders.js';
 import type { DeadLetterTopic } from './dead-letter-topic.js';
-import type { Destination, Destinations, Verdict } from './destinations.js';
-import type { Progress } from './progress.js';
+import type { Destination, Destinations, Disposition } from './destinations.js';
+import type { DeliveryProgress } from './progress.js';
 import { Rereader } from './rereader.js';
-import type { Rules } from './rules.js';
+import type { DeliveryRules } from './rules.js';
 import { WaitingRecords } from './waiting-records.js';
 
 export interface FeedContext {
   readonly kafka: KafkaClient;
   readonly destinations: Destinations;
-  readonly rules: Rules;
+  readonly rules: DeliveryRules;
   readonly deadLetters: DeadLetterTopic;
   /** The topic holds dead letters, not new records. */
   readonly resending: boolean;
@@ -56,12 +56,12 @@ function decode({ damage }: RecordCursor, value: Buffer | null): ActionRecord {
  */
 export class Feed {
   private readonly reader: Reader;
-  private readonly held = new Map<number, Progress>();
+  private readonly held = new Map<number, DeliveryProgress>();
   private readonly rereader: Rereader;
   private readonly waiting: WaitingRecords;
-  private readonly sources = new WeakMap<Progress, RecordSource>();
+  private readonly sources = new WeakMap<DeliveryProgress, RecordSource>();
   /** Work on the side, which reading must not outrun, and whose failure ends the feed. */
-  private pending: Promise<void>[] = [];
+  private storing: Promise<void>[] = [];
   private stopped = false;
   private pausedNow = false;
   private lostWaiting = 0;
@@ -71,7 +71,7 @@ export class Feed {
     readonly destination: Destination,
     private readonly context: FeedContext,
     /** From that offset on, the partition holds other records than were read. */
-    private readonly onRewritten: (progress: Progress, from: number) => void,
+    private readonly onRewritten: (progress: DeliveryProgress, from: number) => void,
   ) {
     this.reader = context.kafka.reader({ maxBytes: 2 << 20 });
     this.rereader = new Rereader(context.kafka);
@@ -81,17 +81,17 @@ export class Feed {
     });
   }
 
-  /** How long it has asked the brokers in vain. They answer for quiet partitions too. */
+  /** How long it has asked the brokers in vain. They answer for idle partitions too. */
   get stalledMs(): number {
     return this.askingSince === undefined ? 0 : Date.now() - this.askingSince;
   }
 
-  add(progress: Progress): void {
+  add(progress: DeliveryProgress): void {
     this.held.set(progress.at.partition, progress);
-    this.reader.seek(progress.at, progress.ledger(this.destination.name).next);
+    this.reader.seek(progress.at, progress.tracker(this.destination.name).next);
   }
 
-  remove(progress: Progress): void {
+  remove(progress: DeliveryProgress): void {
     this.held.delete(progress.at.partition);
     this.reader.remove(progress.at);
     if (progress.revoked) this.waiting.drop(progress);
@@ -118,7 +118,7 @@ export class Feed {
         // A partition may go and come back while earlier batches wait for room.
         const owners = batches.map(({ partition }) => this.held.get(partition));
         for (const [index, fetched] of batches.entries()) await this.read(fetched, owners[index]);
-        await Promise.all(this.pending.splice(0));
+        await Promise.all(this.storing.splice(0));
         if (this.atEnd()) this.destination.flush();
       }
     } finally {
@@ -129,15 +129,15 @@ export class Feed {
   private atEnd(): boolean {
     const { ends } = this.context;
     const { name } = this.destination;
-    return !!ends && [...this.held].every(([partition, of]) => of.ledger(name).next >= (ends.get(partition) ?? 0));
+    return !!ends && [...this.held].every(([partition, of]) => of.tracker(name).next >= (ends.get(partition) ?? 0));
   }
 
-  private async read(fetched: Fetched, progress: Progress | undefined): Promise<void> {
+  private async read(fetched: Fetched, progress: DeliveryProgress | undefined): Promise<void> {
     if (!progress) return;
     if (fetched.lost && fetched.lost.cause !== 'retention') return this.onRewritten(progress, fetched.lost.to);
     const { destination, context } = this;
     const { records, lost, topic, partition } = fetched;
-    const ledger = progress.ledger(destination.name);
+    const tracker = progress.tracker(destination.name);
     const end = context.ends ? (context.ends.get(partition) ?? 0) : Number.POSITIVE_INFINITY;
     const gone = () => this.stopped || progress.revoked;
     const ready = () => gone() || !(destination.high || this.pausedNow || this.waiting.full);
@@ -151,17 +151,17 @@ export class Feed {
       );
     }
     for (let count = 1; records.next() && records.offset < end; count++) {
-      if (count % RECORDS_A_TURN === 0) await Promise.all([...this.pending.splice(0), turn()]);
+      if (count % RECORDS_A_TURN === 0) await Promise.all([...this.storing.splice(0), turn()]);
       if (!ready()) await destination.changed.until(ready);
       if (gone()) return;
       const next = (records.damage?.lastOffset ?? records.offset) + 1;
-      this.handle(records, progress, ledger.take(records.offset, next));
+      this.handle(records, progress, tracker.take(records.offset, next));
     }
-    ledger.next = lost ? fetched.nextOffset : Math.max(ledger.next, Math.min(fetched.nextOffset, end));
+    tracker.next = lost ? fetched.nextOffset : Math.max(tracker.next, Math.min(fetched.nextOffset, end));
     if (fetched.nextOffset >= end && !gone()) this.reader.pause(progress.at);
   }
 
-  private handle(records: RecordCursor, progress: Progress, settle: () => void): void {
+  private handle(records: RecordCursor, progress: DeliveryProgress, settle: () => void): void {
     const { destinations, deadLetters, resending } = this.context;
     const own = this.destination === destinations.own;
     const { offset } = records;
@@ -193,26 +193,26 @@ export class Feed {
     return { record, offset: records.offset, output: output && fromBytes(output), traceparent };
   }
 
-  private judge({ record, output }: Read): Verdict {
+  private judge({ record, output }: Read): Disposition {
     const { destinations, resending } = this.context;
     return resending
       ? destinations.judgeAgain(record, output, this.destination)
       : destinations.judge(record, this.destination);
   }
 
-  private admit(read: Read, progress: Progress, done: () => void): void {
-    const verdict = this.judge(read);
-    if (verdict && this.waiting.mustWait(read.record, 'refuse' in verdict)) {
+  private admit(read: Read, progress: DeliveryProgress, done: () => void): void {
+    const disposition = this.judge(read);
+    if (disposition && this.waiting.mustWait(read.record, 'refuse' in disposition)) {
       this.waiting.add(read.record, progress, () => this.dispatch(read, this.judge(read), progress, done));
-    } else this.dispatch(read, verdict, progress, done);
+    } else this.dispatch(read, disposition, progress, done);
   }
 
-  private dispatch(read: Read, verdict: Verdict, progress: Progress, done: () => void): void {
-    if (!verdict) done();
-    else if ('refuse' in verdict) this.track(this.refuse(verdict.refuse), done);
+  private dispatch(read: Read, disposition: Disposition, progress: DeliveryProgress, done: () => void): void {
+    if (!disposition) done();
+    else if ('refuse' in disposition) this.track(this.refuse(disposition.refuse), done);
     else {
-      const parcel = { ...this.parcelOf(verdict.send, read, progress), done };
-      this.destination.offer(parcel, this.sourceOf(progress), read.offset);
+      const pending = { ...this.pendingMessageOf(disposition.send, read, progress), done };
+      this.destination.offer(pending, this.sourceOf(progress), read.offset);
     }
   }
 
@@ -225,12 +225,16 @@ export class Feed {
 
   private track(work: Promise<void>, done: () => void): void {
     const finished = work.then(done);
-    // A failure is raised where the pending work is awaited, which may be some turns from now.
+    // A failure is raised where that work is awaited, which may be some turns from now.
     finished.catch(() => {});
-    this.pending.push(finished);
+    this.storing.push(finished);
   }
 
-  private parcelOf(message: Message, { offset, traceparent }: Read, progress: Progress): Omit<Parcel, 'done'> {
+  private pendingMessageOf(
+    message: Message,
+    { offset, traceparent }: Read,
+    progress: DeliveryProgress,
+  ): Omit<PendingMessage, 'done'> {
     const { tracing, resending } = this.context;
     const { id, rule, action } = message.record;
     const record = tracing && { ...progress.at, offset: String(offset), traceparent };
@@ -242,7 +246,7 @@ export class Feed {
     };
   }
 
-  private sourceOf(progress: Progress): RecordSource {
+  private sourceOf(progress: DeliveryProgress): RecordSource {
     const source: RecordSource = this.sources.get(progress) ?? {
       reread: (...request) => new Promise((resolve) => this.track(this.reread(progress, ...request), resolve)),
     };
@@ -252,7 +256,7 @@ export class Feed {
 
   /** Each record is judged again, under the rules of the moment. */
   private async reread(
-    progress: Progress,
+    progress: DeliveryProgress,
     ...[from, wanted, found]: Parameters<RecordSource['reread']>
   ): Promise<void> {
     const records = await this.rereader.read(progress, from);
@@ -265,10 +269,11 @@ export class Feed {
       } catch {
         continue;
       }
-      const verdict = this.judge(read);
+      const disposition = this.judge(read);
       seen ||= read.offset === from;
-      if (verdict && 'send' in verdict) found(read.offset, this.parcelOf(verdict.send, read, progress));
-      else if (verdict && read.offset === from) await this.refuse(verdict.refuse);
+      if (disposition && 'send' in disposition)
+        found(read.offset, this.pendingMessageOf(disposition.send, read, progress));
+      else if (disposition && read.offset === from) await this.refuse(disposition.refuse);
     }
     if (seen) return;
     const { numbers, log } = this.context;

@@ -6,14 +6,14 @@ import type { LanguagePlugin } from '../../processor/language.js';
 import { SinkCounters } from '../../sink/counters.js';
 import { type OutputsConfig, readOutputsFile } from '../../sink/outputs/config.js';
 import type { OutputType } from '../../sink/outputs/output.js';
-import type { DeadLetter } from '../../sink/outputs/parcel.js';
+import type { DeadLetter } from '../../sink/outputs/pending-message.js';
 import { PipelineNumbers, startTelemetry, startTracing, type TelemetryView } from '../../telemetry/index.js';
 import { checkAppId } from '../stream/topics.js';
+import { DeliveryConsumer } from './consumer.js';
 import { DeadLetterTopic } from './dead-letter-topic.js';
 import { Destinations } from './destinations.js';
-import { Member } from './member.js';
 import { resendFile } from './resend-file.js';
-import { Rules } from './rules.js';
+import { DeliveryRules } from './rules.js';
 import type { DeliverSettings } from './settings.js';
 
 export interface DeliverOptions {
@@ -39,14 +39,14 @@ async function findEnds(kafka: KafkaClient, topic: string, untilEnd: boolean, lo
   return undefined;
 }
 
-class Delivery {
+class DeliveryProcess {
   private readonly numbers = new PipelineNumbers();
   private readonly counters = new SinkCounters();
   private readonly appId: string;
-  private readonly rules: Rules;
+  private readonly rules: DeliveryRules;
   private readonly closers: (() => unknown)[] = [];
   private destinations: Destinations | undefined;
-  private member: Member | undefined;
+  private consumer: DeliveryConsumer | undefined;
   private stopping = false;
   private stop: (error?: unknown) => void = () => {};
 
@@ -57,7 +57,7 @@ class Delivery {
     options: DeliverOptions,
   ) {
     this.appId = checkAppId(settings.appId);
-    this.rules = new Rules(settings, log, this.numbers, options.plugins);
+    this.rules = new DeliveryRules(settings, log, this.numbers, options.plugins);
   }
 
   async run(): Promise<void> {
@@ -71,7 +71,7 @@ class Delivery {
       this.stopping = true;
       const { shutdownTimeout } = this.settings;
       const limit = sleep((shutdownTimeout + LEAVING_SECONDS) * 1000, undefined, { ref: false });
-      await Promise.race([this.member?.leave(shutdownTimeout), limit]).finally(async () => {
+      await Promise.race([this.consumer?.leave(shutdownTimeout), limit]).finally(async () => {
         for (const close of this.closers.reverse()) await close();
       });
     }
@@ -116,31 +116,36 @@ class Delivery {
     const destinations = new Destinations(this.config, rules, context);
     this.destinations = destinations;
     const feeding = { kafka, rules, destinations, deadLetters, resending, ends, counters, numbers, tracing, log };
-    this.member = new Member(topic, `${appId}.${resending ? 'resend' : 'deliver'}`, settings.commitInterval, feeding);
-    await this.member.ended;
+    this.consumer = new DeliveryConsumer(
+      topic,
+      `${appId}.${resending ? 'resend' : 'deliver'}`,
+      settings.commitInterval,
+      feeding,
+    );
+    await this.consumer.ended;
     const total = (key: 'delivered' | 'deadLetters') => counters.outputs().reduce((sum, of) => sum + of[key], 0);
     log(Level.notice, `delivered ${total('delivered')}, with ${total('deadLetters')} dead letters`);
   }
 
   private view(): TelemetryView {
-    const cutOff = ({ group }: Member) => Date.now() - group.lastContact > CUT_OFF_MS;
+    const cutOff = ({ group }: DeliveryConsumer) => Date.now() - group.lastContact > CUT_OFF_MS;
     return {
       command: 'deliver',
       appId: this.appId,
       numbers: this.numbers,
       rules: () => this.rules.current,
       outputs: () => this.counters.outputs(),
-      partitions: () => this.member?.view() ?? [],
+      partitions: () => this.consumer?.view() ?? [],
       unhealthy: () => {
-        const { member, settings } = this;
+        const { consumer, settings } = this;
         // A restart would cure neither a dead receiver nor brokers that do not answer at all.
-        if (!member || cutOff(member) || member.stalledMs <= settings.stallTimeout * 1000) return undefined;
-        return `no fetch has been answered for ${Math.round(member.stalledMs / 1000)} s`;
+        if (!consumer || cutOff(consumer) || consumer.stalledMs <= settings.stallTimeout * 1000) return undefined;
+        return `no fetch has been answered for ${Math.round(consumer.stalledMs / 1000)} s`;
       },
       unready: () => {
         if (this.stopping) return 'stopping';
-        if (!this.member?.assigned) return 'joining the consumer group';
-        return cutOff(this.member) ? 'cut off from the brokers' : undefined;
+        if (!this.consumer?.assigned) return 'joining the consumer group';
+        return cutOff(this.consumer) ? 'cut off from the brokers' : undefined;
       },
     };
   }
@@ -157,6 +162,6 @@ export async function runDeliver(settings: DeliverSettings, log: Log, options: D
       ? { outputs: [], routes: [] }
       : await readOutputsFile(outputs, { outputTypes: options.outputTypes, allowExec, kafka: settings });
   if (settings.resendFile !== undefined) return resendFile(settings.resendFile, config, settings, log);
-  await new Delivery(settings, config, log, options).run();
+  await new DeliveryProcess(settings, config, log, options).run();
   return 0;
 }

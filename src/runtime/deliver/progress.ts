@@ -1,16 +1,16 @@
 import { SecantError } from '../../base/errors.js';
 import type { PartitionOffset, TopicPartition } from '../../kafka/index.js';
-import { Ledger } from '../../sink/outputs/parcel.js';
+import { PositionTracker } from '../../sink/outputs/position-tracker.js';
 import { TargetPositions } from './target-positions.js';
 
 const FORMAT = 1;
 /** What brokers allow by default, less a margin. */
 const LONGEST_METADATA = 4000;
 
-type Metadata = Partial<Record<'format' | 'ahead' | 'targets', unknown>>;
+type OffsetMetadata = Partial<Record<'format' | 'ahead' | 'targets', unknown>>;
 
-function metadataOf({ metadata, topic }: PartitionOffset): Metadata {
-  let stored: Metadata;
+function metadataOf({ metadata, topic }: PartitionOffset): OffsetMetadata {
+  let stored: OffsetMetadata;
   try {
     stored = Object(JSON.parse(metadata ?? ''));
   } catch {
@@ -27,8 +27,8 @@ function metadataOf({ metadata, topic }: PartitionOffset): Metadata {
  * How far each destination has got in one partition. The committed offset is that of the slowest, so
  * that lag means what it says. The offset's metadata holds how far ahead of it the others are.
  */
-export class Progress {
-  private readonly ledgers = new Map<string, Ledger>();
+export class DeliveryProgress {
+  private readonly trackers = new Map<string, PositionTracker>();
   readonly targets: TargetPositions;
   /** The partition's end, when it was last seen. */
   stable = 0;
@@ -50,25 +50,25 @@ export class Progress {
     for (const name of destinations) {
       const lead = leads.get(name);
       const ahead = typeof lead === 'number' && Number.isSafeInteger(lead) && lead > 0 ? lead : 0;
-      this.ledgers.set(name, new Ledger((stored?.offset ?? start) + ahead));
+      this.trackers.set(name, new PositionTracker((stored?.offset ?? start) + ahead));
     }
   }
 
-  ledger(destination: string): Ledger {
-    const ledger = this.ledgers.get(destination);
-    if (!ledger) throw new Error(`no ledger for ${destination}`);
-    return ledger;
+  tracker(destination: string): PositionTracker {
+    const tracker = this.trackers.get(destination);
+    if (!tracker) throw new Error(`no tracker for ${destination}`);
+    return tracker;
   }
 
   get settled(): number {
-    return Math.min(...[...this.ledgers.values()].map((ledger) => ledger.settled));
+    return Math.min(...[...this.trackers.values()].map((tracker) => tracker.settled));
   }
 
   offset(): PartitionOffset {
     const offset = this.settled;
-    const leads = [...this.ledgers].map(([name, ledger]) => [name, ledger.settled - offset] as const);
+    const leads = [...this.trackers].map(([name, tracker]) => [name, tracker.settled - offset] as const);
     const ahead = leads.filter(([, lead]) => lead > 0);
-    let targets = this.targets.stored(offset, this.ledger('').next);
+    let targets = this.targets.stored(offset, this.tracker('').next);
     for (;;) {
       const metadata = JSON.stringify({ format: FORMAT, ahead: Object.fromEntries(ahead), targets });
       if (metadata.length <= LONGEST_METADATA) return { ...this.at, offset, metadata };
@@ -79,10 +79,10 @@ export class Progress {
   }
 
   /** Gives what takes its place, in which no destination is past that offset. */
-  rewound(to: number): Progress {
+  rewound(to: number): DeliveryProgress {
     this.superseded = true;
-    const next = new Progress(this.at, to, undefined, [...this.ledgers.keys()]);
-    for (const [name, { settled }] of this.ledgers) next.ledger(name).next = Math.min(settled, to);
+    const next = new DeliveryProgress(this.at, to, undefined, [...this.trackers.keys()]);
+    for (const [name, { settled }] of this.trackers) next.tracker(name).next = Math.min(settled, to);
     return next;
   }
 }

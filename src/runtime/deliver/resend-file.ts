@@ -7,8 +7,8 @@ import { reasonOf } from '../../base/system-error.js';
 import { SinkCounters } from '../../sink/counters.js';
 import type { OutputsConfig } from '../../sink/outputs/config.js';
 import { DeadLetterFile, decodeStored } from '../../sink/outputs/dead-letters.js';
-import { startLanes } from '../../sink/outputs/lane.js';
-import type { DeadLetter } from '../../sink/outputs/parcel.js';
+import { startOutputs } from '../../sink/outputs/output-sender.js';
+import type { DeadLetter } from '../../sink/outputs/pending-message.js';
 import type { DeliverSettings } from './settings.js';
 
 /** Moves the file aside, since a run may go on adding to it. What an interrupted attempt left is taken first. */
@@ -37,8 +37,8 @@ export async function resendFile(
     failed++;
     return again.add(letter);
   };
-  const lanes = startLanes(config.outputs, { log, counters, deadLetter, kafka: settings });
-  const patience = settings.shutdownTimeout;
+  const senders = startOutputs(config.outputs, { log, counters, deadLetter, kafka: settings });
+  const timeout = settings.shutdownTimeout;
   let number = 0;
   for await (const read of createInterface({ input: createReadStream(claimed) })) {
     const line = read.trim();
@@ -54,15 +54,15 @@ export async function resendFile(
       continue;
     }
     const { message, output } = stored;
-    const lane = lanes.get(output ?? '');
-    while (lane?.high && lane.stalledFor < patience) await sleep(5);
-    if (!lane) void deadLetter({ output, kind: 'no_such_output', reason: `there is no output "${output}"`, message });
-    else if (lane.full) void deadLetter({ output, kind: 'queue_full', reason: 'the queue was full', message });
-    else lane.offer({ message, done() {}, resent: true });
+    const sender = senders.get(output ?? '');
+    while (sender?.high && sender.stalledFor < timeout) await sleep(5);
+    if (!sender) void deadLetter({ output, kind: 'no_such_output', reason: `there is no output "${output}"`, message });
+    else if (sender.full) void deadLetter({ output, kind: 'queue_full', reason: 'the queue was full', message });
+    else sender.offer({ message, done() {}, resent: true });
   }
-  while ([...lanes.values()].some((lane) => !lane.empty && lane.stalledFor < patience)) await sleep(5);
-  for (const [output, lane] of lanes) {
-    for (const { message } of await lane.close()) {
+  while ([...senders.values()].some((sender) => !sender.empty && sender.stalledFor < timeout)) await sleep(5);
+  for (const [output, sender] of senders) {
+    for (const { message } of await sender.close()) {
       void deadLetter({ output, kind: 'unsent_at_exit', reason: 'it was not delivered before the exit', message });
     }
   }

@@ -3,9 +3,9 @@ import { Level, type Log } from '../../base/log.js';
 import { type KafkaClient, KafkaError } from '../../kafka/index.js';
 import type { Effect } from '../../processor/effect.js';
 import { type LanguagePlugin, loadRules } from '../../processor/language.js';
+import { allowsAction, matchesSignature, signaturesOf } from '../../rules/action-signature.js';
 import { formatDiagnostic } from '../../rules/diagnostic.js';
 import type { RuleSet } from '../../rules/model.js';
-import { hasShape, permits, shapesOf } from '../../rules/permits.js';
 import { unreadPerl } from '../../rules/unread-perl.js';
 import type { ActionRecord } from '../../sink/record.js';
 import type { PipelineNumbers } from '../../telemetry/index.js';
@@ -18,7 +18,7 @@ const EXCHANGE_MS = 10_000;
 const REPORT_MS = 60_000;
 
 /** The rules whose actions may be performed: those in the files, and those that were lately in any process's files. */
-export class Rules {
+export class DeliveryRules {
   /** Rises whenever more may have come to be allowed. */
   revision = 0;
   private readonly settings: DeliverSettings;
@@ -50,7 +50,7 @@ export class Rules {
     });
     this.edition = this.reloader.asTheyAre();
     this.memory = new ActionMemory(this.settings.actionMemory);
-    this.memory.use(shapesOf(this.current));
+    this.memory.use(signaturesOf(this.current));
   }
 
   get current(): RuleSet {
@@ -63,9 +63,12 @@ export class Rules {
     return untilEnd || resend ? 0 : rulesWait * 1000;
   }
 
-  permit({ action, words }: Effect): boolean {
+  allows({ action, words }: Effect): boolean {
     const raw = this.settings.rawSubstitution;
-    return permits(this.current, action, words, raw) || this.memory.some((at) => hasShape(at, action, words, raw));
+    return (
+      allowsAction(this.current, action, words, raw) ||
+      this.memory.some((at) => matchesSignature(at, action, words, raw))
+    );
   }
 
   /** Tells of a record that waits for newer rules, at most once a minute. */
@@ -87,7 +90,7 @@ export class Rules {
     if (!edition) return;
     const { rules } = edition;
     this.edition = edition;
-    this.memory.use(shapesOf(rules));
+    this.memory.use(signaturesOf(rules));
     this.revision++;
     this.log(Level.notice, `reloaded ${rules.rules.length} rules`, { version: rules.version });
     void this.exchange?.();

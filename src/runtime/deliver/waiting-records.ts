@@ -1,5 +1,5 @@
 import { type ActionRecord, effectOf, recordKey } from '../../sink/record.js';
-import type { Rules } from './rules.js';
+import type { DeliveryRules } from './rules.js';
 
 const MOST_RECORDS = 10_000;
 const MOST_CHARACTERS = 16 << 20;
@@ -28,7 +28,7 @@ const sizeOf = ({ text, target, operation }: ActionRecord) => text.length + targ
  * up. Later records of its operation wait behind it, and all others pass.
  */
 export class WaitingRecords {
-  private readonly rules: Rules;
+  private readonly rules: DeliveryRules;
   private readonly hooks: WaitingHooks;
   /** Oldest first. */
   private readonly all = new Set<Waiting>();
@@ -38,7 +38,7 @@ export class WaitingRecords {
   private flooded = false;
   private timer: NodeJS.Timeout | undefined;
 
-  constructor(rules: Rules, hooks: WaitingHooks) {
+  constructor(rules: DeliveryRules, hooks: WaitingHooks) {
     this.rules = rules;
     this.hooks = hooks;
   }
@@ -55,7 +55,7 @@ export class WaitingRecords {
   /** `refused` says that the record would now go to dead letters, for whatever reason. */
   mustWait(record: ActionRecord, refused: boolean): boolean {
     if (this.all.size > 0 && this.countByKey.has(recordKey(record))) return true;
-    return refused && this.rules.waitMs > 0 && !this.rules.permit(effectOf(record));
+    return refused && this.rules.waitMs > 0 && !this.rules.allows(effectOf(record));
   }
 
   /** `proceed` is called once it is the record's turn, and the rules allow it or its time is up. */
@@ -104,7 +104,7 @@ export class WaitingRecords {
   private isAllowed(waiting: Waiting): boolean {
     const rules = this.rules;
     if (waiting.refusedBy === rules.revision) return false;
-    if (rules.permit(effectOf(waiting.record))) return true;
+    if (rules.allows(effectOf(waiting.record))) return true;
     waiting.refusedBy = rules.revision;
     rules.reportWaiting(waiting.record);
     return false;

@@ -70,7 +70,7 @@ export class RunLoop {
     let supply: Supply = 'idle';
     // A backlog on disk can wait for a slow receiver. Live lines never do.
     if (performer.congested && !this.caughtUp) {
-      this.wakeAfter(() => performer.relieved());
+      this.wakeAfter(() => performer.waitForRoom());
       if (session.started) session.feeder.tick(session.engine);
     } else if (session.settings.clock === 'event' && performer.busy) this.wakeAfter(() => performer.idle());
     else supply = this.feed();

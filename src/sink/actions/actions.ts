@@ -5,7 +5,7 @@ import type { SinkCounters } from '../counters.js';
 import { pathOf } from '../path.js';
 import type { PerformerSettings } from '../settings.js';
 import { execCommand, shellCommand } from '../shell/command.js';
-import { Budget, type Done } from './backlog.js';
+import { Budget, type Done } from './budget.js';
 import { Children } from './children.js';
 import { Files } from './files.js';
 import { type SocketKind, Sockets } from './sockets.js';
@@ -90,7 +90,7 @@ export class Actions {
     );
   }
 
-  async relieved(givenUp: () => boolean): Promise<void> {
+  async waitForRoom(givenUp: () => boolean): Promise<void> {
     if (await this.waitWhile(() => this.congested && !givenUp(), STALL_SECONDS)) return;
     this.stuck.bytes = this.budget.used;
     this.stuck.children = this.counters.childrenWaiting;

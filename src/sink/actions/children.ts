@@ -10,7 +10,7 @@ import type { SinkCounters } from '../counters.js';
 import { describeExit, signalGroup } from '../process-group.js';
 import type { PerformerSettings } from '../settings.js';
 import type { Argv } from '../shell/command.js';
-import { Backlog, type Budget, type Done } from './backlog.js';
+import { type Budget, BudgetShare, type Done } from './budget.js';
 
 export interface Job {
   readonly argv: Argv;
@@ -74,9 +74,9 @@ export class Children {
     { waiting: [], running: 0 },
   ];
   private readonly running = new Map<ChildProcess, { job: Job; startedAt: number }>();
-  /** Those that have not yet used up our patience. */
-  private readonly young = new Set<ChildProcess>();
-  private readonly backlog: Backlog;
+  /** Those that are younger than `childPatience`. */
+  private readonly awaited = new Set<ChildProcess>();
+  private readonly share: BudgetShare;
   private scheduled = false;
   private onIdle: (() => void)[] = [];
 
@@ -87,11 +87,11 @@ export class Children {
     private readonly stdout: number,
     private readonly beforeStart: () => void,
   ) {
-    this.backlog = new Backlog(budget);
+    this.share = new BudgetShare(budget);
   }
 
   get busy(): boolean {
-    return this.scheduled || this.young.size > 0;
+    return this.scheduled || this.awaited.size > 0;
   }
 
   idle(): Promise<void> {
@@ -103,7 +103,7 @@ export class Children {
     if (this.counters.childrenWaiting >= this.settings.maxWaitingChildren) {
       throw new Error('too many commands are waiting (see --max-children and --max-waiting-children)');
     }
-    const started = this.backlog.admit(job.command.length + (job.input?.length ?? 0), (error) => {
+    const started = this.share.admit(job.command.length + (job.input?.length ?? 0), (error) => {
       if (error) job.done(error);
     });
     if (!started) return;
@@ -129,7 +129,7 @@ export class Children {
       child.unref();
     }
     this.running.clear();
-    this.young.clear();
+    this.awaited.clear();
     this.counters.childrenRunning = 0;
     this.counters.childrenWaiting = 0;
     this.wake();
@@ -175,7 +175,7 @@ export class Children {
     if (child.stdout) readLines(child.stdout, (line) => this.running.has(child) && job.onLine?.(line));
     pool.running++;
     this.running.set(child, { job, startedAt: Math.floor(Date.now() / 1000) });
-    this.young.add(child);
+    this.awaited.add(child);
     this.counters.childrenStarted++;
     this.counters.childrenRunning++;
 
@@ -183,7 +183,7 @@ export class Children {
     const after = (ms: number, act: () => void) => setTimeout(act, Math.min(ms, 2 ** 31 - 1)).unref();
     const timers = [
       after(this.settings.childPatience * 1000, () => {
-        this.young.delete(child);
+        this.awaited.delete(child);
         this.wake();
       }),
     ];
@@ -206,7 +206,7 @@ export class Children {
     child.on('close', (code, signal) => {
       for (const timer of timers) clearTimeout(timer);
       if (!this.running.delete(child)) return;
-      this.young.delete(child);
+      this.awaited.delete(child);
       pool.running--;
       this.counters.childrenRunning--;
       if (pool.waiting.length > 0) this.schedule();

@@ -2,7 +2,7 @@ import { closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs';
 import { codeOf } from '../../base/system-error.js';
 import type { Bytes } from '../../base/text.js';
 import { OpenCache } from '../open-cache.js';
-import { Backlog, type Budget, type Done } from './backlog.js';
+import { type Budget, BudgetShare, type Done } from './budget.js';
 
 const { O_APPEND, O_CREAT, O_NOCTTY, O_NONBLOCK, O_WRONLY } = constants;
 /** Without O_NONBLOCK, opening a pipe that nobody reads would never return. */
@@ -32,11 +32,11 @@ class Device {
 
   constructor(
     private readonly fd: number,
-    private readonly backlog: Backlog,
+    private readonly share: BudgetShare,
   ) {}
 
   write(text: Bytes, whenDone: Done): void {
-    const done = this.backlog.admit(text.length, whenDone);
+    const done = this.share.admit(text.length, whenDone);
     if (done && this.waiting.push({ data: Buffer.from(text, 'latin1'), done }) === 1) this.pump();
   }
 
@@ -193,7 +193,7 @@ export class Files {
     }
     if (fstatSync(fd).isFile()) return fd;
     this.lingering = this.lingering.filter((device) => device.busy);
-    if (this.lingering.length < this.limit) return new Device(fd, new Backlog(this.budget));
+    if (this.lingering.length < this.limit) return new Device(fd, new BudgetShare(this.budget));
     closeSync(fd);
     throw new Error('too many pipes are waiting for their readers (see --max-open-outputs)');
   }

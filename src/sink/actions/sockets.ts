@@ -1,13 +1,13 @@
 import { type Bytes, fromBytes } from '../../base/text.js';
 import { OpenCache } from '../open-cache.js';
-import { Backlog, type Budget, type Done } from './backlog.js';
-import { type Channel, streamChannel, udpChannel, unixDatagramChannel } from './channels.js';
+import { type Budget, BudgetShare, type Done } from './budget.js';
+import { streamTransport, type Transport, udpTransport, unixDatagramTransport } from './transports.js';
 
 export type SocketKind = 'udgram' | 'ustream' | 'udpsock' | 'tcpsock';
 
-interface Connection {
-  readonly channel: Channel;
-  readonly backlog: Backlog;
+interface OpenSocket {
+  readonly transport: Transport;
+  readonly share: BudgetShare;
   unsent: number;
 }
 
@@ -23,34 +23,38 @@ function peerOf(target: Bytes): { host: string; port: number } {
 
 /** The sockets of the udgram, ustream, udpsock and tcpsock actions. They open on demand. */
 export class Sockets {
-  private readonly open: OpenCache<Connection>;
-  private readonly relays: OpenCache<Connection>;
+  private readonly open: OpenCache<OpenSocket>;
+  private readonly relays: OpenCache<OpenSocket>;
   /** Those with messages under way, whether or not they are still in a cache. */
-  private readonly sending = new Set<Connection>();
+  private readonly sending = new Set<OpenSocket>();
 
   constructor(
     private readonly limit: number,
     private readonly budget: Budget,
     private readonly timeoutSeconds: number,
   ) {
-    this.open = new OpenCache(limit, ({ channel }) => channel.end());
-    this.relays = new OpenCache(Math.min(limit, MOST_RELAYS), ({ channel }) => channel.end());
+    this.open = new OpenCache(limit, ({ transport }) => transport.end());
+    this.relays = new OpenCache(Math.min(limit, MOST_RELAYS), ({ transport }) => transport.end());
   }
 
   send(kind: SocketKind, target: Bytes, text: Bytes, whenDone: Done): void {
     const cache = kind === 'udgram' ? this.relays : this.open;
     const name = `${kind} ${target}`;
     let found = cache.get(name);
-    if (!found || found.channel.ended) {
+    if (!found || found.transport.ended) {
       if (this.sending.size >= 2 * this.limit) throw new Error('too many sockets are busy (see --max-open-outputs)');
-      found = cache.add(name, { channel: this.connect(kind, target), backlog: new Backlog(this.budget), unsent: 0 });
+      found = cache.add(name, {
+        transport: this.connect(kind, target),
+        share: new BudgetShare(this.budget),
+        unsent: 0,
+      });
     }
     const connection = found;
-    const done = connection.backlog.admit(text.length, whenDone);
+    const done = connection.share.admit(text.length, whenDone);
     if (!done) return;
     connection.unsent++;
     this.sending.add(connection);
-    connection.channel.send(Buffer.from(text, 'latin1'), (error) => {
+    connection.transport.send(Buffer.from(text, 'latin1'), (error) => {
       if (--connection.unsent === 0) this.sending.delete(connection);
       done(error);
     });
@@ -66,13 +70,13 @@ export class Sockets {
   }
 
   abandon(error: Error): void {
-    for (const { channel } of [...this.sending]) channel.destroy(error);
+    for (const { transport } of [...this.sending]) transport.destroy(error);
   }
 
-  private connect(kind: SocketKind, target: Bytes): Channel {
-    if (kind === 'udgram') return unixDatagramChannel(Buffer.from(target, 'latin1'));
-    if (kind === 'ustream') return streamChannel({ path: fromBytes(target) }, this.timeoutSeconds);
+  private connect(kind: SocketKind, target: Bytes): Transport {
+    if (kind === 'udgram') return unixDatagramTransport(Buffer.from(target, 'latin1'));
+    if (kind === 'ustream') return streamTransport({ path: fromBytes(target) }, this.timeoutSeconds);
     const { host, port } = peerOf(target);
-    return kind === 'udpsock' ? udpChannel(host, port) : streamChannel({ host, port }, this.timeoutSeconds);
+    return kind === 'udpsock' ? udpTransport(host, port) : streamTransport({ host, port }, this.timeoutSeconds);
   }
 }

@@ -1,6 +1,6 @@
 /** Which output stands in for which, as the outputs file says it. */
 import type { Policy } from './policy.js';
-import type { Route } from './routes.js';
+import type { OutputRoute } from './routes.js';
 
 export type Fail = (path: readonly PropertyKey[], message: string) => never;
 
@@ -31,7 +31,11 @@ export function linkBackups(outputs: readonly { name: string; policy: Policy }[]
 }
 
 /** A backup gets records from the output that it stands in for, so a route that lists both sends to that one only. */
-export function withoutBackups(routes: readonly Route[], backups: ReadonlyMap<string, string>, fail: Fail): Route[] {
+export function withoutBackups(
+  routes: readonly OutputRoute[],
+  backups: ReadonlyMap<string, string>,
+  fail: Fail,
+): OutputRoute[] {
   const primaries = new Map([...backups].map(([primary, backup]) => [backup, primary]));
   return routes.map((route, index) => {
     for (const name of route.to) {

@@ -7,8 +7,8 @@ import { type Fail, linkBackups, withoutBackups } from './backups.js';
 import { spelling } from './fields.js';
 import type { OutputContext, OutputType, SchemaIssue, SettingsSchema } from './output.js';
 import { type Policy, policySchema } from './policy.js';
-import { type Route, routeSchema } from './routes.js';
-import { Template } from './template.js';
+import { type OutputRoute, routeSchema } from './routes.js';
+import { MessageTemplate } from './template.js';
 import { builtInTypes } from './types/index.js';
 
 export interface OutputSpec {
@@ -16,14 +16,14 @@ export interface OutputSpec {
   readonly type: OutputType;
   readonly settings: unknown;
   readonly policy: Policy;
-  readonly template: Template;
+  readonly template: MessageTemplate;
   /** The output that gets what this one cannot deliver. */
   readonly backup?: string | undefined;
 }
 
 export interface OutputsConfig {
   readonly outputs: readonly OutputSpec[];
-  readonly routes: readonly Route[];
+  readonly routes: readonly OutputRoute[];
   readonly deadLetterFile?: string | undefined;
 }
 
@@ -130,7 +130,7 @@ export async function readOutputsFile(path: string, options: ReadOptions = {}): 
       fail(at, 'runs a program, which needs --allow-exec');
     const source = policy.template ?? type.defaultTemplate?.(settings) ?? '%text%';
     try {
-      outputs.push({ name, type, settings, policy, template: new Template(templates.get(source) ?? source) });
+      outputs.push({ name, type, settings, policy, template: new MessageTemplate(templates.get(source) ?? source) });
     } catch (error) {
       fail(templates.has(source) ? ['templates', source] : [...at, 'template'], messageOf(error));
     }

@@ -62,7 +62,7 @@ export class Connection implements Writer {
     return output;
   }
 
-  private prepare({ parcel: { message }, span }: Entry): Delivery {
+  private prepare({ pending: { message }, span }: Entry): Delivery {
     const { type, template, settings } = this.spec;
     const body = template.render(message, { encode: (value, json) => type.escape?.(value, settings, json) ?? value });
     return { ...message, body, traceparent: span?.traceparent };

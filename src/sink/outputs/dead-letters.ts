@@ -4,7 +4,7 @@ import { Level, type Log } from '../../base/log.js';
 import { fromBytes, toBytes } from '../../base/text.js';
 import { checkRecord } from '../record.js';
 import { type Message, messageFor } from './message.js';
-import type { DeadLetter } from './parcel.js';
+import type { DeadLetter } from './pending-message.js';
 import { FACILITIES, facilityOf, SEVERITIES, severityOf } from './priority.js';
 
 const FORMAT = 1;

@@ -4,7 +4,7 @@ import type { ConnectionOptions } from 'node:tls';
 import { z } from 'zod';
 import { messageOf } from '../../base/errors.js';
 import { facilityOf, severityOf } from './priority.js';
-import { Template } from './template.js';
+import { MessageTemplate } from './template.js';
 
 /** For `transform`: what `convert` throws becomes an issue at that key. */
 export function checked<In, Out>(convert: (value: In) => Out): (value: In, context: z.RefinementCtx) => Out {
@@ -50,7 +50,7 @@ export function spelling<Word extends string>(words: readonly Word[], written: u
 export const choice = <const Words extends readonly [string, ...string[]]>(words: Words) =>
   z.preprocess((written) => spelling(words, written) ?? written, z.enum(words));
 
-export const template = text.transform(checked((source) => new Template(source)));
+export const template = text.transform(checked((source) => new MessageTemplate(source)));
 
 export const oneOrMore = z
   .union([text, z.array(text).min(1)], expected('text or a list of texts'))
@@ -73,8 +73,12 @@ export const command = z
   .pipe(z.tuple([z.string().min(1)], z.string()));
 
 /** A template whose result must be a facility or a severity, if that can be told at load. */
-export function priorityTemplate(kind: 'facility' | 'severity', source: string, groups?: readonly string[]): Template {
-  const compiled = new Template(source, groups);
+export function priorityTemplate(
+  kind: 'facility' | 'severity',
+  source: string,
+  groups?: readonly string[],
+): MessageTemplate {
+  const compiled = new MessageTemplate(source, groups);
   const codeOf = kind === 'facility' ? facilityOf : severityOf;
   if (compiled.constant && codeOf(source) === undefined) throw new Error(`there is no ${kind} "${source}"`);
   return compiled;
@@ -106,7 +110,7 @@ export const secret = textOrSource.transform(
 );
 
 export const templateOrSecret = textOrSource.transform(
-  checked((value) => (typeof value === 'string' ? new Template(value) : secretFrom(value))),
+  checked((value) => (typeof value === 'string' ? new MessageTemplate(value) : secretFrom(value))),
 );
 
 const pemFile = z.string().transform(

@@ -1,9 +1,9 @@
 import type { OutputCounters } from '../counters.js';
-import type { DeliverySpan, Parcel } from './parcel.js';
+import type { DeliverySpan, PendingMessage } from './pending-message.js';
 import type { Policy } from './policy.js';
 
 export interface Entry {
-  readonly parcel: Parcel;
+  readonly pending: PendingMessage;
   readonly bytes: number;
   span?: DeliverySpan | undefined;
   /** The receiver has it. */
@@ -11,7 +11,7 @@ export interface Entry {
 }
 
 /** About how much memory it takes. */
-export function sizeOf({ message: { record } }: Pick<Parcel, 'message'>): number {
+export function sizeOf({ message: { record } }: Pick<PendingMessage, 'message'>): number {
   const evidence = record.evidence?.reduce((sum, seen) => sum + seen.line.length + 100, 0) ?? 0;
   return 400 + record.text.length + record.operation.length + 2 * record.target.length + evidence;
 }
@@ -41,9 +41,9 @@ export class Queue {
     return this.length >= this.limits.size || this.bytes >= this.limits.maxBytes;
   }
 
-  add(parcel: Parcel): void {
-    const bytes = sizeOf(parcel);
-    this.waiting.push({ parcel, bytes });
+  add(pending: PendingMessage): void {
+    const bytes = sizeOf(pending);
+    this.waiting.push({ pending, bytes });
     this.account(1, bytes);
   }
 

@@ -4,7 +4,7 @@ import { type ActionRecord, bytesOf } from '../record.js';
 import { checked, flag, oneOrMore, priorityTemplate, text } from './fields.js';
 import { type Message, messageFor } from './message.js';
 import { compileSelector, facilityOf, severityOf } from './priority.js';
-import { type Captures, Template } from './template.js';
+import { type Captures, MessageTemplate } from './template.js';
 
 const globs = oneOrMore.transform((patterns) => {
   const sources = patterns.map((glob) => glob.replace(/[^\w*]/g, '\\$&').replaceAll('*', '.*'));
@@ -27,13 +27,13 @@ export const routeSchema = z
   })
   .transform((route, context) => {
     const groups = Object.keys(new RegExp(`${route.text?.source ?? ''}|`).exec('')?.groups ?? {});
-    const set: Partial<Record<(typeof SETTABLE)[number], Template>> = {};
+    const set: Partial<Record<(typeof SETTABLE)[number], MessageTemplate>> = {};
     for (const key of SETTABLE) {
       const source = route.set[key];
       if (source === undefined) continue;
       try {
         set[key] =
-          key === 'tag' || key === 'host' ? new Template(source, groups) : priorityTemplate(key, source, groups);
+          key === 'tag' || key === 'host' ? new MessageTemplate(source, groups) : priorityTemplate(key, source, groups);
       } catch (error) {
         context.addIssue({ code: 'custom', path: ['set', key], message: (error as Error).message });
       }
@@ -44,7 +44,7 @@ export const routeSchema = z
     return { ...route, set };
   });
 
-export type Route = z.output<typeof routeSchema>;
+export type OutputRoute = z.output<typeof routeSchema>;
 
 export interface Routed {
   /** By the output's name. */
@@ -53,7 +53,7 @@ export interface Routed {
   readonly discarded: boolean;
 }
 
-function select(route: Route, message: Message): Captures | undefined {
+function select(route: OutputRoute, message: Message): Captures | undefined {
   const { record } = message;
   if (route.rule?.test(record.rule) === false || route.action?.test(record.action) === false) return undefined;
   if (route.priority?.(message.facility, message.severity) === false) return undefined;
@@ -63,8 +63,8 @@ function select(route: Route, message: Message): Captures | undefined {
   return found ? (found.groups ?? {}) : undefined;
 }
 
-function amend(message: Message, set: Route['set'], captures: Captures): Message {
-  const fill = (template: Template | undefined) => template?.render(message, { captures }) ?? '';
+function amend(message: Message, set: OutputRoute['set'], captures: Captures): Message {
+  const fill = (template: MessageTemplate | undefined) => template?.render(message, { captures }) ?? '';
   return {
     record: message.record,
     facility: facilityOf(fill(set.facility)) ?? message.facility,
@@ -82,7 +82,7 @@ export function isRoutable(action: string): boolean {
 }
 
 /** Runs a record down the routes. `named` is the output that its action names, if any. */
-export function route(routes: readonly Route[], record: ActionRecord, named: string | undefined): Routed {
+export function route(routes: readonly OutputRoute[], record: ActionRecord, named: string | undefined): Routed {
   const messages = new Map<string, Message>();
   if (!isRoutable(record.action)) return { messages, discarded: false };
   let message = messageFor(record);

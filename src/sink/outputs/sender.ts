@@ -5,9 +5,9 @@ import type { OutputCounters } from '../counters.js';
 import { resumeDelay } from './backoff.js';
 import { type Failure, failureOf } from './failure.js';
 import type { Message } from './message.js';
-import type { DeadLetter, Parcel } from './parcel.js';
+import type { DeadLetter, PendingMessage } from './pending-message.js';
+import { PoisonProbe } from './poison-probe.js';
 import type { Policy } from './policy.js';
-import { Probe } from './probe.js';
 import { type Entry, Queue } from './queue.js';
 
 /** One worker's way to the receiver. `write` is as for an `Output`. */
@@ -35,7 +35,7 @@ export interface SenderOptions {
 /** Most failures pass within this time, and the order of the records is then kept. */
 const PROBE_AFTER_SECONDS = 3;
 /** For this long after a bad record was found, the next failure is probed at once. */
-const WARY_SECONDS = 60;
+const PROBE_AT_ONCE_SECONDS = 60;
 /** So many refusals in a row go to the backup one by one, before all records do. */
 const REFUSALS_BEFORE_FAILOVER = 8;
 
@@ -46,8 +46,8 @@ export class Sender {
   readonly changed = new Wakeup();
   private readonly options: SenderOptions;
   private readonly queue: Queue;
-  private readonly idle: Writer[];
-  private readonly probes = new Set<Probe>();
+  private readonly freeWriters: Writer[];
+  private readonly probes = new Set<PoisonProbe>();
   /** When a record last left the queue, or reached an empty one. */
   private lastProgress = monotonicSeconds();
   private nextTurn = 0;
@@ -56,14 +56,14 @@ export class Sender {
   private resumeAt = 0;
   /** How often the retries have run out since the receiver last took a record. */
   private givenUp = 0;
-  private waryUntil = 0;
+  private probeAtOnceUntil = 0;
   private stopped = false;
 
   constructor(options: SenderOptions) {
     this.options = options;
     this.counters = options.counters;
     this.queue = new Queue(options.policy.queue, options.counters);
-    this.idle = [...options.writers];
+    this.freeWriters = [...options.writers];
   }
 
   /** The source should keep further records for now. */
@@ -89,7 +89,7 @@ export class Sender {
   }
 
   /** Nothing is being sent: what is left, if anything, waits for a retry. */
-  get quiet(): boolean {
+  get idle(): boolean {
     const setAside = [...this.probes].reduce((sum, probe) => sum + probe.setAside, 0);
     return this.suspension !== undefined || this.length <= setAside;
   }
@@ -100,26 +100,26 @@ export class Sender {
   }
 
   /** The caller keeps to `high` or `full`. */
-  offer(parcel: Parcel): void {
+  offer(pending: PendingMessage): void {
     if (this.empty) this.lastProgress = monotonicSeconds();
-    this.queue.add(parcel);
+    this.queue.add(pending);
     // A probe learns from other records, so an idle worker must not take them all.
     if (![...this.probes].some((probe) => probe.listening)) this.startWorker();
     this.changed.notify();
   }
 
   /** Stops at once, and gives back what is not done. */
-  stop(): Parcel[] {
+  stop(): PendingMessage[] {
     this.stopped = true;
     this.setSuspended(undefined);
     const left = this.queue.clear();
     for (const { span } of left) span?.end('not delivered before the exit');
     this.changed.notify();
-    return left.map(({ parcel }) => parcel);
+    return left.map(({ pending }) => pending);
   }
 
   private startWorker(): void {
-    const writer = this.queue.hasWaiting ? this.idle.pop() : undefined;
+    const writer = this.queue.hasWaiting ? this.freeWriters.pop() : undefined;
     if (writer) void this.work(writer);
   }
 
@@ -127,7 +127,7 @@ export class Sender {
     // Records that come in one turn make one batch.
     await undefined;
     while (!this.stopped && this.queue.hasWaiting) await this.deliver(await this.take(), writer);
-    this.idle.push(writer);
+    this.freeWriters.push(writer);
   }
 
   private async take(most = Number.POSITIVE_INFINITY): Promise<Entry[]> {
@@ -167,7 +167,7 @@ export class Sender {
     let singly = false;
     while (batch.length > 0 && !this.stopped) {
       if (monotonicSeconds() < this.resumeAt) {
-        await this.handOver(batch, this.resumeAt);
+        await this.sendToBackup(batch, this.resumeAt);
         continue;
       }
       const sent = batch.splice(0, singly ? 1 : batch.length);
@@ -177,9 +177,9 @@ export class Sender {
       if (!failure || this.stopped) continue;
       this.suspend(failure);
       batch.unshift(...sent);
-      const alone = sent.length === 1 || failure.culprit === sent[0]?.parcel.message.record;
+      const alone = sent.length === 1 || failure.culprit === sent[0]?.pending.message.record;
       if (this.mayRetry(retries)) {
-        const lasting = monotonicSeconds() - since >= PROBE_AFTER_SECONDS || monotonicSeconds() < this.waryUntil;
+        const lasting = monotonicSeconds() - since >= PROBE_AFTER_SECONDS || monotonicSeconds() < this.probeAtOnceUntil;
         if (lasting && failure.kind !== 'outage') return this.probe(batch, failure, retries, writer);
         await this.wait(this.delay(retries++, failure));
       } else if (this.condemnsAll(failure)) await this.giveUp(batch, failure, true);
@@ -199,7 +199,7 @@ export class Sender {
   }
 
   private async probe(batch: Entry[], failure: Failure, retries: number, writer: Writer): Promise<void> {
-    const probe = new Probe({
+    const probe = new PoisonProbe({
       stopped: () => this.stopped,
       hasWaiting: () => this.queue.hasWaiting,
       take: (most) => this.take(most),
@@ -212,7 +212,7 @@ export class Sender {
       warn: (message) => this.options.log(Level.warning, message),
       giveUp: (entries, last) => this.giveUp(entries, last, false),
       reject: (entries, last) => {
-        this.waryUntil = monotonicSeconds() + WARY_SECONDS;
+        this.probeAtOnceUntil = monotonicSeconds() + PROBE_AT_ONCE_SECONDS;
         return this.dispose(entries, 'rejected', last, monotonicSeconds() + this.delay(0, last));
       },
     });
@@ -228,15 +228,15 @@ export class Sender {
   private async attempt(batch: Entry[], writer: Writer): Promise<Failure | undefined> {
     for (let most = batch.length; !this.stopped; ) {
       for (const entry of batch.splice(0)) {
-        if (entry.parcel.cancelled?.()) this.finish(entry, 'moved to another process');
+        if (entry.pending.cancelled?.()) this.finish(entry, 'moved to another process');
         else batch.push(entry);
       }
       if (batch.length === 0) break;
       const part = batch.splice(0, most);
       const failure = await this.write(part, writer);
       if (failure?.kind === 'rejected') {
-        const at = part.length === 1 ? 0 : part.findIndex(({ parcel }) => parcel.message.record === failure.culprit);
-        if (at >= 0) await this.bury(part.splice(at, 1), 'rejected', failure);
+        const at = part.length === 1 ? 0 : part.findIndex(({ pending }) => pending.message.record === failure.culprit);
+        if (at >= 0) await this.sendToDeadLetters(part.splice(at, 1), 'rejected', failure);
         // Halving finds the records at fault and lets the others through, in order.
         else most = Math.max(1, Math.ceil(part.length / 2));
       } else if (!failure) most *= 2;
@@ -258,11 +258,11 @@ export class Sender {
         entry.arrived = true;
         if (!this.finish(entry)) continue;
         this.counters.delivered++;
-        this.options.onDelivered?.(entry.parcel.message);
+        this.options.onDelivered?.(entry.pending.message);
       }
     };
     try {
-      for (const entry of batch) entry.span ??= entry.parcel.startSpan?.(this.options.name);
+      for (const entry of batch) entry.span ??= entry.pending.startSpan?.(this.options.name);
       await writer.write(batch, confirm);
       confirm(batch.length);
       return undefined;
@@ -286,7 +286,7 @@ export class Sender {
 
   private finish(entry: Entry, error?: string): boolean {
     if (!this.release(entry, error)) return false;
-    entry.parcel.done();
+    entry.pending.done();
     return true;
   }
 
@@ -316,23 +316,29 @@ export class Sender {
   }
 
   private dispose(batch: Entry[], kind: DeadLetter['kind'], failure: Failure, deadline: number): Promise<void> {
-    return this.options.backup ? this.handOver(batch, deadline) : this.bury(batch.splice(0), kind, failure);
+    return this.options.backup
+      ? this.sendToBackup(batch, deadline)
+      : this.sendToDeadLetters(batch.splice(0), kind, failure);
   }
 
   /** If the backup has no room by the time that this receiver may be tried again, the rest stays in the batch. */
-  private async handOver(batch: Entry[], deadline: number): Promise<void> {
+  private async sendToBackup(batch: Entry[], deadline: number): Promise<void> {
     const { backup } = this.options;
     for (let [entry] = batch; backup && entry; [entry] = batch) {
       if (!(await backup.changed.until(() => !backup.high, deadline - monotonicSeconds())) || this.stopped) return;
-      backup.offer(entry.parcel);
+      backup.offer(entry.pending);
       this.release(entry, 'handed to the backup');
       batch.shift();
     }
   }
 
-  private async bury(batch: readonly Entry[], kind: DeadLetter['kind'], { reason, code }: Failure): Promise<void> {
+  private async sendToDeadLetters(
+    batch: readonly Entry[],
+    kind: DeadLetter['kind'],
+    { reason, code }: Failure,
+  ): Promise<void> {
     if (this.stopped) return;
-    const messages = batch.map(({ parcel }) => parcel.message);
+    const messages = batch.map(({ pending }) => pending.message);
     const stored = await this.options.deadLetters(messages, kind, reason);
     this.counters.deadLetters += stored;
     for (const entry of batch) this.finish(entry, code === undefined ? kind : `${kind}: ${code}`);

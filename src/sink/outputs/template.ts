@@ -128,7 +128,7 @@ function compileHole([, written = '', from, to, list]: RegExpMatchArray, groups:
 }
 
 /** Text with `%property%` holes, in the style of rsyslog's string templates. */
-export class Template {
+export class MessageTemplate {
   private readonly parts: (Bytes | Hole)[] = [];
 
   /** Throws if the source names an unknown property. `groups` are further names, filled from `Captures`. */

@@ -10,10 +10,10 @@ import type { NamedOutputs, PerformerOptions } from '../../performer.js';
 import { RecordMaker } from '../../record.js';
 import { type OutputsConfig, readOutputsFile } from '../config.js';
 import { DeadLetterFile } from '../dead-letters.js';
-import { startLanes } from '../lane.js';
 import type { Message } from '../message.js';
+import { startOutputs } from '../output-sender.js';
 import { isRoutable, route } from '../routes.js';
-import { Intake } from './intake.js';
+import { LocalOutput } from './local-output.js';
 import { Spool } from './spool.js';
 
 const FORMAT = 1;
@@ -39,7 +39,7 @@ function openSpools(stateDir: string, config: OutputsConfig, { log }: PerformerO
 }
 
 class LocalOutputs implements NamedOutputs {
-  private readonly intakes = new Map<string, Intake>();
+  private readonly outputs = new Map<string, LocalOutput>();
   private readonly maker: RecordMaker;
   private readonly deadLetters: DeadLetterFile;
   private readonly unknown = new Set<string>();
@@ -58,9 +58,13 @@ class LocalOutputs implements NamedOutputs {
     };
     this.maker = new RecordMaker({ wallClock: options.wallClock });
     this.deadLetters = new DeadLetterFile(config.deadLetterFile ?? fallback, log);
-    const lanes = startLanes(config.outputs, { log, counters, deadLetter: (letter) => this.deadLetters.add(letter) });
-    for (const [name, lane] of lanes) {
-      this.intakes.set(name, new Intake(lane, spools?.get(name), this.deadLetters, log, trace));
+    const senders = startOutputs(config.outputs, {
+      log,
+      counters,
+      deadLetter: (letter) => this.deadLetters.add(letter),
+    });
+    for (const [name, sender] of senders) {
+      this.outputs.set(name, new LocalOutput(sender, spools?.get(name), this.deadLetters, log, trace));
     }
   }
 
@@ -68,54 +72,54 @@ class LocalOutputs implements NamedOutputs {
     const named = outputNameOf(effect);
     if (named === undefined && this.config.routes.length === 0) return false;
     if (!isRoutable(effect.action)) {
-      if (named !== undefined) this.intakes.get(named)?.lane.reopen();
+      if (named !== undefined) this.outputs.get(named)?.sender.reopen();
       return named !== undefined;
     }
     const record = this.maker.make(effect, this.options.cause?.(effect) ?? { timer: true });
     const { messages, discarded } = route(this.config.routes, record, named);
     if (discarded) this.counters.action(effect.action).drop('route');
     for (const [name, message] of messages) {
-      const intake = this.intakes.get(name);
-      if (intake) intake.add(message);
+      const output = this.outputs.get(name);
+      if (output) output.add(message);
       else this.refuse(name, message);
     }
     return discarded || named !== undefined;
   }
 
   get congested(): boolean {
-    for (const intake of this.intakes.values()) if (intake.congested) return true;
+    for (const output of this.outputs.values()) if (output.congested) return true;
     return false;
   }
 
-  async relieved(givenUp: () => boolean): Promise<void> {
+  async waitForRoom(givenUp: () => boolean): Promise<void> {
     while (this.congested && !givenUp()) await sleep(2);
   }
 
   persist(): void {
-    for (const intake of this.intakes.values()) intake.persist();
+    for (const output of this.outputs.values()) output.persist();
     this.deadLetters.flush();
   }
 
   reopen(): void {
-    for (const { lane } of this.intakes.values()) lane.reopen();
+    for (const { sender } of this.outputs.values()) sender.reopen();
   }
 
   async close(hurry: () => boolean): Promise<void> {
-    const intakes = [...this.intakes.values()];
-    const patience = this.options.settings.shutdownTimeout;
+    const outputs = [...this.outputs.values()];
+    const timeout = this.options.settings.shutdownTimeout;
     const started = performance.now();
     this.persist();
-    const waitingFor = ({ drained, lane }: Intake) => {
-      const late = performance.now() - started > patience * 1000;
-      if (hurry()) return !drained && !late && !(lane.quiet && !lane.empty);
-      return !drained && !(late && lane.stalledFor > patience);
+    const waitingFor = ({ drained, sender }: LocalOutput) => {
+      const late = performance.now() - started > timeout * 1000;
+      if (hurry()) return !drained && !late && !(sender.idle && !sender.empty);
+      return !drained && !(late && sender.stalledFor > timeout);
     };
     do {
       await sleep(2);
-      for (const intake of intakes) if (intake.drained) intake.lane.flush();
-    } while (intakes.some(waitingFor));
-    await Promise.all(intakes.map((intake) => intake.close()));
-    for (const intake of intakes) intake.closeSpool();
+      for (const output of outputs) if (output.drained) output.sender.flush();
+    } while (outputs.some(waitingFor));
+    await Promise.all(outputs.map((output) => output.close()));
+    for (const output of outputs) output.closeSpool();
     this.deadLetters.flush();
   }
 

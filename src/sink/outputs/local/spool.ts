@@ -14,7 +14,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { Ledger } from '../parcel.js';
+import { PositionTracker } from '../position-tracker.js';
 
 const SEGMENT_BYTES = 4 << 20;
 const READ_BYTES = 64 << 10;
@@ -31,7 +31,7 @@ interface Segment {
  */
 export class Spool {
   private readonly segments: Segment[];
-  private readonly ledger: Ledger;
+  private readonly tracker: PositionTracker;
   private saved: number;
   /** Each run starts a segment of its own, so a line that a crash cut short is always the last of its file. */
   private writer: { fd: number; segment: Segment } | undefined;
@@ -46,16 +46,16 @@ export class Spool {
       .sort((a, b) => a.start - b.start);
     const done = join(folder, 'done');
     this.saved = (existsSync(done) && Number.parseInt(readFileSync(done, 'latin1'), 10)) || 0;
-    this.ledger = new Ledger(Math.max(this.saved, this.segments[0]?.start ?? 0));
+    this.tracker = new PositionTracker(Math.max(this.saved, this.segments[0]?.start ?? 0));
   }
 
   /** Bytes of lines that are not done. */
   get size(): number {
-    return this.end - this.ledger.settled;
+    return this.end - this.tracker.settled;
   }
 
   get hasUnread(): boolean {
-    return this.ledger.next < this.end;
+    return this.tracker.next < this.end;
   }
 
   /** Adds whole lines, or throws and adds none. */
@@ -82,19 +82,19 @@ export class Spool {
   /** The next line, and the call that marks it done. */
   read(): { line: string; done: () => void } | undefined {
     for (;;) {
-      const at = this.ledger.next;
+      const at = this.tracker.next;
       const newline = this.ahead.indexOf(10);
       if (newline >= 0) {
         const line = this.ahead.toString('utf8', 0, newline);
         this.ahead = this.ahead.subarray(newline + 1);
-        return { line, done: this.ledger.take(at, at + newline + 1) };
+        return { line, done: this.tracker.take(at, at + newline + 1) };
       }
       const segment = this.segments.find(({ start, size }) => start + size > at);
       if (!segment) return undefined;
-      this.ledger.next = Math.max(at, segment.start);
+      this.tracker.next = Math.max(at, segment.start);
       if (this.readAhead(segment)) continue;
       // Half a line was never part of a saved position, so its event will be read again.
-      this.ledger.next = segment.start + segment.size;
+      this.tracker.next = segment.start + segment.size;
       this.ahead = Buffer.alloc(0);
     }
   }
@@ -107,7 +107,7 @@ export class Spool {
 
   /** Notes what is done, and deletes the segments that hold nothing else. */
   save(): void {
-    const { settled } = this.ledger;
+    const { settled } = this.tracker;
     if (settled !== this.saved) {
       const path = join(this.folder, 'done');
       writeFileSync(`${path}.new`, `${settled}\n`);
@@ -128,11 +128,11 @@ export class Spool {
 
   private get end(): number {
     const last = this.segments.at(-1);
-    return Math.max(last ? last.start + last.size : 0, this.ledger.next);
+    return Math.max(last ? last.start + last.size : 0, this.tracker.next);
   }
 
   private readAhead(segment: Segment): boolean {
-    const from = this.ledger.next + this.ahead.length - segment.start;
+    const from = this.tracker.next + this.ahead.length - segment.start;
     const block = Buffer.allocUnsafe(Math.min(Math.max(READ_BYTES, this.ahead.length), segment.size - from));
     const fd = openSync(this.pathOf(segment), 'r');
     try {

@@ -6,7 +6,7 @@ import { type Bytes, fromBytes, toBytes } from '../../../base/text.js';
 import { FailureError, failureOf } from '../failure.js';
 import { choice, seconds, template, templateOrSecret, tls } from '../fields.js';
 import type { Delivery, Output, OutputType } from '../output.js';
-import { escapeJson, escapeSlack, escapeUrl, spaceControl, Template } from '../template.js';
+import { escapeJson, escapeSlack, escapeUrl, MessageTemplate, spaceControl } from '../template.js';
 import { type Answer, failureIn, LONGEST_BODY } from './http-answer.js';
 
 const ALERT_LABELS = { alertname: '%rule%', operation: '%operation%', severity: '%severity%' };
@@ -14,12 +14,12 @@ const ALERT_LABELS = { alertname: '%rule%', operation: '%operation%', severity: 
 /** Slack's own hosts, or the path of its webhooks behind any other. */
 const SLACK_URL = /^https?:\/\/(?:(?:[^/?#]*\.)?slack(?:-gov)?\.com(?::\d+)?\/|[^?#]*\/services\/T\w+\/B\w+\/)/i;
 
-const sourceOf = (url: z.output<typeof templateOrSecret>) => (url instanceof Template ? url.source : url());
+const sourceOf = (url: z.output<typeof templateOrSecret>) => (url instanceof MessageTemplate ? url.source : url());
 
 function urlFault(url: z.output<typeof templateOrSecret>): string | undefined {
   const source = sourceOf(url);
   const [origin] = /^https?:\/\/[^/?#]+/.exec(source) ?? [];
-  if (origin !== undefined && url instanceof Template && !new Template(origin).constant) {
+  if (origin !== undefined && url instanceof MessageTemplate && !new MessageTemplate(origin).constant) {
     return 'only the path and the query may hold properties';
   }
   return origin !== undefined && URL.canParse(origin) ? undefined : 'expected an http:// or https:// URL';
@@ -44,7 +44,7 @@ const schema = z
     for (const key of ['labels', 'annotations', 'resolveAfter'] as const) {
       if (given[key] !== undefined && given.format !== 'alertmanager') fault(key, 'needs format: alertmanager');
     }
-    const usual = Object.entries(ALERT_LABELS).map(([name, source]) => [name, new Template(source)] as const);
+    const usual = Object.entries(ALERT_LABELS).map(([name, source]) => [name, new MessageTemplate(source)] as const);
     const slack = given.format === 'slack' || SLACK_URL.test(sourceOf(given.url));
     return { ...given, slack, labels: { ...Object.fromEntries(usual), ...given.labels } };
   });
@@ -63,19 +63,19 @@ const FORMATS = {
 const escapeInUrl = (value: Bytes) => (/^\.\.?$/.test(value) ? '_' : escapeUrl(value));
 
 class HttpOutput implements Output {
-  private readonly url: Template | string;
-  private readonly headers: [string, Template | Bytes][];
+  private readonly url: MessageTemplate | string;
+  private readonly headers: [string, MessageTemplate | Bytes][];
   private readonly agent: Agent;
   private closed = false;
 
   constructor(private readonly settings: Settings) {
     const { url } = settings;
-    this.url = url instanceof Template ? url : url();
+    this.url = url instanceof MessageTemplate ? url : url();
     this.headers = Object.entries(settings.headers).map(([name, value]) => [
       name.toLowerCase(),
-      value instanceof Template ? value : toBytes(value()),
+      value instanceof MessageTemplate ? value : toBytes(value()),
     ]);
-    const secure = (this.url instanceof Template ? this.url.source : this.url).startsWith('https:');
+    const secure = (this.url instanceof MessageTemplate ? this.url.source : this.url).startsWith('https:');
     // Shorter than servers keep an idle connection, so that a request does not cross their close.
     const options = { keepAlive: true, timeout: 2000 };
     this.agent = secure ? new SecureAgent({ ...options, ...settings.tls?.() }) : new Agent(options);
@@ -84,7 +84,9 @@ class HttpOutput implements Output {
   async write(batch: readonly Delivery[], confirm: (count: number) => void): Promise<void> {
     const { format, url } = this.settings;
     const [first] = batch;
-    const varies = [url, ...Object.values(this.settings.headers)].some((of) => of instanceof Template && !of.constant);
+    const varies = [url, ...Object.values(this.settings.headers)].some(
+      (of) => of instanceof MessageTemplate && !of.constant,
+    );
     if (format === 'alertmanager' && first && batch.length > 1 && !varies) {
       const key = createHash('sha256').update(batch.map(({ record }) => record.id).join());
       return this.send(first, this.alerts(batch), key.digest('hex').slice(0, 32));
@@ -103,7 +105,7 @@ class HttpOutput implements Output {
   private alerts(batch: readonly Delivery[]): Bytes {
     const { labels, annotations = {}, resolveAfter } = this.settings;
     const alerts = batch.map((message) => {
-      const fill = (templates: Record<string, Template>) =>
+      const fill = (templates: Record<string, MessageTemplate>) =>
         Object.fromEntries(Object.entries(templates).map(([name, of]) => [name, fromBytes(of.render(message))]));
       const start = Date.parse(message.record.time);
       return {
@@ -127,7 +129,7 @@ class HttpOutput implements Output {
     const { method, format, timeout } = this.settings;
     if (this.closed) throw new Error('the connection was closed');
     const url = new URL(
-      this.url instanceof Template ? fromBytes(this.url.render(message, { encode: escapeInUrl })) : this.url,
+      this.url instanceof MessageTemplate ? fromBytes(this.url.render(message, { encode: escapeInUrl })) : this.url,
     );
     if (format === 'alertmanager' && url.pathname === '/') url.pathname = '/api/v2/alerts';
     const headers = {
@@ -138,7 +140,7 @@ class HttpOutput implements Output {
       ...Object.fromEntries(
         this.headers.map(([name, value]) => [
           name,
-          spaceControl(value instanceof Template ? value.render(message) : value),
+          spaceControl(value instanceof MessageTemplate ? value.render(message) : value),
         ]),
       ),
       'content-length': body.length,

@@ -4,7 +4,7 @@ import { fromBytes } from '../../../base/text.js';
 import { FailureError, throwAsOutage } from '../failure.js';
 import { flag, seconds, secret, template, tls } from '../fields.js';
 import type { Delivery, Output, OutputType } from '../output.js';
-import { Template } from '../template.js';
+import { MessageTemplate } from '../template.js';
 import { dialectOf, type Session } from './sql-dialects.js';
 import { sqlFailure, stateOf } from './sql-errors.js';
 import { takeTls } from './sql-tls.js';
@@ -50,7 +50,7 @@ type Settings = z.output<typeof schema>;
 interface Column {
   readonly name: string;
   /** Without one, the column holds the message's body. */
-  readonly template?: Template | undefined;
+  readonly template?: MessageTemplate | undefined;
   readonly type: string;
 }
 
@@ -59,11 +59,12 @@ const MOST_PARAMETERS = 65_535;
 
 function columnsOf({ columns, dialect, idColumn }: Settings): Column[] {
   const usual = ['id', 'time', 'rule', 'operation', 'severity'].map(
-    (name) => [name, new Template(`%${name}%`)] as const,
+    (name) => [name, new MessageTemplate(`%${name}%`)] as const,
   );
   const all = columns ? Object.entries(columns) : [...usual, ['text', undefined] as const];
   return all.map(([name, given]) => {
-    if (given?.source === '%time%') return { name, template: new Template(dialect.time), type: dialect.types.time };
+    if (given?.source === '%time%')
+      return { name, template: new MessageTemplate(dialect.time), type: dialect.types.time };
     return { name, template: given, type: name === idColumn ? `${dialect.types.id} PRIMARY KEY` : dialect.types.text };
   });
 }
@@ -165,12 +166,12 @@ class SqlOutput implements Output {
     const { dialect, idColumn } = this.settings;
     const values: string[] = [];
     const tuples = rows.map((row) => {
-      const marks = this.columns.map((column) => {
+      const placeholders = this.columns.map((column) => {
         // PostgreSQL's text cannot hold a zero.
         const value = fromBytes(column.template?.render(row) ?? row.body).replaceAll('\0', '\ufffd');
         return dialect.parameter(values.push(value));
       });
-      return `(${marks.join(', ')})`;
+      return `(${placeholders.join(', ')})`;
     });
     const names = this.columns.map(({ name }) => dialect.quote(name)).join(', ');
     const repeat = (this.skipsRepeats && dialect.onRepeat?.(dialect.quote(idColumn))) || '';

@@ -3,21 +3,21 @@ import { Level } from '../../base/log.js';
 import { type Group, needsRebuild, type TopicPartition } from '../../kafka/index.js';
 import type { PartitionView } from '../../telemetry/index.js';
 import { Feed, type FeedContext } from './feed.js';
-import { Progress } from './progress.js';
+import { DeliveryProgress } from './progress.js';
 
 const LOOK_MS = 100;
 const DISCOVERY_MS = 15_000;
 /** How long a rebalance waits for what is being sent, so that the next owner need not repeat it. */
-const HANDOVER_SECONDS = 2;
+const REBALANCE_WAIT_SECONDS = 2;
 
 /** One process in the consumer group: it holds some partitions, feeds them to every destination and commits. */
-export class Member {
+export class DeliveryConsumer {
   readonly group: Group;
   /** Resolves at the end of `--until-end`, and rejects on a fault that only an operator can cure. */
   readonly ended: Promise<void>;
   assigned = false;
   private readonly feeds: Feed[];
-  private readonly held = new Map<number, Progress>();
+  private readonly held = new Map<number, DeliveryProgress>();
   private fail: (error: unknown) => void = () => {};
   /** Counts changes of ownership, so that a slow look-up of offsets can tell that it is out of date. */
   private epoch = 0;
@@ -42,7 +42,7 @@ export class Member {
         return { tasks: [Array.from({ length: count }, (_, partition) => String(partition))], data: count };
       },
       partitionsOf: (task) => [this.at(Number(task))],
-      beforeRejoin: () => this.settle(HANDOVER_SECONDS),
+      beforeRejoin: () => this.settle(REBALANCE_WAIT_SECONDS),
       onAssignment: ({ tasks, data }) => {
         this.partitions = data;
         context.numbers.rebalances++;
@@ -54,7 +54,7 @@ export class Member {
     this.ended = new Promise((resolve, reject) => {
       this.fail = reject;
       for (const feed of this.feeds) feed.run().catch(reject);
-      this.tend().then(resolve, reject);
+      this.commitLoop().then(resolve, reject);
     });
   }
 
@@ -73,7 +73,7 @@ export class Member {
   async leave(seconds: number): Promise<void> {
     this.stopped = true;
     for (const feed of this.feeds) feed.stop();
-    await this.quieten(seconds);
+    await this.drain(seconds);
     await this.context.destinations.close();
     await this.commit();
     await this.group.leave();
@@ -84,11 +84,11 @@ export class Member {
   }
 
   private async countPartitions(): Promise<number> {
-    const counts = await this.patiently(() => this.context.kafka.admin.partitionCounts([this.topic]));
+    const counts = await this.retrying(() => this.context.kafka.admin.partitionCounts([this.topic]));
     return counts.get(this.topic) ?? 0;
   }
 
-  private async patiently<Result>(call: () => Promise<Result>): Promise<Result> {
+  private async retrying<Result>(call: () => Promise<Result>): Promise<Result> {
     for (;;) {
       try {
         return await call();
@@ -120,13 +120,13 @@ export class Member {
     const [stored, ranges] =
       added.length === 0
         ? [[], []]
-        : await this.patiently(() =>
+        : await this.retrying(() =>
             Promise.all([kafka.admin.committed(this.groupId, added), kafka.admin.offsets(added)]),
           );
     if (epoch !== this.epoch) return;
     const names = destinations.all.map(({ name }) => name);
     for (const [index, { partition, start, stable }] of ranges.entries()) {
-      const progress = new Progress(this.at(partition), start, stored[index], names);
+      const progress = new DeliveryProgress(this.at(partition), start, stored[index], names);
       progress.stable = stable;
       this.held.set(partition, progress);
       for (const feed of this.feeds) feed.add(progress);
@@ -136,7 +136,7 @@ export class Member {
   }
 
   /** All destinations go back together, since one that is not reading would go on committing its old position. */
-  private rewind(progress: Progress, to: number): void {
+  private rewind(progress: DeliveryProgress, to: number): void {
     const { partition } = progress.at;
     if (this.held.get(partition) !== progress) return;
     const rewound = progress.rewound(to);
@@ -150,16 +150,16 @@ export class Member {
     this.context.log(Level.critical, `${this.topic}/${partition} ${lost}`);
   }
 
-  private async quieten(seconds: number): Promise<void> {
+  private async drain(seconds: number): Promise<void> {
     const { destinations } = this.context;
     const deadline = performance.now() + seconds * 1000;
     for (const destination of destinations.all) destination.flush();
-    while (!destinations.quiet && performance.now() < deadline) await sleep(5);
+    while (!destinations.idle && performance.now() < deadline) await sleep(5);
   }
 
   private async settle(seconds: number): Promise<void> {
     for (const feed of this.feeds) feed.pause(true);
-    await this.quieten(seconds);
+    await this.drain(seconds);
     await this.commit();
   }
 
@@ -182,7 +182,7 @@ export class Member {
     return this.committing;
   }
 
-  private async tend(): Promise<void> {
+  private async commitLoop(): Promise<void> {
     const commitMs = this.commitSeconds * 1000;
     let committedAt = performance.now();
     for (let lookedAt = committedAt; !this.stopped; await sleep(Math.min(LOOK_MS, commitMs))) {
@@ -204,7 +204,7 @@ export class Member {
     if ([...this.held].some(([partition, { settled }]) => settled < (ends.get(partition) ?? 0))) return false;
     await this.commit();
     const all = [...ends.keys()].map((partition) => this.at(partition));
-    const stored = await this.patiently(() => kafka.admin.committed(this.groupId, all));
+    const stored = await this.retrying(() => kafka.admin.committed(this.groupId, all));
     return all.every(({ partition }, index) => (stored[index]?.offset ?? 0) >= (ends.get(partition) ?? 0));
   }
 }

@@ -1,6 +1,6 @@
 import type { OutputCounters } from '../counters.js';
 import type { Message } from './message.js';
-import type { Parcel } from './parcel.js';
+import type { PendingMessage } from './pending-message.js';
 import type { Policy } from './policy.js';
 
 function sameAlert(a: Message, b: Message): boolean {
@@ -11,10 +11,10 @@ function sameAlert(a: Message, b: Message): boolean {
  * Thins out an output's messages as its policy asks. It goes by the records' own times, so a backlog
  * is thinned just as it would have been live.
  */
-export class Gate {
+export class PolicyFilter {
   private previous: Message | undefined;
   /** The first repeat stays open until the summary is out, so that a crash cannot lose the count. */
-  private repeats: { first: Parcel; last: Message; count: number; timer: NodeJS.Timeout } | undefined;
+  private repeats: { first: PendingMessage; last: Message; count: number; timer: NodeJS.Timeout } | undefined;
   private occurrences = 0;
   private lastOccurrence = Number.NEGATIVE_INFINITY;
   private lastPassed = Number.NEGATIVE_INFINITY;
@@ -22,17 +22,17 @@ export class Gate {
   constructor(
     private readonly policy: Policy,
     private readonly counters: OutputCounters,
-    private readonly pass: (parcel: Parcel) => void,
+    private readonly pass: (pending: PendingMessage) => void,
   ) {}
 
-  offer(parcel: Parcel): void {
-    if (parcel.resent) this.pass(parcel);
-    else if (!this.policy.repeatedMsgReduction) this.thin(parcel);
-    else if (this.previous && sameAlert(this.previous, parcel.message)) this.repeat(parcel);
+  offer(pending: PendingMessage): void {
+    if (pending.resent) this.pass(pending);
+    else if (!this.policy.repeatedMsgReduction) this.thin(pending);
+    else if (this.previous && sameAlert(this.previous, pending.message)) this.repeat(pending);
     else {
       this.flush();
-      this.previous = parcel.message;
-      this.thin(parcel);
+      this.previous = pending.message;
+      this.thin(pending);
     }
   }
 
@@ -47,24 +47,24 @@ export class Gate {
     this.thin(count === 1 ? first : { ...first, cancelled: () => false, message: { ...last, record } });
   }
 
-  private repeat(parcel: Parcel): void {
+  private repeat(pending: PendingMessage): void {
     if (!this.repeats) {
       const timer = setTimeout(() => this.flush(), this.policy.repeatedMsgInterval * 1000).unref();
-      this.repeats = { first: parcel, last: parcel.message, count: 1, timer };
+      this.repeats = { first: pending, last: pending.message, count: 1, timer };
       return;
     }
-    this.repeats.last = parcel.message;
+    this.repeats.last = pending.message;
     this.repeats.count++;
     this.counters.drop('repeat');
-    parcel.done();
+    pending.done();
   }
 
-  private thin(parcel: Parcel): void {
-    const reason = this.reasonToDrop(parcel.message);
-    if (reason === undefined) this.pass(parcel);
+  private thin(pending: PendingMessage): void {
+    const reason = this.reasonToDrop(pending.message);
+    if (reason === undefined) this.pass(pending);
     else {
       this.counters.drop(reason);
-      parcel.done();
+      pending.done();
     }
   }
 

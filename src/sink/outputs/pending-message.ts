@@ -7,7 +7,7 @@ export interface DeliverySpan {
 }
 
 /** A message, and the way to tell its source that it need not be kept any longer. */
-export interface Parcel {
+export interface PendingMessage {
   readonly message: Message;
   /** It was delivered, left out on purpose, stored as a dead letter, or cancelled. */
   done(): void;
@@ -29,23 +29,3 @@ export interface DeadLetter {
 
 /** Resolves once the letter is stored. */
 export type StoreDeadLetter = (letter: DeadLetter) => Promise<void> | void;
-
-/** Positions in a log that have been read, and the one before which all are done. */
-export class Ledger {
-  /** In rising order, as a Set keeps them. */
-  private readonly open = new Set<number>();
-
-  constructor(public next: number) {}
-
-  /** Returns the call that marks it done. */
-  take(position: number, next: number): () => void {
-    this.open.add(position);
-    this.next = next;
-    return () => this.open.delete(position);
-  }
-
-  get settled(): number {
-    for (const position of this.open) return position;
-    return this.next;
-  }
-}

@@ -5,13 +5,13 @@ import type { SinkCounters } from '../counters.js';
 import { recordOf } from '../record.js';
 import type { OutputSpec } from './config.js';
 import { Connection } from './connection.js';
-import { Gate } from './gate.js';
 import { type Message, messageFor } from './message.js';
 import type { OutputContext } from './output.js';
-import type { Parcel, StoreDeadLetter } from './parcel.js';
+import type { PendingMessage, StoreDeadLetter } from './pending-message.js';
+import { PolicyFilter } from './policy-filter.js';
 import { Sender } from './sender.js';
 
-export interface LaneContext extends Omit<OutputContext, 'name'> {
+export interface OutputSenderContext extends Omit<OutputContext, 'name'> {
   readonly counters: SinkCounters;
   readonly deadLetter: StoreDeadLetter;
 }
@@ -19,17 +19,17 @@ export interface LaneContext extends Omit<OutputContext, 'name'> {
 const isAlert = ({ record }: Message) => record.action !== 'mark';
 
 /** A named output at work: a sender with the output's connections, behind the policy that thins out its records. */
-export class Lane extends Sender {
+export class OutputSender extends Sender {
   readonly name: string;
-  private readonly gate: Gate;
+  private readonly filter: PolicyFilter;
   private readonly connections: readonly Connection[];
   private readonly markTimer: NodeJS.Timeout | undefined;
   private lastWritten = Number.NEGATIVE_INFINITY;
 
   constructor(
     readonly spec: OutputSpec,
-    context: LaneContext,
-    backup?: Lane,
+    context: OutputSenderContext,
+    backup?: OutputSender,
   ) {
     const { name, policy } = spec;
     const log = (level: Level, message: string) => context.log(level, `output ${name} ${message}`, { output: name });
@@ -56,17 +56,17 @@ export class Lane extends Sender {
     });
     this.name = name;
     this.connections = connections;
-    this.gate = new Gate(policy, this.counters, (parcel) => this.enqueue(parcel));
+    this.filter = new PolicyFilter(policy, this.counters, (pending) => this.enqueue(pending));
     if (policy.markInterval > 0) this.markTimer = setInterval(() => this.mark(), policy.markInterval * 1000).unref();
   }
 
-  override offer(parcel: Parcel): void {
-    this.gate.offer(parcel);
+  override offer(pending: PendingMessage): void {
+    this.filter.offer(pending);
   }
 
   /** Stops holding repeats back. */
   flush(): void {
-    this.gate.flush();
+    this.filter.flush();
   }
 
   reopen(): void {
@@ -74,26 +74,26 @@ export class Lane extends Sender {
   }
 
   /** Stops at once, and gives back what is not done. */
-  async close(): Promise<Parcel[]> {
-    this.gate.flush();
+  async close(): Promise<PendingMessage[]> {
+    this.filter.flush();
     clearInterval(this.markTimer);
     const left = this.stop();
     await Promise.all(this.connections.map((connection) => connection.close()));
     return left.filter(({ message }) => isAlert(message));
   }
 
-  private enqueue(parcel: Parcel): void {
+  private enqueue(pending: PendingMessage): void {
     const { discardMark, discardSeverity } = this.spec.policy.queue;
-    if (this.length >= discardMark && parcel.message.severity >= discardSeverity) {
+    if (this.length >= discardMark && pending.message.severity >= discardSeverity) {
       this.counters.drop('discard_mark');
-      parcel.done();
-    } else super.offer(parcel);
+      pending.done();
+    } else super.offer(pending);
   }
 
   /** A heartbeat says nothing while records wait, so none is added then. */
   private mark(): void {
     const { writeAllMarkMessages, markInterval } = this.spec.policy;
-    const waiting = this.suspendedBy ? !this.empty : !this.quiet;
+    const waiting = this.suspendedBy ? !this.empty : !this.idle;
     if (waiting || (!writeAllMarkMessages && monotonicSeconds() - this.lastWritten < markInterval)) return;
     const time = Math.floor(Date.now() / 1000);
     const effect = { action: 'mark', time, rule: '', operation: '', words: [], text: '-- MARK --' };
@@ -103,13 +103,13 @@ export class Lane extends Sender {
 }
 
 /** Starts the outputs, each linked to its backup. */
-export function startLanes(specs: readonly OutputSpec[], context: LaneContext): Map<string, Lane> {
-  const started = new Map<string, Lane>();
-  const start = (spec: OutputSpec): Lane => {
+export function startOutputs(specs: readonly OutputSpec[], context: OutputSenderContext): Map<string, OutputSender> {
+  const started = new Map<string, OutputSender>();
+  const start = (spec: OutputSpec): OutputSender => {
     const backup = specs.find(({ name }) => name === spec.backup);
-    const lane = started.get(spec.name) ?? new Lane(spec, context, backup && start(backup));
-    started.set(spec.name, lane);
-    return lane;
+    const sender = started.get(spec.name) ?? new OutputSender(spec, context, backup && start(backup));
+    started.set(spec.name, sender);
+    return sender;
   };
   return new Map(specs.map((spec) => [spec.name, start(spec)]));
 }

@@ -2,15 +2,15 @@ import { messageOf, SecantError } from '../../../base/errors.js';
 import { Level, type Log } from '../../../base/log.js';
 import { STALL_SECONDS } from '../../actions/actions.js';
 import { type DeadLetterFile, decodeStored, storedMessage } from '../dead-letters.js';
-import type { Lane } from '../lane.js';
 import type { Message } from '../message.js';
-import type { DeadLetter, Parcel } from '../parcel.js';
+import type { OutputSender } from '../output-sender.js';
+import type { DeadLetter, PendingMessage } from '../pending-message.js';
 import type { Spool } from './spool.js';
 
 const SAVE_EVERY_MS = 200;
 
 /** How a file run's records reach one output: through its queue on disk if there is one, or else straight. */
-export class Intake {
+export class LocalOutput {
   private unwritten: Message[] = [];
   private scheduled = false;
   private saveTimer: NodeJS.Timeout | undefined;
@@ -19,26 +19,26 @@ export class Intake {
   private closed = false;
 
   constructor(
-    readonly lane: Lane,
+    readonly sender: OutputSender,
     private readonly spool: Spool | undefined,
     private readonly deadLetters: DeadLetterFile,
     private readonly log: Log,
-    private readonly trace?: (message: Message) => Parcel['startSpan'],
+    private readonly trace?: (message: Message) => PendingMessage['startSpan'],
   ) {
     this.pump();
   }
 
   get drained(): boolean {
-    return this.lane.empty && this.unwritten.length === 0 && !this.spool?.hasUnread;
+    return this.sender.empty && this.unwritten.length === 0 && !this.spool?.hasUnread;
   }
 
   /** More records now would soon overflow, and waiting would help. */
   get congested(): boolean {
-    const { lane, spool } = this;
-    const crowded = spool ? spool.size > lane.spec.policy.queue.maxDiskSpace / 2 : lane.high;
+    const { sender, spool } = this;
+    const crowded = spool ? spool.size > sender.spec.policy.queue.maxDiskSpace / 2 : sender.high;
     // A refusal may be for one bad record, which the others will soon get past.
-    const down = lane.suspendedBy !== undefined && lane.suspendedBy.kind !== 'refused';
-    return crowded && !down && lane.stalledFor < STALL_SECONDS;
+    const down = sender.suspendedBy !== undefined && sender.suspendedBy.kind !== 'refused';
+    return crowded && !down && sender.stalledFor < STALL_SECONDS;
   }
 
   add(message: Message): void {
@@ -64,13 +64,14 @@ export class Intake {
     this.write();
     this.closed = true;
     clearTimeout(this.saveTimer);
-    const left = await this.lane.close();
-    for (const parcel of left) {
-      if (!('spooled' in parcel)) this.bury(parcel.message, 'unsent_at_exit', 'it was not delivered before the exit');
+    const left = await this.sender.close();
+    for (const pending of left) {
+      if (!('spooled' in pending))
+        this.sendToDeadLetters(pending.message, 'unsent_at_exit', 'it was not delivered before the exit');
     }
     if (left.length === 0) return;
     const where = this.spool ? 'the state folder, for the next run' : this.deadLetters.path;
-    this.log(Level.warning, `output ${this.lane.name} has undelivered records, which are kept in ${where}`);
+    this.log(Level.warning, `output ${this.sender.name} has undelivered records, which are kept in ${where}`);
   }
 
   /** Apart from `close`, since a backup can finish this output's records until it has stopped too. */
@@ -79,21 +80,21 @@ export class Intake {
   }
 
   private offerUnspooled(message: Message): void {
-    const { lane } = this;
-    const { discardSeverity } = lane.spec.policy.queue;
-    if (lane.full && message.severity < discardSeverity) this.overflow(message);
-    else if (lane.full) lane.counters.drop('discard_mark');
+    const { sender } = this;
+    const { discardSeverity } = sender.spec.policy.queue;
+    if (sender.full && message.severity < discardSeverity) this.overflow(message);
+    else if (sender.full) sender.counters.drop('discard_mark');
     else {
-      this.overflowing &&= lane.high;
-      lane.offer({ message, done() {}, startSpan: this.trace?.(message) });
+      this.overflowing &&= sender.high;
+      sender.offer({ message, done() {}, startSpan: this.trace?.(message) });
     }
   }
 
   private write(): void {
-    const { spool, unwritten, lane } = this;
+    const { spool, unwritten, sender } = this;
     if (!spool || unwritten.length === 0) return;
     this.unwritten = [];
-    if (spool.size >= lane.spec.policy.queue.maxDiskSpace) {
+    if (spool.size >= sender.spec.policy.queue.maxDiskSpace) {
       for (const message of unwritten) this.overflow(message);
       return;
     }
@@ -105,17 +106,17 @@ export class Intake {
   }
 
   private pump(): void {
-    const { spool, lane } = this;
+    const { spool, sender } = this;
     if (!spool || this.closed || this.awaitingRoom) return;
     this.guard(() => {
-      while (!lane.high) {
+      while (!sender.high) {
         const next = spool.read();
         if (!next) return;
         this.offerSpooled(next.line, next.done);
       }
       this.awaitingRoom = true;
-      void lane.changed
-        .until(() => !lane.high)
+      void sender.changed
+        .until(() => !sender.high)
         .then(() => {
           this.awaitingRoom = false;
           this.pump();
@@ -136,25 +137,25 @@ export class Intake {
       message = decodeStored(line).message;
     } catch (error) {
       if (error instanceof SecantError && error.code === 'state') throw error;
-      this.log(Level.error, `output ${this.lane.name} skips a damaged line of its queue: ${line}`);
-      this.lane.counters.drop('failed');
+      this.log(Level.error, `output ${this.sender.name} skips a damaged line of its queue: ${line}`);
+      this.sender.counters.drop('failed');
       done();
       return;
     }
-    const parcel = { message, done, startSpan: this.trace?.(message), spooled: true };
-    this.lane.offer(parcel);
+    const pending = { message, done, startSpan: this.trace?.(message), spooled: true };
+    this.sender.offer(pending);
   }
 
   private overflow(message: Message): void {
-    const { name } = this.lane;
+    const { name } = this.sender;
     if (!this.overflowing) this.log(Level.error, `output ${name} is full; records go to ${this.deadLetters.path}`);
     this.overflowing = true;
-    this.bury(message, 'queue_full', 'the queue was full');
+    this.sendToDeadLetters(message, 'queue_full', 'the queue was full');
   }
 
-  private bury(message: Message, kind: DeadLetter['kind'], reason: string): void {
-    this.lane.counters.deadLetters++;
-    void this.deadLetters.add({ output: this.lane.name, kind, reason, message });
+  private sendToDeadLetters(message: Message, kind: DeadLetter['kind'], reason: string): void {
+    this.sender.counters.deadLetters++;
+    void this.deadLetters.add({ output: this.sender.name, kind, reason, message });
   }
 
   private guard(step: () => void): boolean {
@@ -162,7 +163,7 @@ export class Intake {
       step();
       return true;
     } catch (error) {
-      this.log(Level.error, `output ${this.lane.name} cannot use its queue on disk: ${messageOf(error)}`);
+      this.log(Level.error, `output ${this.sender.name} cannot use its queue on disk: ${messageOf(error)}`);
       return false;
     }
   }

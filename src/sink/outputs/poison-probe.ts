@@ -3,7 +3,7 @@ import type { Failure } from './failure.js';
 import type { Entry } from './queue.js';
 
 /** What a probe needs of the worker that it runs in. A call that gets entries takes out those that it has dealt with. */
-export interface Worker {
+export interface ProbeWorker {
   stopped(): boolean;
   hasWaiting(): boolean;
   take(most: number): Promise<Entry[]>;
@@ -48,10 +48,10 @@ const JUST_NOW_SECONDS = 0.05;
  * behind it. A record is rejected only if it keeps failing between others that arrive, so with no others it is kept.
  * If one that was set aside arrives after all, the receiver was at fault, and the rest go back to the head of the queue.
  */
-export class Probe {
+export class PoisonProbe {
   /** It waits for other records. */
   listening = false;
-  private readonly worker: Worker;
+  private readonly worker: ProbeWorker;
   private suspects: Suspect[] = [];
   private cleared = false;
   /** How many of the next records come from a batch that failed, and so go one by one. */
@@ -63,7 +63,7 @@ export class Probe {
   private failedAt = monotonicSeconds();
   private othersUntil = 0;
 
-  constructor(worker: Worker) {
+  constructor(worker: ProbeWorker) {
     this.worker = worker;
   }
 
@@ -97,7 +97,7 @@ export class Probe {
 
   private putAside(batch: Entry[], failure: Failure): void {
     const [entry] = batch;
-    if (entry && (batch.length === 1 || failure.culprit === entry.parcel.message.record)) {
+    if (entry && (batch.length === 1 || failure.culprit === entry.pending.message.record)) {
       this.suspects.push({ entry, since: monotonicSeconds(), failure, tries: 0, contrasts: 0 });
       this.failedAt = monotonicSeconds();
       this.misses++;
@@ -128,7 +128,7 @@ export class Probe {
       await this.inTurn(unproven, async (suspect) => {
         if (!(await this.retry(suspect))) return false;
         if (suspect.contrasts++ > 0) return true;
-        const { id } = suspect.entry.parcel.message.record;
+        const { id } = suspect.entry.pending.message.record;
         worker.warn(`takes other records, but not ${id}, which is set aside: ${suspect.failure.reason}`);
         return true;
       });
@@ -200,7 +200,7 @@ export class Probe {
     else this.cleared = true;
   }
 
-  private async remove(suspect: Suspect, dispose: Worker['reject']): Promise<void> {
+  private async remove(suspect: Suspect, dispose: ProbeWorker['reject']): Promise<void> {
     const left = [suspect.entry];
     await dispose(left, suspect.failure);
     if (left.length === 0) this.suspects = this.suspects.filter((other) => other !== suspect);

@@ -5,13 +5,13 @@ import { messageOf } from '../base/errors.js';
 import { type Address, parseAddress } from './address.js';
 import { readInPlace } from './answer-buffer.js';
 import { KafkaError } from './errors.js';
-import { Code, check, LinkFault, Refusal } from './faults.js';
-import { type Codec, type Connection, codecOf, createConnection, type Versions } from './kafkajs.js';
+import { BrokerError, Code, ConnectionError, check } from './faults.js';
+import { type Codec, codecOf, createConnection, type KafkajsConnection, type Versions } from './kafkajs.js';
 import { type Answers, APIS, type Api, type Request, type Throttled, VERSIONS } from './requests.js';
 import type { Security } from './security.js';
 import { WireReader, WireWriter } from './wire.js';
 
-export interface ChannelOptions {
+export interface ConnectionOptions {
   readonly clientId: string;
   readonly connectTimeoutMs: number;
   readonly security: Security;
@@ -34,10 +34,10 @@ const SOCKET_WORDING: Readonly<Record<string, string>> = {
  * One connection to one broker, which serves its requests one at a time. After any failure it is dead for good:
  * a kafkajs connection that reconnects keeps the half-read answer of its last socket.
  */
-export class Channel {
+export class BrokerConnection {
   private readonly address: Address;
-  private readonly options: ChannelOptions;
-  private readonly connection: Connection;
+  private readonly options: ConnectionOptions;
+  private readonly connection: KafkajsConnection;
   private readonly ready: Promise<void>;
   private readonly waiting = new Set<(error: Error) => void>();
   private socket: Socket | undefined;
@@ -47,7 +47,7 @@ export class Channel {
   private mutedUntil = 0;
   private stage: 'connecting' | 'greeting' | 'login' | 'first request' | 'working' = 'connecting';
 
-  constructor(address: Address, options: ChannelOptions) {
+  constructor(address: Address, options: ConnectionOptions) {
     this.address = address;
     this.options = options;
     const { host, port } = parseAddress(address);
@@ -124,7 +124,7 @@ export class Channel {
     if (version >= Math.max(oldest, minVersion)) return version;
     const offered = maxVersion < 0 ? 'no' : `versions ${minVersion} to ${maxVersion} of`;
     const needed = oldest === newest ? `version ${oldest}` : `one of ${oldest} to ${newest}`;
-    throw new Refusal(
+    throw new BrokerError(
       Code.unsupportedVersion,
       this.address,
       `it offers ${offered} ${name}, and Secant needs ${needed}`,
@@ -214,7 +214,7 @@ export class Channel {
       };
       const fail = (error: Error) => {
         end();
-        reject(sends && error instanceof LinkFault ? new LinkFault(error.message, true) : error);
+        reject(sends && error instanceof ConnectionError ? new ConnectionError(error.message, true) : error);
       };
       this.waiting.add(fail);
       work().then(
@@ -231,22 +231,22 @@ export class Channel {
     const { code, name } = error as { code?: unknown; name?: string };
     const mechanism = this.options.security.sasl?.mechanism.toUpperCase();
     const fatal = (text: string) => this.close(new KafkaError('fatal', `Kafka broker ${this.address} ${text}`));
-    if (error instanceof KafkaError || error instanceof LinkFault) this.close(error);
+    if (error instanceof KafkaError || error instanceof ConnectionError) this.close(error);
     // Brokers refuse to renew a login within a second, or under another name. Only a new login's failure is final.
     else if (this.stage === 'first request' || this.stage === 'working') this.drop(messageOf(error));
-    else if (error instanceof Refusal && code === Code.unsupportedVersion)
+    else if (error instanceof BrokerError && code === Code.unsupportedVersion)
       this.close(new KafkaError('fatal', error.message));
     else if (code === Code.unsupportedMechanism) fatal(`does not offer the SASL mechanism ${mechanism}`);
     else if (code === Code.illegalSaslState) fatal('expects no SASL login on this port: leave out --kafka-sasl');
     else if (code === Code.loginFailed || name === 'KafkaJSSASLAuthenticationError') {
       const user = this.options.security.sasl?.username;
       fatal(`refused the ${mechanism} login${user ? ` of ${user}` : ''}: ${messageOf(error)}`);
-    } else if (typeof code === 'number') fatal(`refused a request: ${new Refusal(code).message}`);
+    } else if (typeof code === 'number') fatal(`refused a request: ${new BrokerError(code).message}`);
     else this.drop(messageOf(error));
   }
 
   private drop(reason: string): void {
-    this.close(new LinkFault(`${this.address}: ${reason}${reason === CLOSED ? this.guess() : ''}`));
+    this.close(new ConnectionError(`${this.address}: ${reason}${reason === CLOSED ? this.guess() : ''}`));
   }
 
   /** A broker that expects other security settings just hangs up. The moment at which it does tells which. */

@@ -7,7 +7,7 @@ import { type Template, withActionVariables } from './template.js';
 type Piece = Bytes | readonly Bytes[];
 
 /** The targets or commands that one action of a rule can make. It is stored, so its form is a format. */
-export type Shape = readonly [action: string, ...words: (readonly Piece[])[]];
+export type ActionSignature = readonly [action: string, ...words: (readonly Piece[])[]];
 
 /** What `assignsq` and `--quoting` put round a value. */
 const QUOTES = ["'", "'\\''"];
@@ -28,7 +28,7 @@ function flatten(template: Template): Template {
   });
 }
 
-export function shapesOf({ rules }: RuleSet): Shape[] {
+export function signaturesOf({ rules }: RuleSet): ActionSignature[] {
   const assigned = new Map<string, [Template, Template][]>();
   for (const { actions, desc } of rules.flatMap(({ lists }) => lists)) {
     for (const { name, result = '', text } of actions) {
@@ -63,14 +63,14 @@ export function shapesOf({ rules }: RuleSet): Shape[] {
         : piecesOf([part], desc),
     );
 
-  const shapes: Shape[] = [];
+  const signatures: ActionSignature[] = [];
   for (const { actions, desc } of rules.flatMap(({ lists }) => lists)) {
     for (const { name, words } of actions) {
-      shapes.push([name, ...words.map((word) => piecesOf(word, desc))]);
-      if (name === 'shellcmd') shapes.push([name, ...words.map((word) => quoted(word, desc))]);
+      signatures.push([name, ...words.map((word) => piecesOf(word, desc))]);
+      if (name === 'shellcmd') signatures.push([name, ...words.map((word) => quoted(word, desc))]);
     }
   }
-  return [...new Map(shapes.map((shape) => [JSON.stringify(shape), shape])).values()];
+  return [...new Map(signatures.map((signature) => [JSON.stringify(signature), signature])).values()];
 }
 
 /** Rule text is compared as one stream, since a record with no values has it all in one string. */
@@ -105,18 +105,18 @@ function fitsRaw(pieces: readonly Piece[], word: readonly Fragment[]): boolean {
 type Words = readonly (readonly Fragment[])[];
 
 /**
- * Whether an action of this shape could have made this target or command. A record is data: all that it presents as
+ * Whether an action of this signature could have made this target or command. A record is data: all that it presents as
  * rule text must be in the rules, in a place where they have it. With `raw`, any text may stand where a variable does.
  */
-export function hasShape(shape: Shape, action: string, words: Words, raw: boolean): boolean {
-  if (shape[0] !== action || shape.length !== words.length + 1) return false;
-  return words.every((word, index) => (raw ? fitsRaw : fits)(shape[index + 1] as readonly Piece[], word));
+export function matchesSignature(signature: ActionSignature, action: string, words: Words, raw: boolean): boolean {
+  if (signature[0] !== action || signature.length !== words.length + 1) return false;
+  return words.every((word, index) => (raw ? fitsRaw : fits)(signature[index + 1] as readonly Piece[], word));
 }
 
-const known = new WeakMap<RuleSet, Shape[]>();
+const known = new WeakMap<RuleSet, ActionSignature[]>();
 
-export function permits(ruleSet: RuleSet, action: string, words: Words, raw = false): boolean {
-  const shapes = known.get(ruleSet) ?? shapesOf(ruleSet);
-  known.set(ruleSet, shapes);
-  return shapes.some((shape) => hasShape(shape, action, words, raw));
+export function allowsAction(ruleSet: RuleSet, action: string, words: Words, raw = false): boolean {
+  const signatures = known.get(ruleSet) ?? signaturesOf(ruleSet);
+  known.set(ruleSet, signatures);
+  return signatures.some((signature) => matchesSignature(signature, action, words, raw));
 }

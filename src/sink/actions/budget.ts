@@ -14,7 +14,7 @@ export class Budget {
 }
 
 /** One receiver's share of the budget. */
-export class Backlog {
+export class BudgetShare {
   private used = 0;
 
   constructor(private readonly budget: Budget) {}

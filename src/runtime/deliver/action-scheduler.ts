@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { Wakeup } from '../../base/wakeup.js';
 import type { OutputCounters } from '../../sink/counters.js';
-import type { Parcel } from '../../sink/outputs/parcel.js';
+import type { PendingMessage } from '../../sink/outputs/pending-message.js';
 import { sizeOf } from '../../sink/outputs/queue.js';
 import type { Sender } from '../../sink/outputs/sender.js';
 import { recordKey } from '../../sink/record.js';
@@ -19,41 +19,41 @@ export interface RecordSource {
   reread(
     from: number,
     wanted: (offset: number) => boolean,
-    found: (offset: number, parcel: Unsettled) => void,
+    found: (offset: number, pending: Unsettled) => void,
   ): Promise<void>;
 }
 
-type Unsettled = Omit<Parcel, 'done'>;
+type Unsettled = Omit<PendingMessage, 'done'>;
 
 /** One record, from when it is read until it is done. */
-interface Step {
+interface QueuedAction {
   readonly source: RecordSource;
   readonly offset: number;
   readonly done: () => void;
   readonly counters: OutputCounters;
-  readonly operation: Operation;
+  readonly operation: OperationQueue;
   /** Absent while the record is left in Kafka. */
-  parcel: Unsettled | undefined;
+  pending: Unsettled | undefined;
   /** The target whose share of memory it takes. */
-  charged: Target | undefined;
-  next: Step | undefined;
+  charged: TargetQueue | undefined;
+  next: QueuedAction | undefined;
 }
 
-interface Operation {
+interface OperationQueue {
   readonly key: string;
-  first: Step | undefined;
-  last: Step | undefined;
+  first: QueuedAction | undefined;
+  last: QueuedAction | undefined;
   /** The one that it waits for, or last waited for. */
-  target: Target | undefined;
-  next: Operation | undefined;
+  target: TargetQueue | undefined;
+  next: OperationQueue | undefined;
 }
 
-interface Target {
+interface TargetQueue {
   readonly key: string;
   readonly sender: Sender;
   /** Operations whose first step waits for room in the sender, oldest first. */
-  first: Operation | undefined;
-  last: Operation | undefined;
+  first: OperationQueue | undefined;
+  last: OperationQueue | undefined;
   bytes: number;
   rereading: boolean;
 }
@@ -74,16 +74,16 @@ function append<Item extends { next: Item | undefined }>(
  * Orders SEC's own actions. Those of one operation go one after another; other operations do not wait for them.
  * Each target has a share of memory for the records that wait for it. The rest are left in Kafka, and read again.
  */
-export class ActionLane {
+export class ActionScheduler {
   readonly name = '';
   readonly changed = new Wakeup();
   private readonly context: ActionContext;
   private readonly senders: ActionSenders;
-  private readonly operations = new Map<string, Operation>();
-  private readonly targets = new Map<string, Target>();
-  private readonly idleTargets = new Set<Target>();
+  private readonly operations = new Map<string, OperationQueue>();
+  private readonly targets = new Map<string, TargetQueue>();
+  private readonly idleTargets = new Set<TargetQueue>();
   /** By offset, the steps that are left in Kafka. */
-  private readonly left = new WeakMap<RecordSource, Map<number, Step>>();
+  private readonly left = new WeakMap<RecordSource, Map<number, QueuedAction>>();
   private readonly mostBytes: number;
   private records = 0;
   private bytes = 0;
@@ -102,18 +102,27 @@ export class ActionLane {
   }
 
   /** Nothing is being sent: what is left, if anything, waits for a retry. */
-  get quiet(): boolean {
-    return this.rereads === 0 && [...this.targets.values()].every(({ sender }) => sender.quiet);
+  get idle(): boolean {
+    return this.rereads === 0 && [...this.targets.values()].every(({ sender }) => sender.idle);
   }
 
-  offer(parcel: Parcel, source: RecordSource, offset: number): void {
-    const { record } = parcel.message;
+  offer(pending: PendingMessage, source: RecordSource, offset: number): void {
+    const { record } = pending.message;
     const key = shortened(recordKey(record));
     const known = this.operations.get(key);
     const operation = known ?? { key, first: undefined, last: undefined, target: undefined, next: undefined };
     const counters = this.context.counters.action(record.action);
-    const { done } = parcel;
-    const step: Step = { source, offset, done, counters, operation, parcel, charged: undefined, next: undefined };
+    const { done } = pending;
+    const step: QueuedAction = {
+      source,
+      offset,
+      done,
+      counters,
+      operation,
+      pending,
+      charged: undefined,
+      next: undefined,
+    };
     append(operation, step);
     this.records++;
     counters.queued++;
@@ -121,10 +130,10 @@ export class ActionLane {
       this.operations.set(key, operation);
       this.advance(operation);
     }
-    if (!step.parcel || step.charged) return;
+    if (!step.pending || step.charged) return;
     if (this.hasRoom(operation.target)) this.charge(step);
     else {
-      step.parcel = undefined;
+      step.pending = undefined;
       this.left.set(source, (this.left.get(source) ?? new Map()).set(offset, step));
     }
   }
@@ -142,48 +151,48 @@ export class ActionLane {
   }
 
   /** When many targets are behind, the shares shrink, so that there is room for one more. */
-  private hasRoom(target: Target | undefined): boolean {
+  private hasRoom(target: TargetQueue | undefined): boolean {
     return (target?.bytes ?? 0) < this.mostBytes / (this.bytes < this.mostBytes / 2 ? 16 : 1024);
   }
 
-  private charge(step: Step): void {
-    const { parcel, operation } = step;
-    if (!parcel || step.charged || !operation.target) return;
+  private charge(step: QueuedAction): void {
+    const { pending, operation } = step;
+    if (!pending || step.charged || !operation.target) return;
     step.charged = operation.target;
-    step.charged.bytes += sizeOf(parcel);
-    this.bytes += sizeOf(parcel);
+    step.charged.bytes += sizeOf(pending);
+    this.bytes += sizeOf(pending);
   }
 
   /** Takes the operation's first step off it. */
-  private finish(step: Step): void {
-    const { parcel, charged, operation } = step;
-    if (parcel && charged) {
-      charged.bytes -= sizeOf(parcel);
-      this.bytes -= sizeOf(parcel);
+  private finish(step: QueuedAction): void {
+    const { pending, charged, operation } = step;
+    if (pending && charged) {
+      charged.bytes -= sizeOf(pending);
+      this.bytes -= sizeOf(pending);
     }
-    step.parcel = undefined;
+    step.pending = undefined;
     operation.first = step.next;
     this.records--;
     step.done();
     this.changed.notify();
   }
 
-  private skip(step: Step): void {
+  private skip(step: QueuedAction): void {
     step.counters.queued--;
     this.finish(step);
   }
 
-  private advance(operation: Operation): void {
+  private advance(operation: OperationQueue): void {
     for (let step = operation.first; step && !this.stopped; step = operation.first) {
-      if (!step.parcel) {
+      if (!step.pending) {
         const missing = step;
         this.reread(missing, () => {
-          if (!missing.parcel) this.skip(missing);
+          if (!missing.pending) this.skip(missing);
           this.advance(operation);
         });
         return;
       }
-      const target = step.parcel.cancelled?.() ? undefined : this.begin(step.parcel);
+      const target = step.pending.cancelled?.() ? undefined : this.begin(step.pending);
       if (target) {
         operation.target = target;
         append(target, operation);
@@ -196,10 +205,10 @@ export class ActionLane {
   }
 
   /** Gives the target to wait for, or nothing if the action is done. */
-  private begin(parcel: Unsettled): Target | undefined {
-    const key = targetOf(parcel.message.record);
+  private begin(pending: Unsettled): TargetQueue | undefined {
+    const key = targetOf(pending.message.record);
     const known = this.targets.get(key);
-    const sender = known ? undefined : this.senders.begin(parcel);
+    const sender = known ? undefined : this.senders.begin(pending);
     if (!sender) return known;
     const target = { key, sender, first: undefined, last: undefined, bytes: 0, rereading: false };
     this.targets.set(key, target);
@@ -207,23 +216,23 @@ export class ActionLane {
   }
 
   /** Gives the sender what it has room for. */
-  private fill(target: Target): void {
+  private fill(target: TargetQueue): void {
     const { sender } = target;
     while (target.first?.first && !sender.high && !target.rereading && !this.stopped) {
       const operation = target.first;
       const step = target.first.first;
-      if (step.parcel) {
+      if (step.pending) {
         target.first = operation.next;
         this.charge(step);
         // The sender counts it from here on.
         step.counters.queued--;
-        sender.offer({ ...step.parcel, done: () => this.sent(step, target) });
+        sender.offer({ ...step.pending, done: () => this.sent(step, target) });
         continue;
       }
       target.rereading = true;
       this.reread(step, () => {
         target.rereading = false;
-        if (!step.parcel) {
+        if (!step.pending) {
           target.first = operation.next;
           this.skip(step);
           this.advance(operation);
@@ -235,14 +244,14 @@ export class ActionLane {
     if (sender.empty && !target.first) this.retire(target);
   }
 
-  private sent(step: Step, target: Target): void {
+  private sent(step: QueuedAction, target: TargetQueue): void {
     this.finish(step);
     this.advance(step.operation);
     this.fill(target);
   }
 
   /** A dead target is remembered, so that each record for it does not start the count of retries anew. */
-  private retire(target: Target): void {
+  private retire(target: TargetQueue): void {
     if (target.sender.suspendedBy && this.idleTargets.add(target).size <= MOST_IDLE_TARGETS) return;
     const [forgotten = target] = target.sender.suspendedBy ? this.idleTargets : [];
     forgotten.sender.stop();
@@ -251,7 +260,7 @@ export class ActionLane {
   }
 
   /** Brings the step's record back unless it is gone, and those near it that wait for the same target. */
-  private reread(step: Step, then: () => void): void {
+  private reread(step: QueuedAction, then: () => void): void {
     const { source, offset, operation } = step;
     const left = this.left.get(source);
     const wanted = (at: number) => {
@@ -260,16 +269,16 @@ export class ActionLane {
         other === step || (!!other && other.operation.target === operation.target && this.hasRoom(operation.target))
       );
     };
-    const found = (at: number, parcel: Unsettled) => {
+    const found = (at: number, pending: Unsettled) => {
       const other = left?.get(at);
       if (!other) return;
       left?.delete(at);
-      other.parcel = parcel;
+      other.pending = pending;
       this.charge(other);
     };
     this.rereads++;
     this.lastReread = this.lastReread.then(async () => {
-      if (!step.parcel && !this.stopped) await source.reread(offset, wanted, found);
+      if (!step.pending && !this.stopped) await source.reread(offset, wanted, found);
       left?.delete(offset);
       this.rereads--;
       if (!this.stopped) then();

@@ -3,10 +3,10 @@ import { createSocket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
 import { connect, type NetConnectOpts } from 'node:net';
 import { createInterface } from 'node:readline';
-import type { Done } from './backlog.js';
+import type { Done } from './budget.js';
 
 /** One connection. It reports every message exactly once, and is of no more use once it has ended. */
-export interface Channel {
+export interface Transport {
   readonly ended: boolean;
   send(data: Buffer, done: Done): void;
   /** Closes once all that was sent has gone. */
@@ -14,7 +14,7 @@ export interface Channel {
   destroy(error: Error): void;
 }
 
-export function streamChannel(options: NetConnectOpts, timeoutSeconds: number): Channel {
+export function streamTransport(options: NetConnectOpts, timeoutSeconds: number): Transport {
   const socket = connect(options);
   let failure: Error | undefined;
   const timer = setTimeout(() => socket.destroy(new Error('no connection in time')), timeoutSeconds * 1000);
@@ -42,7 +42,7 @@ export function streamChannel(options: NetConnectOpts, timeoutSeconds: number): 
   };
 }
 
-export function udpChannel(host: string, port: number): Channel {
+export function udpTransport(host: string, port: number): Transport {
   let ended = false;
   let unsent = 0;
   const ready = lookup(host, { all: true }).then((addresses) => {
@@ -88,7 +88,7 @@ while (read(STDIN, my $size, 4) == 4) {
 }`;
 
 /** Node has no Unix datagram sockets, so a small Perl child sends for it. */
-export function unixDatagramChannel(path: Buffer): Channel {
+export function unixDatagramTransport(path: Buffer): Transport {
   const relay = spawn('perl', ['-e', RELAY, path.toString('hex')], { stdio: ['pipe', 'pipe', 'ignore'] });
   let waiting: Done[] = [];
   let answered = 0;
