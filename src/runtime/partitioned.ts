@@ -10,7 +10,7 @@ import type { EngineSettings } from '../processor/settings.js';
 import { CorrelateStage } from '../processor/stages/correlate.js';
 import type { InternalEvent } from '../processor/stages/internal-events.js';
 import { MatchStage } from '../processor/stages/match.js';
-import { type Program, programOf, type StageHost } from '../processor/stages/stage.js';
+import { type PlannedRules, plannedRulesOf, type StageHost } from '../processor/stages/stage.js';
 import type { RuleSet } from '../rules/model.js';
 
 export interface PartitionedOptions {
@@ -38,7 +38,7 @@ const timeOf = (second: number) => second * 1000 + 1;
  * Every call returns with the queues empty, so children, signals and the end of input work as they do with one engine.
  */
 export class PartitionedEngine {
-  private program: Program;
+  private planned: PlannedRules;
   private readonly match: MatchStage;
   private readonly owners: CorrelateStage[];
   private readonly offsets: number[];
@@ -55,16 +55,16 @@ export class PartitionedEngine {
     const { partitions, settings = {}, counters = new Counters() } = options;
     const shared = { settings, counters, recordBytes: UNBOUNDED, durable: false };
     const owning = { ...shared, waitingBytes: UNBOUNDED, softRestarts: false };
-    this.program = this.plan(rules);
-    this.match = new MatchStage(INPUT, this.program, this.hostOf(0), shared);
+    this.planned = this.plan(rules);
+    this.match = new MatchStage(INPUT, this.planned, this.hostOf(0), shared);
     this.offsets = Array.from({ length: partitions }, () => 0);
-    this.owners = this.offsets.map((_, i) => new CorrelateStage(i, this.program, this.hostOf(i), owning));
-    for (const owner of this.owners) owner.frontier.expect([INPUT]);
+    this.owners = this.offsets.map((_, i) => new CorrelateStage(i, this.planned, this.hostOf(i), owning));
+    for (const owner of this.owners) owner.combinedWatermark.expect([INPUT]);
     this.pump(true);
   }
 
   get placements(): readonly RulePlan[] {
-    return this.program.plan.rules;
+    return this.planned.plan.rules;
   }
 
   get now(): number {
@@ -89,9 +89,9 @@ export class PartitionedEngine {
   }
 
   feed(event: Event, source: Source): void {
-    const { place } = this.match;
-    place.offset = this.lines++;
-    place.note = toBytes(this.host.origin?.() ?? '');
+    const { metadata } = this.match;
+    metadata.offset = this.lines++;
+    metadata.note = toBytes(this.host.origin?.() ?? '');
     this.match.feed(event, source);
     this.pump(false);
   }
@@ -101,7 +101,7 @@ export class PartitionedEngine {
   }
 
   inject(line: Bytes, context?: Bytes): void {
-    this.match.place.note = '';
+    this.match.metadata.note = '';
     this.match.inject(line, context);
     this.pump(false);
   }
@@ -130,9 +130,9 @@ export class PartitionedEngine {
   }
 
   reload(rules: RuleSet, { dropFiles }: { dropFiles?: readonly string[] } = {}): void {
-    this.program = this.plan(rules);
-    this.match.reload(this.program);
-    for (const owner of this.owners) owner.reload(this.program, dropFiles);
+    this.planned = this.plan(rules);
+    this.match.reload(this.planned);
+    for (const owner of this.owners) owner.reload(this.planned, dropFiles);
     this.pump(true);
   }
 
@@ -162,23 +162,23 @@ export class PartitionedEngine {
     return { operations: sum('operations'), contexts: sum('contexts'), stored: sum('stored'), delayed: sum('delayed') };
   }
 
-  private plan(rules: RuleSet): Program {
+  private plan(rules: RuleSet): PlannedRules {
     const { partitions, single, settings } = this.options;
-    return programOf(rules, makePlan(rules, { partitions, single, settings }));
+    return plannedRulesOf(rules, makePlan(rules, { partitions, single, settings }));
   }
 
   private moveTo(second: number): void {
     const time = Math.max(this.time, timeOf(second));
-    this.time = this.match.place.time = time;
+    this.time = this.match.metadata.time = time;
     this.first ||= time;
     // Lines come in order, so each may be handled at once, as if the input had been quiet ever since.
-    this.match.promise({ time, latest: time, first: this.first, seen: 0, quiet: 1 });
+    this.match.setWatermark({ time, latest: time, first: this.first, seen: 0, idleThrough: 1 });
     this.pump(false);
   }
 
   /** With `wake`, the owners have work that no record has brought. */
   private pump(wake: boolean): void {
-    this.match.seal();
+    this.match.prepareCommit();
     for (let again = wake; again || this.queue.length > 0; again = false) {
       const records = this.queue;
       this.queue = [];
@@ -190,7 +190,7 @@ export class PartitionedEngine {
       for (const owner of this.owners) {
         if (!again && !records.some(([to]) => to === owner.partition)) continue;
         owner.work();
-        owner.seal();
+        owner.prepareCommit();
       }
     }
   }

@@ -15,7 +15,7 @@ export interface Alert {
 const KEPT = 200;
 /** More than the page shows, so that the page makes the visible cut. */
 const LONGEST = 2048;
-const WITNESSES = 20;
+const MOST_EVIDENCE_LINES = 20;
 
 const clip = (text: Bytes): Bytes => detach(text.slice(0, LONGEST));
 
@@ -34,7 +34,7 @@ export class RecentAlerts {
       target: clip(effect.words.map(textOf).join(' ')),
       text: clip(effect.text),
       cause,
-      evidence: effect.evidence?.slice(-WITNESSES).map(({ line }) => clip(line)) ?? [],
+      evidence: effect.evidence?.slice(-MOST_EVIDENCE_LINES).map(({ line }) => clip(line)) ?? [],
     };
     this.next = (this.next + 1) % KEPT;
   }

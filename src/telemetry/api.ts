@@ -87,9 +87,9 @@ function status(view: TelemetryView, trends: Trends) {
     limitHits: Object.fromEntries(counters?.limits ?? []),
     deadLetters: Object.fromEntries(numbers?.deadLetters ?? []),
     partitions,
-    strays: (view.strays?.newestFirst() ?? []).map((stray) => ({
-      ...stray,
-      key: stray.key === null ? null : shown(stray.key),
+    strays: (view.timeAnomalies?.newestFirst() ?? []).map((anomaly) => ({
+      ...anomaly,
+      key: anomaly.key === null ? null : shown(anomaly.key),
     })),
     inputs: Array.from(view.inputs?.() ?? [], ({ name, up, events, bytes }) => ({ name, up, events, bytes })),
     outputs: Array.from(view.outputs?.() ?? [], (output) => {

@@ -136,7 +136,7 @@ const EVENTS: Family[] = [
     'secant_partition_late_events_total',
     'Late events, by the input partition that they came from.',
     ['topic', 'partition'],
-    (view) => Array.from(view.strays?.lateByInput ?? [], ([input, count]) => [labelsOfInput(input), count]),
+    (view) => Array.from(view.timeAnomalies?.lateByInput ?? [], ([input, count]) => [labelsOfInput(input), count]),
   ),
   {
     name: 'secant_event_lateness_seconds',

@@ -7,7 +7,7 @@ import type { TelemetryView } from './view.js';
 export { RecentAlerts } from './alerts.js';
 export { PipelineNumbers } from './numbers.js';
 export { type TelemetrySettings, telemetrySettings } from './settings.js';
-export { Strays } from './strays.js';
+export { TimeAnomalies } from './time-anomalies.js';
 export type * from './tracing.js';
 export type * from './view.js';
 

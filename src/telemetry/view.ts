@@ -3,7 +3,7 @@ import type { Counters } from '../processor/counters.js';
 import type { RulePlan } from '../processor/routing/routed-event.js';
 import type { RecentAlerts } from './alerts.js';
 import type { PipelineNumbers } from './numbers.js';
-import type { Strays } from './strays.js';
+import type { TimeAnomalies } from './time-anomalies.js';
 
 /** A loaded `Rule` is one. */
 export interface RuleView {
@@ -89,7 +89,7 @@ export interface TelemetryView {
   readonly counters?: Counters;
   readonly numbers?: PipelineNumbers;
   readonly alerts?: RecentAlerts;
-  readonly strays?: Strays;
+  readonly timeAnomalies?: TimeAnomalies;
   /** A `RuleSet` is one. */
   rules?(): { readonly version: string; readonly rules: readonly RuleView[] } | undefined;
   placements?(): readonly RulePlan[] | undefined;

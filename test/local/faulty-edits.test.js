@@ -2,7 +2,7 @@ import { appendFileSync, cpSync, readFileSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, test } from 'vitest';
 import { loadRules } from '../../src/processor/language.js';
-import { editionOf, objectionTo } from '../../src/runtime/reload/edition.js';
+import { reasonToRefuse, ruleSnapshotOf } from '../../src/runtime/reload/rule-snapshot.js';
 import { makeFolder, runSecant, startSecant, writeFiles } from '../support/secant.js';
 import { linesOf, rule, THREE_FAILURES } from './rules.js';
 import { startService } from './service.js';
@@ -15,13 +15,16 @@ const good = (name) => rule({ pattern: name, action: 'none' });
 const bad = (name) => rule({ pattern: name, action: 'nnoe' });
 
 describe('an edit', () => {
-  function edition(files, patterns) {
+  function snapshot(files, patterns) {
     const sources = Object.entries(files).map(([path, text]) => ({ path, text }));
-    return editionOf(sources, loadRules(sources), patterns && new Map(Object.entries(patterns)));
+    return ruleSnapshotOf(sources, loadRules(sources), patterns && new Map(Object.entries(patterns)));
   }
   const BEFORE = { a: good('one') + bad('two'), b: good('three') };
-  const objection = (change, patterns) =>
-    objectionTo(edition({ ...BEFORE, ...change }, patterns), edition(BEFORE, { 'x/*': true, 'y/*': false }).baseline);
+  const refusal = (change, patterns) =>
+    reasonToRefuse(
+      snapshot({ ...BEFORE, ...change }, patterns),
+      snapshot(BEFORE, { 'x/*': true, 'y/*': false }).baseline,
+    );
 
   test.each([
     ['mends one rule and breaks another', { a: bad('one') + good('two') }, 'the rule at a:5 is faulty'],
@@ -30,7 +33,7 @@ describe('an edit', () => {
     ['empties one file of several', { b: ' \n' }, expect.stringContaining('b is empty')],
     ['leaves no rule', { a: '# off', b: '# off' }, 'the files hold no rule'],
   ])('is faulty if it %s', (_what, change, reason) => {
-    expect(objection(change)).toEqual(reason);
+    expect(refusal(change)).toEqual(reason);
   });
 
   test.each([
@@ -39,12 +42,12 @@ describe('an edit', () => {
     ['comments out a whole file', { b: '# off\n' }],
     ['adds an empty file', { c: '' }],
   ])('is sound if it %s', (_what, change) => {
-    expect(objection(change)).toBeUndefined();
+    expect(refusal(change)).toBeUndefined();
   });
 
   test('is faulty if a pattern has lost all of its files, but not if it never had any', () => {
-    expect(objection({}, { 'x/*': false, 'y/*': false })).toBe('no rule file matches x/*');
-    expect(objection({}, { 'x/*': true, 'y/*': false })).toBeUndefined();
+    expect(refusal({}, { 'x/*': false, 'y/*': false })).toBe('no rule file matches x/*');
+    expect(refusal({}, { 'x/*': true, 'y/*': false })).toBeUndefined();
   });
 });
 

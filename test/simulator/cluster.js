@@ -7,11 +7,11 @@ import { loadRules } from '../../src/processor/language.js';
 import { makePlan } from '../../src/processor/planning/plan.js';
 import { EventCursor } from '../../src/processor/stages/event-cursor.js';
 import { decodeRecord } from '../../src/processor/stages/shuffle-format.js';
-import { originOf, programOf } from '../../src/processor/stages/stage.js';
+import { originOf, plannedRulesOf } from '../../src/processor/stages/stage.js';
 import { streamSettings } from '../../src/runtime/stream/settings.js';
 import { ActionRecords } from '../../src/runtime/stream/tasks/action-records.js';
 import { TaskSet } from '../../src/runtime/stream/tasks/task-set.js';
-import { PipelineNumbers, Strays } from '../../src/telemetry/index.js';
+import { PipelineNumbers, TimeAnomalies } from '../../src/telemetry/index.js';
 import { createRandom } from '../support/random.js';
 import { Broker, Client } from './broker.js';
 import { VirtualClock } from './clock.js';
@@ -44,7 +44,7 @@ export class Cluster {
     this.settings = { ...defaultsOf(streamSettings), ...settings };
     this.partitions = partitions;
     this.inputs = count(inputs).map((partition) => `logs/${partition}`);
-    this.strays = new Strays(this.log, this.clock.now);
+    this.timeAnomalies = new TimeAnomalies(this.log, this.clock.now);
     this.use(rules);
   }
 
@@ -54,7 +54,7 @@ export class Cluster {
   use(text) {
     const { settings, partitions } = this;
     const rules = loadRules([{ path: 'test.sec', text }], { settings });
-    this.program = programOf(rules, makePlan(rules, { partitions, settings }));
+    this.planned = plannedRulesOf(rules, makePlan(rules, { partitions, settings }));
     if (this.pods.length > 0) this.#rebalance();
   }
 
@@ -63,7 +63,7 @@ export class Cluster {
     const pod = { kafka };
     const { clock } = this;
     const ownClock = { ...clock, after: (ms, run) => clock.after(ms, () => kafka.dead || run()) };
-    pod.tasks = new TaskSet({ ...this.#application(kafka), clock: ownClock }, this.program, {
+    pod.tasks = new TaskSet({ ...this.#application(kafka), clock: ownClock }, this.planned, {
       holds: (task) => kafka.call(() => this.#owners.get(task) === pod),
       fail: (error) => {
         this.failure ??= error;
@@ -115,7 +115,7 @@ export class Cluster {
       const { header } = record;
       if (header.kind !== 'events') continue;
       for (const events = new EventCursor(record, header); events.more; events.skip(events.taken + 1)) {
-        times.set(`${header.mark.input}/${events.offset}/${events.index}`, { time: events.time, log: header.log });
+        times.set(`${header.watermark.input}/${events.offset}/${events.index}`, { time: events.time, log: header.log });
       }
     }
     return times;
@@ -125,10 +125,10 @@ export class Cluster {
   alone(events, end) {
     const [maker, records] = [new ActionRecords(), []];
     let origin;
-    const occasionOf = (effect) => (origin ? { origin } : { origin: effect.origin, timer: true });
-    const perform = (effect) => records.push(maker.make(effect, occasionOf(effect)));
+    const causeOf = (effect) => (origin ? { origin } : { origin: effect.origin, timer: true });
+    const perform = (effect) => records.push(maker.make(effect, causeOf(effect)));
     const host = { log() {}, tracksLineage: true, origin: () => origin, perform };
-    const engine = new Engine(this.program.rules, host, { settings: this.settings });
+    const engine = new Engine(this.planned.rules, host, { settings: this.settings });
     const inOrder = events.toSorted(
       (a, b) => a.time - b.time || a.partition - b.partition || a.offset - b.offset || a.index - b.index,
     );
@@ -143,11 +143,11 @@ export class Cluster {
   }
 
   #application(kafka) {
-    const { settings, partitions, counters, numbers, strays, log } = this;
+    const { settings, partitions, counters, numbers, timeAnomalies, log } = this;
     const endOf = (input, partition) => [input, this.broker.log({ topic: 'logs', partition }).length];
     const topic = (name) => [name, { name, partitions }];
     return {
-      ...{ id: 'app', settings, engine: settings, log, kafka, decoder, counters, numbers, strays },
+      ...{ id: 'app', settings, engine: settings, log, kafka, decoder, counters, numbers, timeAnomalies },
       topics: Object.fromEntries(['shuffle', 'state', 'actions', 'events', 'deadLetters'].map(topic)),
       inputs: { contextOf() {} },
       encoders: { actions: encode, events: encode },
@@ -165,7 +165,7 @@ export class Cluster {
 
   /** Tasks stay where they are, as far as an even spread allows. */
   #rebalance() {
-    for (const { tasks } of this.pods) tasks.freeze();
+    for (const { tasks } of this.pods) tasks.suspend();
     this.clock.after(this.random.between(50, 800), () => {
       if (!this.broker.up) return this.#rebalance();
       const { pods } = this;
@@ -179,7 +179,7 @@ export class Cluster {
         const owner = this.#owners.get(task);
         if (!pods.includes(owner) || held(owner).length > held(least).length + 1) this.#owners.set(task, least);
       }
-      for (const pod of pods) if (!pod.kafka.dead) pod.tasks.assign(held(pod), this.program, this.inputs);
+      for (const pod of pods) if (!pod.kafka.dead) pod.tasks.assign(held(pod), this.planned, this.inputs);
     });
   }
 }

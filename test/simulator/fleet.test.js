@@ -99,7 +99,7 @@ describe('a fleet gets the alerts of one engine on the sorted records', { timeou
         const most = Math.max(...seconds.filter((start) => start <= at && start >= at - THRESHOLD.window).map(fills));
         expect(most, `seed ${seed}: ${text} at ${at}`).toBeGreaterThanOrEqual(THRESHOLD.thresh);
       }
-      const byInput = [...cluster.strays.lateByInput.values()];
+      const byInput = [...cluster.timeAnomalies.lateByInput.values()];
       expect(byInput.reduce((sum, count) => sum + count)).toBe(lateEvents);
       expect(cluster.logs.join('\n')).toMatch(/logs\/\d: the record at offset \d+, .* late/);
     }

@@ -3,9 +3,9 @@
 import { absence, single, threshold } from '../stages/rules.js';
 import { START } from './cluster.js';
 
-/** A heartbeat that lasts `life` seconds, three failures in 5 s, and a Pair of 5 s. */
-export const rulesOf = (life) =>
-  [single('beat (\\S+)', `create ALIVE_$1 ${life} (write - $1 is silent)`), threshold(3, 5), absence(5)].join('\n');
+/** A heartbeat that lasts `lifetime` seconds, three failures in 5 s, and a Pair of 5 s. */
+export const rulesOf = (lifetime) =>
+  [single('beat (\\S+)', `create ALIVE_$1 ${lifetime} (write - $1 is silent)`), threshold(3, 5), absence(5)].join('\n');
 
 export const seconds = (from, to, step = 1) =>
   Array.from({ length: (to - from) / step + 1 }, (_, i) => from + i * step);

@@ -84,7 +84,7 @@ describe('shuffle records', () => {
   });
 
   it('of a newer format are refused by name', () => {
-    const record = encodeRecord({ kind: 'marks', marks: [] });
+    const record = encodeRecord({ kind: 'watermarks', watermarks: [] });
     record[0] = 3;
     expect(() => decodeRecord(record)).toThrow(/format 3, and this release reads format 2/);
   });
@@ -94,7 +94,7 @@ describe('shuffle records', () => {
     const world = new World({ rules: threshold(), inputs, partitions: 1 });
     for (const text of ['', 'a stray line of text that someone produced by mistake'])
       world.append(0, Buffer.from(text));
-    world.append(0, encodeRecord({ kind: 'marks' }));
+    world.append(0, encodeRecord({ kind: 'watermarks', watermarks: [{}] }));
     expect(world.run(0.2).texts).toEqual(['many from a']);
     expect(world.deadLetters.map(({ kind }) => kind)).toEqual(Array(3).fill('undecodable'));
   });

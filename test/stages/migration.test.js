@@ -48,7 +48,7 @@ describe('a change of rules', () => {
         world.use(threshold(), change % 2 === seed % 2);
         for (const task of [...world.correlators, ...world.matchers]) {
           if (world.random.chance(0.3)) task.crash();
-          else task.stage.reload(world.program);
+          else task.stage.reload(world.planned);
           world.stir(0.1);
         }
       }
@@ -62,7 +62,7 @@ describe('a change of rules', () => {
     const inputs = [[...failures(0), ...failures(1)]];
     const world = new World({ rules: threshold(), inputs, partitions: 3 }).catchUp();
     world.use(threshold(), true);
-    world.correlators[0].stage.reload(world.program);
+    world.correlators[0].stage.reload(world.planned);
     world.correlate();
     inputs[0].push(...failures(2));
     expect(world.catchUp().texts).toEqual([]);

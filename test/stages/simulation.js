@@ -9,7 +9,7 @@ import { makePlan } from '../../src/processor/planning/plan.js';
 import { CorrelateStage, STAGE_KEY } from '../../src/processor/stages/correlate.js';
 import { MatchStage } from '../../src/processor/stages/match.js';
 import { encodeRecord } from '../../src/processor/stages/shuffle-format.js';
-import { inputName, programOf } from '../../src/processor/stages/stage.js';
+import { inputName, plannedRulesOf } from '../../src/processor/stages/stage.js';
 import { StateCodec } from '../../src/processor/stages/state-format.js';
 import { Key } from '../../src/processor/state/format.js';
 import { ActionRecords } from '../../src/runtime/stream/tasks/action-records.js';
@@ -77,7 +77,7 @@ class Transactions {
   host = {
     log() {},
     tracksLineage: true,
-    perform: (effect, occasion) => this.pending.effects.push({ ...effect, id: this.maker.make(effect, occasion).id }),
+    perform: (effect, cause) => this.pending.effects.push({ ...effect, id: this.maker.make(effect, cause).id }),
     shuffle: (partition, record) => this.pending.shuffle.push([partition, record]),
     deadLetter: (letter) => this.pending.deadLetters.push(letter),
   };
@@ -107,35 +107,35 @@ class Matcher extends Transactions {
   }
 
   crash() {
-    const { program, options } = this.world;
+    const { planned, options } = this.world;
     const saved = { ...this.committed, entities: this.reopen().entities() };
-    this.stage = new MatchStage(this.input, program, this.host, options, saved);
+    this.stage = new MatchStage(this.input, planned, this.host, options, saved);
     this.position = this.committed.position;
     this.latest = this.committed.latest;
     this.first = this.committed.first;
-    this.#promise({ seen: ++this.world.now });
+    this.#setWatermark({ seen: ++this.world.now });
   }
 
   step(count) {
     for (const [time, line] of this.lines.slice(this.position, this.position + count)) {
-      Object.assign(this.stage.place, { offset: this.position++, time });
+      Object.assign(this.stage.metadata, { offset: this.position++, time });
       this.stage.feed({ line }, { name: this.input.split('/')[0] });
-      if (time >= this.stage.mark.time) this.first = Math.min(this.first || time, time);
+      if (time >= this.stage.watermark.time) this.first = Math.min(this.first || time, time);
       this.latest = Math.max(this.latest, time);
-      this.#promise({ seen: ++this.world.now });
+      this.#setWatermark({ seen: ++this.world.now });
     }
   }
 
   /** Its lines are out of order by `disorder` ms at most. */
-  #promise(promised) {
-    this.seen = promised.seen ?? this.seen;
+  #setWatermark(times) {
+    this.seen = times.seen ?? this.seen;
     const time = Math.max(0, wholeSeconds(this.latest - this.world.options.disorder));
-    this.first ||= promised.time ?? 0;
-    this.stage.promise({ time, latest: this.latest, first: this.first, seen: this.seen, ...promised });
+    this.first ||= times.time ?? 0;
+    this.stage.setWatermark({ time, latest: this.latest, first: this.first, seen: this.seen, ...times });
   }
 
   commit() {
-    super.commit(this.stage.seal());
+    super.commit(this.stage.prepareCommit());
     this.committed = { position: this.position, latest: this.latest, first: this.first };
   }
 
@@ -143,10 +143,10 @@ class Matcher extends Transactions {
     return this.committed.position === this.lines.length;
   }
 
-  /** Sends a quiet mark. By default it says that the input has ended. */
-  mark(promise = { quiet: ++this.world.now, ended: true }) {
-    this.#promise(promise.time ? { time: wholeSeconds(promise.time) } : promise);
-    const record = encodeRecord({ kind: 'marks', marks: [this.stage.mark] });
+  /** Sends an idle watermark. By default it says that the input has ended. */
+  sendWatermark(times = { idleThrough: ++this.world.now, ended: true }) {
+    this.#setWatermark(times.time ? { time: wholeSeconds(times.time) } : times);
+    const record = encodeRecord({ kind: 'watermarks', watermarks: [this.stage.watermark] });
     for (const partition of this.world.shuffle.keys()) this.world.append(partition, record);
   }
 }
@@ -162,13 +162,13 @@ class Correlator extends Transactions {
   }
 
   crash() {
-    const { program, options } = this.world;
+    const { planned, options } = this.world;
     const codec = this.reopen();
     const saved = { stage: codec.take(STAGE_KEY), firstOffset: 0 };
-    this.stage = new CorrelateStage(this.partition, program, this.host, options, saved);
+    this.stage = new CorrelateStage(this.partition, planned, this.host, options, saved);
     const rules = codec.take(Key.ruleSet);
     this.stage.engine.restore([...(rules ? [[Key.ruleSet, rules]] : []), ...codec.entities()]);
-    this.stage.frontier.expect(this.world.inputNames);
+    this.stage.combinedWatermark.expect(this.world.inputNames);
     this.position = this.stage.buffer.position;
   }
 
@@ -188,7 +188,7 @@ class Correlator extends Transactions {
   }
 
   commit() {
-    super.commit(this.stage.seal());
+    super.commit(this.stage.prepareCommit());
     this.purged = this.stage.buffer.handledBefore;
   }
 
@@ -231,18 +231,18 @@ export class World {
   use(rules, single = false) {
     const { settings } = this.options;
     const ruleSet = load(rules, settings);
-    this.program = programOf(ruleSet, makePlan(ruleSet, { partitions: this.shuffle.length, single, settings }));
+    this.planned = plannedRulesOf(ruleSet, makePlan(ruleSet, { partitions: this.shuffle.length, single, settings }));
   }
 
   reload(rules, single = false) {
     this.use(rules, single);
-    for (const task of [...this.matchers, ...this.correlators]) task.stage.reload(this.program);
+    for (const task of [...this.matchers, ...this.correlators]) task.stage.reload(this.planned);
   }
 
   addInput(lines) {
     this.inputNames.push(inputName('logs', this.matchers.length));
     this.matchers.push(new Matcher(this, this.matchers.length, lines));
-    for (const { stage } of this.correlators) stage.frontier.expect(this.inputNames);
+    for (const { stage } of this.correlators) stage.combinedWatermark.expect(this.inputNames);
   }
 
   append(partition, record) {
@@ -260,7 +260,7 @@ export class World {
     if (random.chance(crashes)) task.crash();
     else if (random.chance(0.35)) task.commit();
     else task.step(random.between(1, random.chance(0.1) ? 40 : 5));
-    if (task.done && this.endsInputs && random.chance(0.2)) task.mark();
+    if (task.done && this.endsInputs && random.chance(0.2)) task.sendWatermark();
   }
 
   /** Runs the correlate stage until it has nothing left to read. */
@@ -273,7 +273,7 @@ export class World {
     } while (!this.correlators.every((task) => task.drained));
   }
 
-  /** Reads and commits all that the inputs hold now, and sends no quiet marks. */
+  /** Reads and commits all that the inputs hold now, and sends no idle watermarks. */
   catchUp() {
     for (const task of this.matchers) {
       task.step(Infinity);
@@ -287,7 +287,7 @@ export class World {
   finish() {
     const since = ++this.now;
     this.catchUp();
-    for (const task of this.matchers) task.mark();
+    for (const task of this.matchers) task.sendWatermark();
     this.correlate();
     if (!this.correlators.every(({ stage }) => stage.endedSince(since))) throw new Error('the stages are stuck');
     return this;

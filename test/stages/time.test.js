@@ -99,17 +99,17 @@ describe('the order of events', () => {
 describe('quiet inputs', () => {
   it('fires a window once every input has promised a later time', () => {
     const world = new World({ rules: absence(10), inputs: [[at(0, 'down eth0')], []], partitions: 3 }).catchUp();
-    world.matchers[0].mark({ time: START + 60_000 });
-    world.matchers[1].mark({ time: START + 10_999 });
+    world.matchers[0].sendWatermark({ time: START + 60_000 });
+    world.matchers[1].sendWatermark({ time: START + 10_999 });
     expect(world.catchUp().texts).toEqual([]);
-    world.matchers[1].mark({ time: START + 11_000 });
+    world.matchers[1].sendWatermark({ time: START + 11_000 });
     expect(world.catchUp().output).toEqual([`${START / 1000 + 11} write - eth0 stayed down`]);
   });
 
   it('passes an input on the event clock only for events that were seen while it was quiet', () => {
     const inputs = [[at(0, 'note a'), at(1, 'report')], []];
     const world = new World({ rules: journal, inputs, partitions: 2 }).catchUp();
-    for (const task of world.matchers) task.mark({ quiet: ++world.now });
+    for (const task of world.matchers) task.sendWatermark({ idleThrough: ++world.now });
     expect(world.catchUp().texts).toEqual(['a']);
 
     inputs[0].push(at(3, 'note c'), at(4, 'report'), at(5, 'other'));

@@ -4,8 +4,8 @@ import { viewOf } from '../../src/runtime/stream/view.js';
 describe('the probes', () => {
   function probe(task, silentMs, throttled = false) {
     const app = { kafka: { throttled: () => throttled } };
-    const member = { app, assigned: true, group: { lastContact: Date.now() - silentMs }, tasks: { all: [task] } };
-    const view = viewOf({ settings: { stallTimeout: 120, kafkaSessionTimeout: 600 }, member });
+    const instance = { app, assigned: true, group: { lastContact: Date.now() - silentMs }, tasks: { all: [task] } };
+    const view = viewOf({ settings: { stallTimeout: 120, kafkaSessionTimeout: 600 }, instance });
     return [view.unhealthy(), view.unready()];
   }
   const stalled = { id: 'match logs/0', running: true, stalledMs: 121_000 };

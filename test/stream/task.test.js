@@ -15,18 +15,18 @@ class CountingTask extends Task {
 
   async restore() {
     this.restores++;
-    const [committed] = await this.holder.app.kafka.admin.committed('app', [INPUT]);
+    const [committed] = await this.host.app.kafka.admin.committed('app', [INPUT]);
     if (this.fault) throw this.fault;
-    this.count = this.sealed = committed?.offset ?? 0;
+    this.count = this.prepared = committed?.offset ?? 0;
     return { offset: this.count };
   }
 
-  patience() {
-    return this.count > this.sealed ? 0 : Infinity;
+  maxCommitDelay() {
+    return this.count > this.prepared ? 0 : Infinity;
   }
 
-  seal() {
-    this.sealed = this.count;
+  prepareCommit() {
+    this.prepared = this.count;
     return [{ ...INPUT, offset: this.count }];
   }
 
@@ -35,8 +35,8 @@ class CountingTask extends Task {
   }
 
   proceed() {}
-  obstacle() {}
-  follow() {}
+  pauseReason() {}
+  applyAssignment() {}
 }
 
 function setUp() {
@@ -53,12 +53,12 @@ function setUp() {
     numbers: new PipelineNumbers(),
     settings: { commitInterval: 0.1 },
   };
-  const holder = {
+  const host = {
     app,
-    frozen: false,
+    suspended: false,
     held: true,
-    holds: async () => holder.held,
-    fail: (error) => (holder.failure = error),
+    holds: async () => host.held,
+    fail: (error) => (host.failure = error),
   };
   const reader = {
     seek() {},
@@ -66,14 +66,14 @@ function setUp() {
     pause: () => (reader.reading = false),
     resume: () => (reader.reading = true),
   };
-  const task = new CountingTask({ stage: 'match', ...INPUT }, holder, reader);
-  holder.nudge = () => clock.after(0, () => task.tick(clock.now()));
+  const task = new CountingTask({ stage: 'match', ...INPUT }, host, reader);
+  host.scheduleTick = () => clock.after(0, () => task.tick(clock.now()));
   const pass = (seconds = 1) => {
-    holder.nudge();
+    host.scheduleTick();
     return clock.runFor(seconds);
   };
   const steal = () => broker.epochs.set('app.match.logs.0', 99);
-  return { task, holder, reader, broker, pass, steal, committed: () => broker.offsets.get('logs/0')?.offset };
+  return { task, host, reader, broker, pass, steal, committed: () => broker.offsets.get('logs/0')?.offset };
 }
 
 async function running() {
@@ -97,15 +97,15 @@ describe('a task', () => {
   });
 
   it('drops its memory when it is fenced, and starts again only while the group says that it may', async () => {
-    const { task, holder, pass, steal, committed } = await running();
+    const { task, host, pass, steal, committed } = await running();
     task.count = 3;
     await pass();
     steal();
-    holder.held = false;
+    host.held = false;
     task.count = 5;
     await pass(5);
     expect([task.state, task.count, task.restores, committed()]).toEqual(['failed', undefined, 1, 3]);
-    holder.held = true;
+    host.held = true;
     await pass();
     expect([task.state, task.count]).toEqual(['running', 3]);
   });
@@ -113,25 +113,28 @@ describe('a task', () => {
   it.each([
     [false, 5, 1],
     [true, undefined, 2],
-  ])('in doubt does no work until a commit shows whether it was taken (%s)', async (taken, offset, restores) => {
-    const { task, holder, reader, pass, steal, committed } = await running();
-    task.count = 5;
-    holder.frozen = true;
-    task.doubt();
-    await pass();
-    expect([task.state, reader.reading, committed()]).toEqual(['unconfirmed', false, undefined]);
-    if (taken) steal();
-    holder.frozen = false;
-    await pass();
-    expect([task.state, committed(), task.restores]).toEqual(['running', offset, restores]);
-  });
+  ])(
+    'that may have been lost does no work until a commit shows whether it was taken (%s)',
+    async (taken, offset, restores) => {
+      const { task, host, reader, pass, steal, committed } = await running();
+      task.count = 5;
+      host.suspended = true;
+      task.requireOwnershipCheck();
+      await pass();
+      expect([task.state, reader.reading, committed()]).toEqual(['unconfirmed', false, undefined]);
+      if (taken) steal();
+      host.suspended = false;
+      await pass();
+      expect([task.state, committed(), task.restores]).toEqual(['running', offset, restores]);
+    },
+  );
 
-  it('that is doubted while it restores must prove itself too', async () => {
-    const { task, holder, pass } = setUp();
+  it('whose group is lost while it restores must prove itself too', async () => {
+    const { task, host, pass } = setUp();
     task.start();
     await pass(0.001);
-    holder.frozen = true;
-    task.doubt();
+    host.suspended = true;
+    task.requireOwnershipCheck();
     await pass();
     expect(task.state).toBe('unconfirmed');
   });
@@ -158,11 +161,11 @@ describe('a task', () => {
   });
 
   it('ends the process on a fault that no retry can cure', async () => {
-    const { task, holder, pass } = setUp();
+    const { task, host, pass } = setUp();
     task.fault = new KafkaError('fatal', 'an ACL is missing');
     task.start();
     await pass(10);
-    expect([holder.failure, task.restores]).toEqual([task.fault, 1]);
+    expect([host.failure, task.restores]).toEqual([task.fault, 1]);
   });
 
   it('makes no move that its diagram lacks', () => {

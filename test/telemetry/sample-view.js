@@ -1,6 +1,6 @@
 import { onTestFinished } from 'vitest';
 import { Counters } from '../../src/processor/counters.js';
-import { PipelineNumbers, RecentAlerts, Strays, startTelemetry } from '../../src/telemetry/index.js';
+import { PipelineNumbers, RecentAlerts, startTelemetry, TimeAnomalies } from '../../src/telemetry/index.js';
 
 export const MARKUP = '<img src=x onerror="document.title=1"></script>';
 const NOW = 1733815683;
@@ -33,11 +33,11 @@ export function sampleView(changes = {}) {
   const alerts = new RecentAlerts();
   const effect = { action: 'write', time: NOW, rule: 'ssh.sec:brute', operation: 'failures of root', words: [['-']] };
   alerts.add({ ...effect, text: MARKUP, evidence: [{ line: 'Failed password for root' }] }, 'logs/2@913');
-  const strays = new Strays(
+  const timeAnomalies = new TimeAnomalies(
     () => {},
     () => NOW * 1000,
   );
-  strays.late('logs/2', { key: MARKUP, offset: 912, seconds: 41 });
+  timeAnomalies.late('logs/2', { key: MARKUP, offset: 912, seconds: 41 });
   const rules = [
     { id: 'ssh.sec:brute', type: 'SingleWithThreshold', file: 'ssh.sec', line: 1, descText: 'failures of $1' },
     { id: 'odd "name"\\', type: 'Single', file: 'ssh.sec', line: 9, descText: 'odd' },
@@ -49,7 +49,7 @@ export function sampleView(changes = {}) {
     counters,
     numbers,
     alerts,
-    strays,
+    timeAnomalies,
     rules: () => ({ version: 'abc123', rules }),
     placements: () => [{ id: 'ssh.sec:brute', placement: 'keyed', key: '$1', reason: 'its own state' }],
     engines: () => [{ engine: engineWith(3), partition: 5 }],

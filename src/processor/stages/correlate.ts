@@ -1,19 +1,33 @@
 import { SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
+import { readBytes } from '../../base/text.js';
 import { wholeSeconds } from '../../base/time.js';
 import type { Effect } from '../effect.js';
 import { Engine } from '../engine.js';
 import type { RoutedEvent } from '../routing/routed-event.js';
+import { CombinedWatermark } from './combined-watermark.js';
 import { EventCursor } from './event-cursor.js';
-import { Frontier } from './frontier.js';
 import { type InternalEvent, shareOfInternalEvent } from './internal-events.js';
-import { Handover } from './migration.js';
+import { MigrationProtocol } from './migration-protocol.js';
 import { type Batch, ReorderBuffer } from './reorder-buffer.js';
 import { decodeRecord, type Header, ShuffleDamage, type ShuffleRecord } from './shuffle-format.js';
 import { ShuffleWriter } from './shuffle-writer.js';
-import { type Changes, type Occasion, originOf, type Program, type StageHost, type StageOptions } from './stage.js';
-import { type Format1Positions, handledInFormat1, parseStageState, type StageState } from './stage-state.js';
-import { sortKeyOf } from './turn.js';
+import { sortableInput } from './sort-key.js';
+import {
+  type Changes,
+  type EffectCause,
+  originOf,
+  type PlannedRules,
+  type StageHost,
+  type StageOptions,
+} from './stage.js';
+import {
+  type Format1Positions,
+  formatStageState,
+  handledInFormat1,
+  parseStageState,
+  type StageState,
+} from './stage-state.js';
 
 /** The entity that holds the stage's own state. No key of the engine starts with a space. */
 export const STAGE_KEY = ' stage';
@@ -48,8 +62,8 @@ export class CorrelateStage {
   firstEvent: InternalEvent = 'SEC_STARTUP';
   readonly engine: Engine;
   readonly buffer: ReorderBuffer;
-  readonly frontier: Frontier;
-  private readonly handover: Handover;
+  readonly combinedWatermark: CombinedWatermark;
+  private readonly migration: MigrationProtocol;
   private readonly writer: ShuffleWriter;
   private format1: Format1Positions | undefined;
   /** No record from this offset on was matched under earlier rules. */
@@ -58,18 +72,18 @@ export class CorrelateStage {
   private second = 0;
   private forwards = 0;
   private stepsLeft = 0;
-  /** What is being handled: an input's event, or else `occasion`. */
+  /** What is being handled: an input's event, or else `cause`. */
   private event: { input: string; log: string | undefined; offset: number; index: number; note: string } | undefined;
-  private occasion: Occasion = { origin: undefined };
+  private cause: EffectCause = { origin: undefined };
 
   constructor(
     readonly partition: number,
-    private program: Program,
+    private planned: PlannedRules,
     private readonly host: StageHost,
     private readonly options: CorrelateOptions,
     saved?: CorrelateState,
   ) {
-    const { partitions } = program.plan;
+    const { partitions } = planned.plan;
     const state = saved?.stage === undefined ? undefined : parseStageState(saved.stage);
     if (state && state.partitions !== partitions) {
       const cause = `the state was spread over ${state.partitions} partitions, and now there are ${partitions}`;
@@ -78,21 +92,21 @@ export class CorrelateStage {
     const origin = () => this.origin();
     this.writer = new ShuffleWriter(partitions, options.recordBytes, host, {
       origin,
-      header: (packed) => ({ kind: 'forwards', from: partition, plan: this.program.version, ...packed }),
+      header: (packed) => ({ kind: 'forwards', from: partition, plan: this.planned.version, ...packed }),
     });
     const { settings, counters, durable, recordBytes } = options;
     this.engine = new Engine(
-      program.rules,
+      planned.rules,
       {
         log: host.log,
         origin,
-        perform: (effect) => host.perform(effect, this.occasionOf(effect)),
-        synthetic: host.synthetic && ((effect) => host.synthetic?.(effect, this.occasionOf(effect))),
+        perform: (effect) => host.perform(effect, this.causeOf(effect)),
+        synthetic: host.synthetic && ((effect) => host.synthetic?.(effect, this.causeOf(effect))),
         tracksLineage: host.tracksLineage,
         stopwatch: host.stopwatch,
         trace: host.trace,
       },
-      { settings, counters, durable, share: { plan: program.plan, partition, send: this.writer.send } },
+      { settings, counters, durable, share: { plan: planned.plan, partition, send: this.writer.send } },
     );
     this.clockMs = state?.clock ?? 0;
     this.second = Math.floor(this.clockMs / 1000);
@@ -100,10 +114,13 @@ export class CorrelateStage {
     this.format1 = state?.format1;
     const first = saved?.firstOffset ?? 0;
     this.buffer = new ReorderBuffer(options.waitingBytes, state?.buffer ?? { front: first, first, unfinished: [] });
-    this.frontier = new Frontier(state?.frontier);
+    this.combinedWatermark = new CombinedWatermark(state?.combinedWatermark);
     const { engine, buffer } = this;
-    this.handover = new Handover({ partition, partitions, recordBytes, engine, buffer, host }, state?.handover);
-    this.handover.use(program.version);
+    this.migration = new MigrationProtocol(
+      { partition, partitions, recordBytes, engine, buffer, host },
+      state?.migration,
+    );
+    this.migration.startFor(planned.version);
   }
 
   /** In ms; 0 before the first event or watermark. */
@@ -111,8 +128,8 @@ export class CorrelateStage {
     return this.clockMs;
   }
 
-  get handingOver(): boolean {
-    return !this.handover.running;
+  get migrating(): boolean {
+    return !this.migration.complete;
   }
 
   /** Whether some event waits for a watermark. */
@@ -122,23 +139,23 @@ export class CorrelateStage {
 
   /** Whether every input has ended since that system time, and nothing that was read is left to do. */
   endedSince(time: number): boolean {
-    const { frontier } = this;
-    const atRest = !this.holdsEvents && (frontier.first === 0 || this.clockMs >= frontier.time);
-    return !this.handingOver && atRest && frontier.endedSince(time);
+    const { combinedWatermark } = this;
+    const atRest = !this.holdsEvents && (combinedWatermark.first === 0 || this.clockMs >= combinedWatermark.time);
+    return !this.migrating && atRest && combinedWatermark.endedSince(time);
   }
 
-  reload(program: Program, dropFiles?: readonly string[]): void {
+  reload(planned: PlannedRules, dropFiles?: readonly string[]): void {
     this.writer.flush(false);
-    this.program = program;
+    this.planned = planned;
     this.formerBefore = undefined;
-    this.engine.reload(program.rules, { plan: program.plan, dropFiles });
-    this.handover.use(program.version);
+    this.engine.reload(planned.rules, { plan: planned.plan, dropFiles });
+    this.migration.startFor(planned.version);
   }
 
   /** Takes the next record of the partition. Call `work` after some, and then `redirect`. */
   receive(offset: number, value: Buffer): void {
     try {
-      this.sort(offset, decodeRecord(value));
+      this.dispatch(offset, decodeRecord(value));
     } catch (error) {
       const repeat = this.buffer.isRepeat(offset) || offset < (this.format1?.front ?? 0);
       if (!repeat || !(error instanceof ShuffleDamage)) this.reject(error, offset, value);
@@ -148,58 +165,58 @@ export class CorrelateStage {
 
   /** The offset that the reader must move to, if it must. */
   redirect(): number | undefined {
-    return this.buffer.redirect(this.frontier.before);
+    return this.buffer.redirect(this.combinedWatermark.before);
   }
 
   /** Handles what the watermarks allow, unless `held`. True if it stopped after `most` events and timer seconds. */
   work(most = Infinity): boolean {
     if (this.held) return false;
     this.stepsLeft = most;
-    if (this.handover.step() && this.clockMs > 0 && this.options.softRestarts) this.raise('SEC_SOFTRESTART');
-    this.frontier.update();
-    if (this.handover.running) this.release();
+    if (this.migration.step() && this.clockMs > 0 && this.options.softRestarts) this.raise('SEC_SOFTRESTART');
+    this.combinedWatermark.update();
+    if (this.migration.complete) this.release();
     if (this.engine.hasFormerRules) this.finishFormerRules();
     return this.stepsLeft <= 0;
   }
 
   /** Handles this partition's share of an internal event. */
   raise(name: InternalEvent): void {
-    const { program, partition, host, options } = this;
-    const occasion = { origin: undefined, internal: name, serial: this.handover.epoch };
-    this.act(occasion, () => {
-      const routedEvents = shareOfInternalEvent(occasion, this.engine.now, { program, partition, host, options });
+    const { planned, partition, host, options } = this;
+    const cause = { origin: undefined, internal: name, serial: this.migration.epoch };
+    this.act(cause, () => {
+      const routedEvents = shareOfInternalEvent(cause, this.engine.now, { planned, partition, host, options });
       for (const routed of routedEvents) this.accept(routed);
       if (routedEvents.length > 0) this.engine.settle();
     });
   }
 
   /** Lets `step` call the engine for something that no input holds, such as a child's line or verdict. */
-  act(occasion: Occasion, step: () => void): void {
+  act(cause: EffectCause, step: () => void): void {
     this.event = undefined;
-    this.occasion = occasion;
+    this.cause = cause;
     step();
     this.closeEvent();
   }
 
   /** Sends the forwards that are packed, and gives the state that changed. */
-  seal(): Changes {
+  prepareCommit(): Changes {
     this.writer.flush(false);
     if (!this.options.durable) return new Map();
     const buffer = this.buffer.save();
     if (this.format1 && buffer.first >= this.format1.front) this.format1 = undefined;
     const state: StageState = {
-      partitions: this.program.plan.partitions,
+      partitions: this.planned.plan.partitions,
       clock: this.clockMs,
       forwards: this.forwards,
       buffer,
-      frontier: this.frontier.save(),
-      handover: this.handover.save(),
+      combinedWatermark: this.combinedWatermark.save(),
+      migration: this.migration.save(),
       format1: this.format1,
     };
-    return this.engine.takeChanges().set(STAGE_KEY, JSON.stringify(state));
+    return this.engine.takeChanges().set(STAGE_KEY, formatStageState(state));
   }
 
-  /** Whether forwards wait for `seal`. */
+  /** Whether forwards wait for `prepareCommit`. */
   get forwarding(): boolean {
     return this.writer.holding;
   }
@@ -208,42 +225,43 @@ export class CorrelateStage {
     return !this.held && this.stepsLeft > 0;
   }
 
-  private sort(offset: number, record: ShuffleRecord): void {
+  private dispatch(offset: number, record: ShuffleRecord): void {
     const { header, bytes } = record;
     const handled = this.format1 ? handledInFormat1(this.format1, offset, header) : 0;
     if (!this.buffer.isRepeat(offset)) {
-      const marks = header.kind === 'marks' ? header.marks : header.kind === 'events' ? [header.mark] : [];
-      for (const mark of marks) this.frontier.hear(mark);
+      const watermarks =
+        header.kind === 'watermarks' ? header.watermarks : header.kind === 'events' ? [header.watermark] : [];
+      for (const watermark of watermarks) this.combinedWatermark.add(watermark);
     }
-    if (header.kind === 'marks' || handled === Infinity) return;
-    if (header.kind === 'handover') {
-      this.handover.receive({ offset, step: header, text: bytes.slice(record.textAt) });
+    if (header.kind === 'watermarks' || handled === Infinity) return;
+    if (header.kind === 'migration') {
+      this.migration.receive({ offset, step: header, text: bytes.slice(record.textAt) });
       return;
     }
     const events = new EventCursor(record, header);
     events.skip(handled);
     // A forward belongs to an event that came before those of the same time that are still waiting.
-    const input = header.kind === 'events' ? sortKeyOf(header.mark.input) : '';
+    const input = header.kind === 'events' ? sortableInput(header.watermark.input) : '';
     if (events.more) this.buffer.add(offset, input, events, bytes.length + RECORD_OVERHEAD);
   }
 
   private release(): void {
-    const { frontier, buffer } = this;
+    const { combinedWatermark, buffer } = this;
     if (this.clockMs === 0) {
-      if (frontier.first === 0 || frontier.time < wholeSeconds(frontier.first)) return;
-      this.start(wholeSeconds(frontier.first) || 1);
+      if (combinedWatermark.first === 0 || combinedWatermark.time < wholeSeconds(combinedWatermark.first)) return;
+      this.start(wholeSeconds(combinedWatermark.first) || 1);
     }
-    for (let batch = buffer.next; batch && batch.time < frontier.before; batch = buffer.next) {
+    for (let batch = buffer.next; batch && batch.time < combinedWatermark.before; batch = buffer.next) {
       if (!this.mayGoOn || !this.reach(batch.time)) return;
       do this.take(batch);
       while (batch.events.more && batch.events.time === batch.time && this.mayGoOn);
       buffer.taken(batch);
     }
-    this.reach(Math.min(frontier.time, buffer.nextTime));
+    this.reach(Math.min(combinedWatermark.time, buffer.nextTime));
   }
 
   private finishFormerRules(): void {
-    if (!this.handover.running || !this.frontier.allRun(this.program.version)) return;
+    if (!this.migration.complete || !this.combinedWatermark.allRun(this.planned.version)) return;
     this.formerBefore ??= this.buffer.front;
     if (this.buffer.handledBefore < this.formerBefore) return;
     this.engine.finishFormerRules();
@@ -256,7 +274,7 @@ export class CorrelateStage {
     const second = Math.floor(time / 1000);
     const late = second < this.second && !events.estimated && header.kind === 'events';
     if (header.kind === 'events') {
-      const { input } = header.mark;
+      const { input } = header.watermark;
       this.event = { input, log: header.log, offset, index, note };
       if (late) {
         this.options.counters.lateEvents++;
@@ -265,7 +283,7 @@ export class CorrelateStage {
       }
     } else {
       this.event = undefined;
-      this.occasion = { origin: note || undefined, internal: `forward ${header.from}.${offset}` };
+      this.cause = { origin: note || undefined, internal: `forward ${header.from}.${offset}` };
     }
     try {
       for (let routed = events.nextRouted(); routed; routed = events.nextRouted()) this.accept(routed);
@@ -321,7 +339,7 @@ export class CorrelateStage {
     this.act(timers, () =>
       this.engine.start(this.second, () => {
         this.raise(this.firstEvent);
-        this.occasion = timers;
+        this.cause = timers;
       }),
     );
   }
@@ -335,17 +353,17 @@ export class CorrelateStage {
 
   private origin(): string | undefined {
     const event = this.event;
-    return event ? originOf(event.input, event.log, event) : this.occasion.origin;
+    return event ? originOf(event.input, event.log, event) : this.cause.origin;
   }
 
-  private occasionOf(effect: Effect): Occasion {
+  private causeOf(effect: Effect): EffectCause {
     if (this.event) return { origin: this.origin() };
-    return this.occasion.timer ? { origin: effect.origin, timer: true } : this.occasion;
+    return this.cause.timer ? { origin: effect.origin, timer: true } : this.cause;
   }
 
   private reject(error: unknown, offset: number, value: Buffer): void {
     if (!(error instanceof ShuffleDamage)) throw error;
     const reason = `record ${offset} of shuffle partition ${this.partition} is damaged: ${error.message}`;
-    this.host.deadLetter({ kind: 'undecodable', reason, origin: undefined, value: value.toString('latin1') });
+    this.host.deadLetter({ kind: 'undecodable', reason, origin: undefined, value: readBytes(value) });
   }
 }

@@ -2,7 +2,7 @@ import { type Bytes, fromBytes } from '../../base/text.js';
 import type { EventDetails, RoutedEvent } from '../routing/routed-event.js';
 import {
   ESTIMATED,
-  type EventPlace,
+  type EventMetadata,
   HAS_DETAILS,
   HAS_KEY,
   HAS_LINE,
@@ -16,7 +16,7 @@ import {
 } from './shuffle-format.js';
 
 /** Steps through the events of a shuffle record, which are in order of time. A record that waits its turn stays one string. */
-export class EventCursor implements EventPlace {
+export class EventCursor implements EventMetadata {
   /** Of the next event, while `more`. */
   time = 0;
   offset = 0;

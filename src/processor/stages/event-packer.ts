@@ -2,7 +2,7 @@ import { type Bytes, toBytes } from '../../base/text.js';
 import type { RoutedEvent } from '../routing/routed-event.js';
 import {
   ESTIMATED,
-  type EventPlace,
+  type EventMetadata,
   encodeRecord,
   HAS_DETAILS,
   HAS_KEY,
@@ -29,7 +29,7 @@ export class EventPacker {
   private readonly rules = new Map<string, number>();
   private tableBytes = 0;
   /** For each event: its time, and where its numbers and its text begin. */
-  private places = new Float64Array(3 * 64);
+  private starts = new Float64Array(3 * 64);
   private baseTime = 0;
   private baseOffset = 0;
   private lastTime = 0;
@@ -41,14 +41,14 @@ export class EventPacker {
   }
 
   /** Adds an event with its first routed event. */
-  start({ time, offset, index, estimated, key, note }: EventPlace, routed: RoutedEvent): void {
+  start({ time, offset, index, estimated, key, note }: EventMetadata, routed: RoutedEvent): void {
     if (this.events === 0) {
       this.baseTime = this.lastTime = time;
       this.baseOffset = offset;
     }
     if (time < this.lastTime) this.sorted = false;
     else this.lastTime = time;
-    this.place(this.events++, time);
+    this.noteStart(this.events++, time);
     this.line = '';
     this.reserve(routed);
     this.number(this.head(routed) + STARTS_EVENT);
@@ -83,15 +83,15 @@ export class EventPacker {
     return records;
   }
 
-  private place(event: number, time: number): void {
-    if (3 * event === this.places.length) {
+  private noteStart(event: number, time: number): void {
+    if (3 * event === this.starts.length) {
       const larger = new Float64Array(6 * event);
-      larger.set(this.places);
-      this.places = larger;
+      larger.set(this.starts);
+      this.starts = larger;
     }
-    this.places[3 * event] = time;
-    this.places[3 * event + 1] = this.length;
-    this.places[3 * event + 2] = this.textLength;
+    this.starts[3 * event] = time;
+    this.starts[3 * event + 1] = this.length;
+    this.starts[3 * event + 2] = this.textLength;
   }
 
   /**
@@ -99,8 +99,8 @@ export class EventPacker {
    * time, and all that overlap must be in memory at once, so each is cut into pieces that cover less of it.
    */
   private inOrder(): { text: Uint8Array; numbers: Uint8Array; last: number }[] {
-    this.place(this.events, Infinity);
-    const at = (event: number, column: number) => this.places[3 * event + column] as number;
+    this.noteStart(this.events, Infinity);
+    const at = (event: number, column: number) => this.starts[3 * event + column] as number;
     const order = Array.from({ length: this.events }, (_, event) => event).sort((a, b) => at(a, 0) - at(b, 0));
     const gather = (events: readonly number[], source: Uint8Array, column: number) => {
       const sorted = new Uint8Array(events.reduce((sum, event) => sum + at(event + 1, column) - at(event, column), 0));

@@ -1,7 +1,7 @@
 import { Counters } from '../counters.js';
 import { Engine } from '../engine.js';
 import { MATCH_STAGE, type RoutedEvent } from '../routing/routed-event.js';
-import type { Occasion, Program, StageHost, StageOptions } from './stage.js';
+import type { EffectCause, PlannedRules, StageHost, StageOptions } from './stage.js';
 
 export type InternalEvent = Parameters<Engine['internal']>[0];
 
@@ -10,11 +10,11 @@ export type InternalEvent = Parameters<Engine['internal']>[0];
  * its own routed events, and partition 0 also runs the stateless rules: so it acts once, with no message to wait for.
  */
 export function shareOfInternalEvent(
-  occasion: Occasion & { readonly internal: InternalEvent },
+  cause: EffectCause & { readonly internal: InternalEvent },
   second: number,
-  place: { program: Program; partition: number; host: StageHost; options: StageOptions },
+  stage: { planned: PlannedRules; partition: number; host: StageHost; options: StageOptions },
 ): RoutedEvent[] {
-  const { program, partition, host, options } = place;
+  const { planned, partition, host, options } = stage;
   const routedEvents: RoutedEvent[] = [];
   if (!options.settings.intevents) return routedEvents;
   const acts = partition === 0;
@@ -22,21 +22,21 @@ export function shareOfInternalEvent(
     if (to === partition) routedEvents.push(routed);
   };
   const engine = new Engine(
-    program.rules,
+    planned.rules,
     {
       log: acts ? host.log : () => {},
-      perform: (effect) => acts && host.perform(effect, occasion),
-      synthetic: (effect) => acts && host.synthetic?.(effect, occasion),
+      perform: (effect) => acts && host.perform(effect, cause),
+      synthetic: (effect) => acts && host.synthetic?.(effect, cause),
       tracksLineage: host.tracksLineage,
       trace: acts ? host.trace : undefined,
     },
     {
       settings: options.settings,
       counters: acts ? options.counters : new Counters(),
-      share: { plan: program.plan, partition: MATCH_STAGE, send },
+      share: { plan: planned.plan, partition: MATCH_STAGE, send },
     },
   );
   engine.advance(second);
-  engine.internal(occasion.internal);
+  engine.internal(cause.internal);
   return routedEvents;
 }

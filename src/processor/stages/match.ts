@@ -3,9 +3,9 @@ import { wholeSeconds } from '../../base/time.js';
 import type { Event } from '../../events/event.js';
 import { Engine, type Source } from '../engine.js';
 import { MATCH_STAGE } from '../routing/routed-event.js';
-import type { EventPlace, Mark } from './shuffle-format.js';
+import type { EventMetadata, Watermark } from './shuffle-format.js';
 import { ShuffleWriter } from './shuffle-writer.js';
-import { type Changes, originOf, type Program, type StageHost, type StageOptions } from './stage.js';
+import { type Changes, originOf, type PlannedRules, type StageHost, type StageOptions } from './stage.js';
 
 export interface MatchState {
   readonly furthest: number;
@@ -14,9 +14,9 @@ export interface MatchState {
 }
 
 /** What the owner of the input knows of its time. */
-export type Promised = Omit<Mark, 'input' | 'plan'>;
+export type WatermarkTimes = Omit<Watermark, 'input' | 'plan'>;
 
-const NO_PROMISE: Promised = { time: 0, latest: 0, first: 0, seen: 0 };
+const NO_TIMES: WatermarkTimes = { time: 0, latest: 0, first: 0, seen: 0 };
 
 /**
  * The first stage, for one input partition. It matches each line as it comes, in any order of time, runs stateless
@@ -24,36 +24,36 @@ const NO_PROMISE: Promised = { time: 0, latest: 0, first: 0, seen: 0 };
  */
 export class MatchStage {
   /** Of the line that is fed next, or is being matched. The caller sets it. */
-  readonly place: EventPlace = { time: 0, offset: 0, index: 0, estimated: false, key: undefined, note: '' };
+  readonly metadata: EventMetadata = { time: 0, offset: 0, index: 0, estimated: false, key: undefined, note: '' };
   /** The latest time of any event that it has sent on, in ms. */
   furthest: number;
   readonly engine: Engine;
   readonly writer: ShuffleWriter;
   private log: string | undefined;
-  private promised: Promised = NO_PROMISE;
+  private times: WatermarkTimes = NO_TIMES;
   /** The mark that every partition has been sent. */
-  private announced: Mark | undefined;
+  private lastSent: Watermark | undefined;
   /** The second that the engine is set to, in ms. */
   private second = Number.NaN;
 
   constructor(
     readonly input: string,
-    private program: Program,
+    private planned: PlannedRules,
     host: StageHost,
     private readonly options: StageOptions,
     saved?: MatchState,
   ) {
-    const origin = () => this.originOf(this.place);
-    this.writer = new ShuffleWriter(program.plan.partitions, options.recordBytes, host, {
+    const origin = () => this.originOf(this.metadata);
+    this.writer = new ShuffleWriter(planned.plan.partitions, options.recordBytes, host, {
       origin,
       header: (packed, isLast) => {
-        const mark = isLast ? this.mark : { input, plan: this.mark.plan, ...NO_PROMISE };
-        return { kind: 'events', ...packed, log: this.log, mark };
+        const watermark = isLast ? this.watermark : { input, plan: this.watermark.plan, ...NO_TIMES };
+        return { kind: 'events', ...packed, log: this.log, watermark };
       },
     });
     const { settings, counters, durable } = options;
     this.engine = new Engine(
-      program.rules,
+      planned.rules,
       {
         log: host.log,
         origin,
@@ -63,26 +63,26 @@ export class MatchStage {
         stopwatch: host.stopwatch,
         trace: host.trace,
       },
-      { settings, counters, durable, share: { plan: program.plan, partition: MATCH_STAGE, send: this.writer.send } },
+      { settings, counters, durable, share: { plan: planned.plan, partition: MATCH_STAGE, send: this.writer.send } },
     );
     this.furthest = saved?.furthest ?? 0;
     if (saved) this.engine.restore(saved.entities);
   }
 
   /** It needs no transaction, since it holds whoever owns the input, but it must follow the commit of all that was fed. */
-  get mark(): Mark {
-    return { input: this.input, plan: this.program.version, ...this.promised };
+  get watermark(): Watermark {
+    return { input: this.input, plan: this.planned.version, ...this.times };
   }
 
   /** Whether its mark would let the correlate stage go on by a second or more. */
-  get hasNews(): boolean {
-    const { time, quiet = 0 } = this.promised;
-    const before = this.announced;
-    return !before || time !== before.time || wholeSeconds(quiet) !== wholeSeconds(before.quiet ?? 0);
+  get watermarkAdvanced(): boolean {
+    const { time, idleThrough = 0 } = this.times;
+    const before = this.lastSent;
+    return !before || time !== before.time || wholeSeconds(idleThrough) !== wholeSeconds(before.idleThrough ?? 0);
   }
 
-  originOf(place: Parameters<typeof originOf>[2]): string {
-    return originOf(this.input, this.log, place);
+  originOf(metadata: Parameters<typeof originOf>[2]): string {
+    return originOf(this.input, this.log, metadata);
   }
 
   /** Names the log that the next lines come from, among those that have had the input's name. */
@@ -105,28 +105,30 @@ export class MatchStage {
   }
 
   /** Speaks of the lines that are fed from here on. */
-  promise(promised: Promised): void {
-    this.promised = promised;
+  setWatermark(times: WatermarkTimes): void {
+    this.times = times;
   }
 
-  reload(program: Program): void {
+  reload(planned: PlannedRules): void {
     this.writer.flush(false);
-    this.program = program;
-    this.engine.reload(program.rules, { plan: program.plan });
+    this.planned = planned;
+    this.engine.reload(planned.rules, { plan: planned.plan });
   }
 
   /** Sends what is packed, with the mark, and gives the buffers that changed. */
-  seal(): Changes {
-    const { mark } = this;
-    const before = this.announced;
-    const same = (['time', 'latest', 'first', 'quiet', 'plan'] as const).every((key) => mark[key] === before?.[key]);
+  prepareCommit(): Changes {
+    const { watermark } = this;
+    const before = this.lastSent;
+    const same = (['time', 'latest', 'first', 'idleThrough', 'plan'] as const).every(
+      (key) => watermark[key] === before?.[key],
+    );
     this.writer.flush(!same);
-    this.announced = mark;
+    this.lastSent = watermark;
     return this.options.durable ? this.engine.takeChanges() : new Map();
   }
 
   private setTime(): void {
-    const { time } = this.place;
+    const { time } = this.metadata;
     if (time >= this.second && time < this.second + 1000) return;
     this.second = wholeSeconds(time);
     this.engine.advance(this.second / 1000);
@@ -135,7 +137,7 @@ export class MatchStage {
 
   private close(): void {
     if (!this.writer.open) return;
-    this.furthest = Math.max(this.furthest, this.place.time);
-    this.writer.close(this.place);
+    this.furthest = Math.max(this.furthest, this.metadata.time);
+    this.writer.close(this.metadata);
   }
 }

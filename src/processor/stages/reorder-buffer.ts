@@ -1,10 +1,10 @@
 import { Heap } from 'heap-js';
 import type { EventCursor } from './event-cursor.js';
+import { compareSortKeys, type SortKey } from './sort-key.js';
 import { Spill } from './spill.js';
-import { compareTurns, type Turn } from './turn.js';
 
 /** A shuffle record with events that are still to be handled. Its turn is that of the first of them. */
-export interface Batch extends Turn {
+export interface Batch extends SortKey {
   time: number;
   readonly bytes: number;
   readonly events: EventCursor;
@@ -16,12 +16,12 @@ export interface ReorderState {
   /** No record before this offset is needed again. */
   readonly first: number;
   /** Of the records before `front`, all events up to this turn are handled... */
-  readonly reached?: Turn;
+  readonly reached?: SortKey;
   /** ...but for those of these records, which give the number that are. */
   readonly unfinished: readonly (readonly [offset: number, taken: number])[];
 }
 
-const NO_TURN: Turn = { time: -Infinity, input: '', offset: 0 };
+const BEFORE_ALL: SortKey = { time: -Infinity, input: '', offset: 0 };
 
 /**
  * Puts the events of one shuffle partition in order of time, in bounded memory.
@@ -33,11 +33,11 @@ const NO_TURN: Turn = { time: -Infinity, input: '', offset: 0 };
 export class ReorderBuffer {
   /** Of the records in memory. */
   bytes = 0;
-  private heap = new Heap<Batch>(compareTurns);
+  private heap = new Heap<Batch>(compareSortKeys);
   private readonly inMemory = new Set<number>();
   private readonly spill: Spill;
   private readonly unfinished: Map<number, number>;
-  private reached: Turn;
+  private reached: SortKey;
   private furthestRead: number;
   private nextOffset: number;
 
@@ -47,9 +47,9 @@ export class ReorderBuffer {
   ) {
     this.furthestRead = saved.front;
     this.nextOffset = saved.first;
-    this.reached = saved.reached ?? NO_TURN;
+    this.reached = saved.reached ?? BEFORE_ALL;
     this.unfinished = new Map(saved.unfinished);
-    const unknown = { from: saved.first, to: saved.front, bytes: 0, first: NO_TURN };
+    const unknown = { from: saved.first, to: saved.front, bytes: 0, first: BEFORE_ALL };
     this.spill = new Spill(maxBytes / 4, saved.first < saved.front ? unknown : undefined);
   }
 
@@ -79,7 +79,7 @@ export class ReorderBuffer {
   get next(): Batch | undefined {
     const batch = this.heap.peek();
     const spilled = this.spill.first;
-    return batch && (!spilled || compareTurns(batch, spilled) <= 0) ? batch : undefined;
+    return batch && (!spilled || compareSortKeys(batch, spilled) <= 0) ? batch : undefined;
   }
 
   /** Whether a record at this offset has been seen before. */
@@ -94,7 +94,7 @@ export class ReorderBuffer {
     if (this.isRepeat(offset) && !this.skipHandled(batch)) return;
     batch.time = events.time;
     if (!events.more) return;
-    if (compareTurns(batch, this.reached) <= 0) this.unfinished.set(offset, events.taken);
+    if (compareSortKeys(batch, this.reached) <= 0) this.unfinished.set(offset, events.taken);
     this.heap.push(batch);
     this.inMemory.add(offset);
     this.bytes += bytes;
@@ -104,10 +104,10 @@ export class ReorderBuffer {
   /** Call it after taking events of one time from `next`. */
   taken(batch: Batch): void {
     const { events, offset } = batch;
-    if (compareTurns(batch, this.reached) > 0) this.reached = { time: batch.time, input: batch.input, offset };
+    if (compareSortKeys(batch, this.reached) > 0) this.reached = { time: batch.time, input: batch.input, offset };
     const moved = batch.time !== events.time;
     batch.time = events.time;
-    if (events.more && compareTurns(batch, this.reached) <= 0) this.unfinished.set(offset, events.taken);
+    if (events.more && compareSortKeys(batch, this.reached) <= 0) this.unfinished.set(offset, events.taken);
     else if (this.unfinished.size > 0) this.unfinished.delete(offset);
     if (!events.more) {
       this.heap.pop();
@@ -146,7 +146,7 @@ export class ReorderBuffer {
   }
 
   save(): ReorderState {
-    const reached = this.reached === NO_TURN ? undefined : this.reached;
+    const reached = this.reached === BEFORE_ALL ? undefined : this.reached;
     return { front: this.furthestRead, first: this.handledBefore, reached, unfinished: [...this.unfinished] };
   }
 
@@ -155,9 +155,13 @@ export class ReorderBuffer {
     const { events } = batch;
     const taken = this.unfinished.get(batch.offset);
     if (taken !== undefined) events.skip(taken);
-    else if (compareTurns(batch, this.reached) <= 0) return false;
+    else if (compareSortKeys(batch, this.reached) <= 0) return false;
     else {
-      for (batch.time = events.time; events.more && compareTurns(batch, this.reached) <= 0; batch.time = events.time) {
+      for (
+        batch.time = events.time;
+        events.more && compareSortKeys(batch, this.reached) <= 0;
+        batch.time = events.time
+      ) {
         events.skip(events.taken + 1);
       }
     }
@@ -166,7 +170,7 @@ export class ReorderBuffer {
 
   /** Each input keeps its next record. Their events take turns, so each event would otherwise cost a fetch. */
   private evict(): void {
-    const inOrder = this.heap.toArray().sort(compareTurns);
+    const inOrder = this.heap.toArray().sort(compareSortKeys);
     const firsts = new Set(new Map(inOrder.toReversed().map((batch) => [batch.input, batch])).values());
     const dropped: Batch[] = [];
     for (const batch of inOrder.toReversed()) {
@@ -178,7 +182,7 @@ export class ReorderBuffer {
     }
     const batches = inOrder.filter(({ offset }) => this.inMemory.has(offset));
     for (const batch of dropped.sort((a, b) => a.offset - b.offset)) this.spill.add(batch, batch.bytes);
-    this.heap = new Heap<Batch>(compareTurns);
+    this.heap = new Heap<Batch>(compareSortKeys);
     this.heap.init(batches);
   }
 }

@@ -1,5 +1,5 @@
 import { SecantError } from '../../base/errors.js';
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, readBytes } from '../../base/text.js';
 import { wholeSeconds } from '../../base/time.js';
 import type { RoutedEvent } from '../routing/routed-event.js';
 
@@ -19,7 +19,7 @@ export const HAS_KEY = 2;
 export const INDEX_STEP = 4;
 
 /** What a shuffle record says of an event, beside its routed events. */
-export interface EventPlace {
+export interface EventMetadata {
   /** In ms. */
   time: number;
   /** In its input; for a forward, its number among those of its sender. */
@@ -35,7 +35,7 @@ export interface EventPlace {
 }
 
 /** What one input partition promises about the events that it has yet to send. Times are in ms. */
-export interface Mark {
+export interface Watermark {
   /** `topic/partition`. */
   readonly input: string;
   /** The watermark, a whole second: a later event that has an earlier time is late. 0 until the input has a time. */
@@ -48,18 +48,18 @@ export interface Mark {
   /** The system time by which the events up to here are known to have been in the input. */
   readonly seen: number;
   /** Nothing more had arrived by this system time, so other inputs' events that were seen by then need not wait. */
-  readonly quiet?: number;
+  readonly idleThrough?: number;
   /** It has reached the end that `--until-end` gave it. */
   readonly ended?: boolean;
 }
 
-export interface HandoverStep {
-  readonly kind: 'handover';
+export interface MigrationStep {
+  readonly kind: 'migration';
   readonly from: number;
   readonly epoch: number;
   readonly plan: string;
   /** The texts of a sender's parcels and of the `done` that follows them are one list of entities. */
-  readonly step: 'stop' | 'parcel' | 'done';
+  readonly step: 'stop' | 'chunk' | 'done';
 }
 
 export interface Packed {
@@ -71,10 +71,19 @@ export interface Packed {
 }
 
 export type Header =
-  | ({ readonly kind: 'events'; readonly mark: Mark; readonly log?: string } & Packed)
+  | ({ readonly kind: 'events'; readonly watermark: Watermark; readonly log?: string } & Packed)
   | ({ readonly kind: 'forwards'; readonly from: number; readonly plan: string } & Packed)
-  | { readonly kind: 'marks'; readonly marks: readonly Mark[] }
-  | HandoverStep;
+  | { readonly kind: 'watermarks'; readonly watermarks: readonly Watermark[] }
+  | MigrationStep;
+
+/** A header as the topic holds it. Its keys, and their order, are part of the format. */
+type StoredHeader =
+  | ({ readonly kind: 'events'; readonly mark: StoredWatermark; readonly log?: string } & Packed)
+  | Extract<Header, { kind: 'forwards' }>
+  | { readonly kind: 'marks'; readonly marks: readonly StoredWatermark[] }
+  | (Omit<MigrationStep, 'kind' | 'step'> & { readonly kind: 'handover'; readonly step: 'stop' | 'parcel' | 'done' });
+
+type StoredWatermark = Omit<Watermark, 'idleThrough'> & { readonly quiet?: number };
 
 export interface ShuffleRecord {
   readonly header: Header;
@@ -90,7 +99,7 @@ export class ShuffleDamage extends Error {}
 const NOTHING = new Uint8Array(0);
 
 export function encodeRecord(header: Header, text: Uint8Array = NOTHING, numbers: Uint8Array = NOTHING): Buffer {
-  const json = JSON.stringify(header);
+  const json = JSON.stringify(toStored(header));
   const numbersAt = PREAMBLE + Buffer.byteLength(json);
   const record = Buffer.allocUnsafe(numbersAt + numbers.length + text.length);
   record[0] = SHUFFLE_FORMAT;
@@ -113,34 +122,80 @@ export function decodeRecord(record: Buffer): ShuffleRecord {
     throw new SecantError('state', `the shuffle topic holds records of format ${format}, and ${cure}`);
   }
   const header = parseHeader(record.toString('utf8', PREAMBLE, numbersAt));
-  return { header: format === 1 ? fromFormat1(header) : header, bytes: record.toString('latin1'), numbersAt, textAt };
+  return { header: format === 1 ? fromFormat1(header) : header, bytes: readBytes(record), numbersAt, textAt };
 }
 
 function parseHeader(json: string): Header {
   try {
-    const header = JSON.parse(json) as Header;
-    if (header.kind === 'marks' && header.marks.every(isMark)) return header;
-    if (header.kind === 'events' && isMark(header.mark) && isPacked(header)) return header;
-    if (header.kind === 'forwards' && isPacked(header)) return header;
-    if (header.kind === 'handover' && Number.isInteger(header.from) && Number.isInteger(header.epoch)) return header;
+    const header = fromStored(JSON.parse(json) as StoredHeader);
+    if (header?.kind === 'watermarks' && header.watermarks.every(isWatermark)) return header;
+    if (header?.kind === 'events' && isWatermark(header.watermark) && isPacked(header)) return header;
+    if (header?.kind === 'forwards' && isPacked(header)) return header;
+    if (header?.kind === 'migration' && Number.isInteger(header.from) && Number.isInteger(header.epoch)) return header;
   } catch {
     // Reported below, like any other header that makes no sense.
   }
   throw new ShuffleDamage('its header cannot be read');
 }
 
+function toStored(header: Header): StoredHeader {
+  switch (header.kind) {
+    case 'events': {
+      const { kind, rules, base, last, log, watermark } = header;
+      return { kind, rules, base, last, log, mark: watermarkToStored(watermark) };
+    }
+    case 'forwards':
+      return header;
+    case 'watermarks':
+      return { kind: 'marks', marks: header.watermarks.map(watermarkToStored) };
+    case 'migration':
+      return { ...header, kind: 'handover', step: header.step === 'chunk' ? 'parcel' : header.step };
+  }
+}
+
+/** Undefined for a kind that the format does not have. */
+function fromStored(header: StoredHeader): Header | undefined {
+  switch (header.kind) {
+    case 'events': {
+      const { kind, rules, base, last, log, mark } = header;
+      return { kind, rules, base, last, log, watermark: watermarkFromStored(mark) };
+    }
+    case 'forwards':
+      return header;
+    case 'marks':
+      return { kind: 'watermarks', watermarks: header.marks.map(watermarkFromStored) };
+    case 'handover':
+      return { ...header, kind: 'migration', step: header.step === 'parcel' ? 'chunk' : header.step };
+    default:
+      return undefined;
+  }
+}
+
+function watermarkToStored({ input, plan, time, latest, first, seen, idleThrough, ended }: Watermark): StoredWatermark {
+  return { input, plan, time, latest, first, seen, quiet: idleThrough, ended };
+}
+
+function watermarkFromStored({ input, plan, time, latest, first, seen, quiet, ended }: StoredWatermark): Watermark {
+  return { input, plan, time, latest, first, seen, idleThrough: quiet, ended };
+}
+
 /** Its inputs were in order, so one time stood for all three. */
 function fromFormat1(header: Header): Header {
-  const complete = (mark: Mark) => ({ ...mark, time: wholeSeconds(mark.time), latest: mark.time, first: mark.time });
-  if (header.kind === 'marks') return { ...header, marks: header.marks.map(complete) };
-  return header.kind === 'events' ? { ...header, mark: complete(header.mark) } : header;
+  const complete = (watermark: Watermark) => ({
+    ...watermark,
+    time: wholeSeconds(watermark.time),
+    latest: watermark.time,
+    first: watermark.time,
+  });
+  if (header.kind === 'watermarks') return { ...header, watermarks: header.watermarks.map(complete) };
+  return header.kind === 'events' ? { ...header, watermark: complete(header.watermark) } : header;
 }
 
 function isPacked({ rules, base = [0, 0], last = 0 }: Packed): boolean {
   return Array.isArray(rules) && base.length === 2 && [...base, last].every(Number.isFinite);
 }
 
-function isMark(mark: Mark): boolean {
-  const { input, time, seen, latest = 0, first = 0, quiet = 0 } = mark;
-  return typeof input === 'string' && [time, seen, latest, first, quiet].every(Number.isFinite);
+function isWatermark(watermark: Watermark): boolean {
+  const { input, time, seen, latest = 0, first = 0, idleThrough = 0 } = watermark;
+  return typeof input === 'string' && [time, seen, latest, first, idleThrough].every(Number.isFinite);
 }

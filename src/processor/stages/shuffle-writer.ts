@@ -1,13 +1,13 @@
 import type { RoutedEvent } from '../routing/routed-event.js';
 import { EventPacker, packedSize } from './event-packer.js';
-import type { EventPlace, Header, Packed } from './shuffle-format.js';
+import type { EventMetadata, Header, Packed } from './shuffle-format.js';
 import type { StageHost } from './stage.js';
 
 /** Large enough that Kafka's cost for each record does not show, and small enough to leave a reader a choice. */
 const FULL_RECORD = 100_000;
 const HEADER_ROOM = 1024;
 
-const textBytesOf = ({ note, key }: EventPlace) => note.length + (key?.length ?? 0);
+const textBytesOf = ({ note, key }: EventMetadata) => note.length + (key?.length ?? 0);
 
 export interface ShuffleWriterOwner {
   header(packed: Packed, isLast: boolean): Header;
@@ -53,14 +53,14 @@ export class ShuffleWriter {
   };
 
   /** Ends an event. Its routed events for one partition stay in one record, since the owner must see them together. */
-  close(place: EventPlace): void {
+  close(metadata: EventMetadata): void {
     const count = this.count;
     this.count = 0;
     const event = ++this.event;
-    let size = textBytesOf(place);
+    let size = textBytesOf(metadata);
     for (let i = 0; i < count; i++) size += packedSize(this.routedEvents[i] as RoutedEvent);
     if (size > this.room) {
-      this.closeLarge(count, place);
+      this.closeLarge(count, metadata);
       return;
     }
     for (let i = 0; i < count; i++) {
@@ -70,7 +70,7 @@ export class ShuffleWriter {
       else {
         this.lastEvent[partition] = event;
         if (packer.bytes > FULL_RECORD || packer.bytes + size > this.room) this.flushOne(partition);
-        packer.start(place, this.routedEvents[i] as RoutedEvent);
+        packer.start(metadata, this.routedEvents[i] as RoutedEvent);
       }
     }
     this.sent += count;
@@ -84,12 +84,12 @@ export class ShuffleWriter {
   }
 
   /** A long chain of synthetic events goes as several events in a row. Only a routed event that fits no record is refused. */
-  private closeLarge(count: number, place: EventPlace): void {
+  private closeLarge(count: number, metadata: EventMetadata): void {
     const started = new Set<number>();
     for (let i = 0; i < count; i++) {
       const [partition, routed] = [this.targets[i] as number, this.routedEvents[i] as RoutedEvent];
       const packer = this.packers[partition] as EventPacker;
-      const size = packedSize(routed) + textBytesOf(place);
+      const size = packedSize(routed) + textBytesOf(metadata);
       if (size > this.room) {
         const reason = `the event takes ${size} bytes with its variables, and a shuffle record holds ${this.room}`;
         const value = routed.line || routed.values.join(' ');
@@ -98,7 +98,7 @@ export class ShuffleWriter {
       }
       if (packer.bytes + size > this.room) this.flushOne(partition);
       if (started.has(partition) && packer.events > 0) packer.add(routed);
-      else packer.start(place, routed);
+      else packer.start(metadata, routed);
       started.add(partition);
       this.sent++;
     }

@@ -1,4 +1,4 @@
-import { compareTurns, type Turn } from './turn.js';
+import { compareSortKeys, type SortKey } from './sort-key.js';
 
 /** A stretch of the shuffle partition, some of whose records were dropped from memory. */
 export interface Segment {
@@ -7,17 +7,17 @@ export interface Segment {
   /** Of the dropped records. */
   bytes: number;
   /** The earliest turn among them. */
-  first: Turn;
+  first: SortKey;
 }
 
 const MOST_SEGMENTS = 4096;
 
-const earlier = (a: Turn, b: Turn) => (compareTurns(a, b) <= 0 ? a : b);
+const earlier = (a: SortKey, b: SortKey) => (compareSortKeys(a, b) <= 0 ? a : b);
 
 /** Remembers where the waiting records that are not in memory lie, and when each stretch is needed. */
 export class Spill {
   /** The earliest turn of all. */
-  first: Turn | undefined;
+  first: SortKey | undefined;
   /** By `from`. */
   private segments: Segment[] = [];
   private beingReread: Segment | undefined;
@@ -39,17 +39,17 @@ export class Spill {
     return Math.min(this.segments[0]?.from ?? Infinity, this.beingReread?.from ?? Infinity);
   }
 
-  add({ time, input, offset }: Turn, bytes: number): void {
-    const turn = { time, input, offset };
+  add({ time, input, offset }: SortKey, bytes: number): void {
+    const key = { time, input, offset };
     const at = this.segments.findLastIndex(({ from }) => from <= offset);
     const segment = this.segments[at];
     if (segment && (offset < segment.to || segment.bytes < this.segmentBytes)) {
       segment.to = Math.max(segment.to, offset + 1);
       segment.bytes += bytes;
-      segment.first = earlier(segment.first, turn);
-    } else this.segments.splice(at + 1, 0, { from: offset, to: offset + 1, bytes, first: turn });
+      segment.first = earlier(segment.first, key);
+    } else this.segments.splice(at + 1, 0, { from: offset, to: offset + 1, bytes, first: key });
     if (this.segments.length > MOST_SEGMENTS) this.joinPairs();
-    this.first = earlier(this.first ?? turn, turn);
+    this.first = earlier(this.first ?? key, key);
   }
 
   /** Gives the offset from which to read the stretch that is needed first. It counts as dropped until it is read. */

@@ -7,16 +7,16 @@ import type { Effect } from '../effect.js';
 import type { EngineHost } from '../engine.js';
 import type { Plan } from '../planning/plan.js';
 import type { EngineSettings } from '../settings.js';
-import type { EventPlace } from './shuffle-format.js';
+import type { EventMetadata } from './shuffle-format.js';
 
 /** Rules with their plan. Every task of an application must run the same `version`. */
-export interface Program {
+export interface PlannedRules {
   readonly version: string;
   readonly rules: RuleSet;
   readonly plan: Plan;
 }
 
-export function programOf(rules: RuleSet, plan: Plan): Program {
+export function plannedRulesOf(rules: RuleSet, plan: Plan): PlannedRules {
   return { rules, plan, version: fingerprint(`${rules.version} ${plan.version}`) };
 }
 
@@ -34,7 +34,7 @@ export interface DeadLetter {
 }
 
 /** What was being handled when an effect arose. */
-export interface Occasion {
+export interface EffectCause {
   /** The input event, or the one that set the timer, as `originOf` names it. */
   readonly origin: string | undefined;
   readonly timer?: boolean;
@@ -53,11 +53,11 @@ export interface LateEvent {
   readonly seconds: number;
 }
 
-/** Takes what a stage gives. All that it got between two calls of `seal` belongs to one commit. */
+/** Takes what a stage gives. All that it got between two calls of `prepareCommit` belongs to one commit. */
 export interface StageHost extends Pick<EngineHost, 'stopwatch' | 'trace' | 'tracksLineage'> {
   readonly log: Log;
-  perform(effect: Effect, occasion: Occasion): void;
-  synthetic?(effect: Effect, occasion: Occasion): void;
+  perform(effect: Effect, cause: EffectCause): void;
+  synthetic?(effect: Effect, cause: EffectCause): void;
   shuffle(partition: number, record: Buffer): void;
   deadLetter(letter: DeadLetter): void;
   late?(event: LateEvent): void;
@@ -68,7 +68,7 @@ export interface StageOptions {
   readonly counters: Counters;
   /** The most bytes in one shuffle record. */
   readonly recordBytes: number;
-  /** Whether state changes are tracked, for `seal` to give. */
+  /** Whether state changes are tracked, for `prepareCommit` to give. */
   readonly durable: boolean;
 }
 
@@ -92,7 +92,7 @@ export function inputName(topic: string, partition: number): string {
 export function originOf(
   input: string,
   log: string | undefined,
-  { offset, index, note }: Pick<EventPlace, 'offset' | 'index' | 'note'>,
+  { offset, index, note }: Pick<EventMetadata, 'offset' | 'index' | 'note'>,
 ): string {
   // Each operation keeps one. A join gives one flat string, where concatenation would keep a tree of its pieces.
   return [input, '/', offset, index > 0 ? `.${index}` : '', log ? `@${log}` : '', note ? `/${note}` : ''].join('');
@@ -101,8 +101,8 @@ export function originOf(
 export function parseOrigin(origin: string): Origin {
   const [topic = '', partition, event = '0', traceparent] = origin.split('/');
   const offset = /^\d*/.exec(event)?.[0] ?? '';
-  const place = { topic, partition: Number(partition), offset, identity: event.slice(offset.length) };
-  return traceparent ? { ...place, traceparent } : place;
+  const parsed = { topic, partition: Number(partition), offset, identity: event.slice(offset.length) };
+  return traceparent ? { ...parsed, traceparent } : parsed;
 }
 
 /** An origin as action records show it. */

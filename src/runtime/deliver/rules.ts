@@ -9,8 +9,8 @@ import type { RuleSet } from '../../rules/model.js';
 import { unreadPerl } from '../../rules/unread-perl.js';
 import type { ActionRecord } from '../../sink/record.js';
 import type { PipelineNumbers } from '../../telemetry/index.js';
-import type { Edition } from '../reload/edition.js';
-import { judgeBy, POLL_MS, Reloader } from '../reload/reloader.js';
+import { checkAgainst, POLL_MS, Reloader } from '../reload/reloader.js';
+import type { RuleSnapshot } from '../reload/rule-snapshot.js';
 import { ActionMemory } from './action-memory.js';
 import type { DeliverSettings } from './settings.js';
 
@@ -25,7 +25,7 @@ export class DeliveryRules {
   private readonly log: Log;
   private readonly reloader: Reloader;
   private readonly memory: ActionMemory;
-  private edition: Edition;
+  private edition: RuleSnapshot;
   private exchange: (() => Promise<void>) | undefined;
   private exchanging = false;
   private complaint = '';
@@ -48,7 +48,7 @@ export class DeliveryRules {
       },
       onRefusal: (reason) => log(Level.error, `keeping the old rules: ${reason}`),
     });
-    this.edition = this.reloader.asTheyAre();
+    this.edition = this.reloader.lastRead();
     this.memory = new ActionMemory(this.settings.actionMemory);
     this.memory.use(signaturesOf(this.current));
   }
@@ -86,7 +86,7 @@ export class DeliveryRules {
 
   /** An edit that brings in a fault changes nothing. */
   reload(): void {
-    const edition = this.reloader.reload(judgeBy(this.edition.baseline));
+    const edition = this.reloader.reload(checkAgainst(this.edition.baseline));
     if (!edition) return;
     const { rules } = edition;
     this.edition = edition;
@@ -104,7 +104,7 @@ export class DeliveryRules {
       this.exchanging = true;
       try {
         // Rules that are loaded meanwhile must be stored too.
-        for (let edition: Edition | undefined; edition !== this.edition; this.revision++) {
+        for (let edition: RuleSnapshot | undefined; edition !== this.edition; this.revision++) {
           edition = this.edition;
           await this.memory.exchange(admin, appId);
         }

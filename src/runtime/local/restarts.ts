@@ -3,7 +3,7 @@ import { messageOf } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
 import { reasonOf } from '../../base/system-error.js';
 import { PerlExit } from '../../rules/perl.js';
-import { judgeBy } from '../reload/reloader.js';
+import { checkAgainst } from '../reload/reloader.js';
 import { createEngine, succeed } from './engine.js';
 import { isInteractive } from './process/setup.js';
 import type { SignalName } from './process/signals.js';
@@ -30,7 +30,7 @@ async function prepare(session: Session): Promise<Pick<Session, 'settings' | 're
     const settings = { ...(await session.rereadSettings()), ...fixed };
     reopenOutputs(session, settings);
     const reloader = openRuleFiles(settings, session);
-    return { settings, reloader, book: bookOf(reloader.asTheyAre()) };
+    return { settings, reloader, book: bookOf(reloader.lastRead()) };
   } catch (error) {
     if (error instanceof PerlExit) throw error;
     session.log(Level.error, `${messageOf(error)}; the old rules stay in force`);
@@ -73,7 +73,7 @@ async function softRestart(session: Session): Promise<void> {
 
 /** Nobody asked for this reload, so it must not cost a rule that works now. */
 export function reloadWatched(session: Session): void {
-  const edition = session.reloader.reload(judgeBy(session.book.baseline));
+  const edition = session.reloader.reload(checkAgainst(session.book.baseline));
   if (!edition) return;
   session.engine.reload(edition.rules, {});
   session.book = bookOf(edition);

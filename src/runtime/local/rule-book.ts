@@ -6,15 +6,15 @@ import type { RuleSet, RuleSource } from '../../rules/model.js';
 import type { Perl } from '../../rules/perl.js';
 import type { PipelineNumbers } from '../../telemetry/numbers.js';
 import type { Plugins } from '../plugins/index.js';
-import type { Edition } from '../reload/edition.js';
 import { Reloader } from '../reload/reloader.js';
+import type { RuleSnapshot } from '../reload/rule-snapshot.js';
 import type { RunSettings } from './settings.js';
 
 /** A log that is given as --conf by mistake has a fault on every line. */
 const MOST_SHOWN = { error: 1000, warning: 50 };
 
 /** The rules as loaded at one moment, with when each of their files was last changed. */
-export interface RuleBook extends Edition {
+export interface RuleBook extends RuleSnapshot {
   readonly loadedAt: number;
   readonly modified: ReadonlyMap<string, number>;
 }
@@ -57,7 +57,7 @@ export function openRuleFiles(settings: RunSettings, tools: RuleTools): Reloader
 }
 
 /** For an edition that has just been read. */
-export function bookOf(edition: Edition): RuleBook {
+export function bookOf(edition: RuleSnapshot): RuleBook {
   const timeOf = (path: string) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
   const modified = new Map(edition.sources.map(({ path }) => [path, timeOf(path)]));
   return { ...edition, loadedAt: Math.floor(Date.now() / 1000), modified };

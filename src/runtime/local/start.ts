@@ -99,7 +99,7 @@ class Assembly {
     this.closers.push(() => perl.close());
     this.reloader = openRuleFiles(settings, { perl, plugins, log, numbers });
     const { reloader } = this;
-    const book = (await checkpoints?.rulesToResume(reloader, this.options)) ?? bookOf(reloader.asTheyAre());
+    const book = (await checkpoints?.rulesToResume(reloader, this.options)) ?? bookOf(reloader.lastRead());
     const engine = await createEngine(book.rules, dispatcher, settings, counters);
     const restored = checkpoints?.restore(engine, log);
     if (restored?.causes) dispatcher.causes.restore(restored.causes);
@@ -221,7 +221,7 @@ export async function testRules(settings: RunSettings, log: Logger): Promise<num
       plugins,
       log,
       numbers: new PipelineNumbers(),
-    }).asTheyAre();
+    }).lastRead();
     const faulty = baseline.faults.length;
     if (faulty === 0) log(Level.notice, `all ${rules.rules.length} rules are valid`);
     return faulty === 0 ? 0 : 1;

@@ -4,7 +4,7 @@ import type { Log } from '../../base/log.js';
 import type { RuleSet, RuleSource } from '../../rules/model.js';
 import type { PipelineNumbers } from '../../telemetry/numbers.js';
 import { findRuleFiles, matchesOf, readRuleSources } from '../rule-files.js';
-import { type Baseline, type Edition, editionOf, objectionTo } from './edition.js';
+import { type Baseline, type RuleSnapshot, reasonToRefuse, ruleSnapshotOf } from './rule-snapshot.js';
 
 /** An edit is taken up once the files have been the same for this long, since an editor may be halfway through. */
 const STILL_MS = 1000;
@@ -22,19 +22,19 @@ export interface ReloaderOptions {
 }
 
 /** Gives the reason to refuse an edition, if there is one. */
-export type Judge = (edition: Edition) => string | undefined;
+export type EditCheck = (snapshot: RuleSnapshot) => string | undefined;
 
-export const judgeBy =
-  (baseline: Baseline): Judge =>
-  (edition) =>
-    objectionTo(edition, baseline);
+export const checkAgainst =
+  (baseline: Baseline): EditCheck =>
+  (snapshot) =>
+    reasonToRefuse(snapshot, baseline);
 
 /** Reads the rule files of a process that runs for long, tells when they have changed, and refuses faulty edits. */
 export class Reloader {
   /** Why the files are not in force, if they are not. */
   refusal: string | undefined;
   private readonly options: ReloaderOptions;
-  private files!: Edition | SecantError;
+  private files!: RuleSnapshot | SecantError;
   /** What the files looked like when they were read. */
   private read = '';
   /** What they have looked like since the time `since`. */
@@ -48,36 +48,36 @@ export class Reloader {
   }
 
   /** The files as they were last read, less their faulty rules. Throws if they could not be read. */
-  asTheyAre(): Edition {
+  lastRead(): RuleSnapshot {
     if (this.files instanceof SecantError) throw this.files;
     return this.files;
   }
 
   /** The files as they were last read, unless they are refused. */
-  accept(judge: Judge): Edition | undefined {
+  accept(check: EditCheck): RuleSnapshot | undefined {
     const files = this.files;
-    const reason = files instanceof SecantError ? files.message : judge(files);
+    const reason = files instanceof SecantError ? files.message : check(files);
     if (reason !== this.refusal) {
       this.options.numbers.reloaded(reason === undefined);
       if (reason !== undefined) this.options.onRefusal(reason);
     }
     this.refusal = reason;
-    return reason === undefined ? this.asTheyAre() : undefined;
+    return reason === undefined ? this.lastRead() : undefined;
   }
 
-  reload(judge: Judge): Edition | undefined {
+  reload(check: EditCheck): RuleSnapshot | undefined {
     this.load();
     this.refusal = undefined;
-    const edition = this.accept(judge);
-    if (edition) this.options.numbers.reloaded(true);
-    return edition;
+    const snapshot = this.accept(check);
+    if (snapshot) this.options.numbers.reloaded(true);
+    return snapshot;
   }
 
   /** Stored rules, unless they have a fault here that they did not have when they ran, such as a missing plugin. */
-  revive(sources: readonly RuleSource[], baseline: Baseline): Edition | undefined {
+  compileStored(sources: readonly RuleSource[], baseline: Baseline): RuleSnapshot | undefined {
     try {
-      const edition = editionOf(sources, this.options.compile(sources));
-      return objectionTo(edition, baseline) === undefined ? { ...edition, baseline } : undefined;
+      const snapshot = ruleSnapshotOf(sources, this.options.compile(sources));
+      return reasonToRefuse(snapshot, baseline) === undefined ? { ...snapshot, baseline } : undefined;
     } catch (error) {
       if (error instanceof SecantError) return undefined;
       throw error;
@@ -100,7 +100,7 @@ export class Reloader {
     try {
       const sources = readRuleSources(settings.conf, { encoding: settings.encoding, log });
       const patterns = new Map(settings.conf.map((glob) => [glob, matchesOf(glob).length > 0]));
-      this.files = editionOf(sources, compile(sources), patterns);
+      this.files = ruleSnapshotOf(sources, compile(sources), patterns);
     } catch (error) {
       if (!(error instanceof SecantError) || error.code === 'usage') throw error;
       this.files = error;

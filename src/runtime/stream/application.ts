@@ -4,7 +4,7 @@ import type { Counters } from '../../processor/counters.js';
 import type { EngineSettings } from '../../processor/settings.js';
 import type { ActionRecord } from '../../sink/record.js';
 import type { RecordDecoder } from '../../source/formats/index.js';
-import type { PipelineNumbers, RecentAlerts, Strays, Tracing } from '../../telemetry/index.js';
+import type { PipelineNumbers, RecentAlerts, TimeAnomalies, Tracing } from '../../telemetry/index.js';
 import type { Clock } from './clock.js';
 import type { Inputs } from './input/inputs.js';
 import type { StreamSettings } from './settings.js';
@@ -26,7 +26,7 @@ export interface Application {
   readonly encoders: { readonly actions: RecordEncoder; readonly events: RecordEncoder };
   readonly counters: Counters;
   readonly numbers: PipelineNumbers;
-  readonly strays: Strays;
+  readonly timeAnomalies: TimeAnomalies;
   readonly alerts: RecentAlerts | undefined;
   readonly tracing: Tracing | undefined;
   /** Records read, by topic. */

@@ -1,5 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
+/** About the longest that one task works while heartbeats, probes and the other tasks wait. */
+export const TIME_SLICE_MS = 50;
+
 /** The only way in which a stream's tasks know the system time, or wait. A simulator gives them one of its own. */
 export interface Clock {
   /** In ms since the epoch. */

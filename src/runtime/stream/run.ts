@@ -9,19 +9,19 @@ import { PerlExit } from '../../rules/perl.js';
 import { encodeRecord } from '../../sink/record.js';
 import { createDecoder } from '../../source/formats/index.js';
 import { createTimestampReader } from '../../source/timestamps/index.js';
-import { PipelineNumbers, RecentAlerts, Strays, startTelemetry, startTracing } from '../../telemetry/index.js';
+import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing, TimeAnomalies } from '../../telemetry/index.js';
 import { loadPlugins } from '../plugins/index.js';
 import { POLL_MS } from '../reload/reloader.js';
 import type { Application, RecordEncoder } from './application.js';
 import { systemClock } from './clock.js';
+import { StreamInstance } from './group/instance.js';
 import { LastGoodStore } from './group/last-good.js';
-import { Member } from './group/member.js';
-import { Programs } from './group/programs.js';
+import { RuleVersions } from './group/rule-versions.js';
 import { restrainHeap } from './heap.js';
 import { Inputs, partitionsOf } from './input/inputs.js';
 import type { StreamSettings } from './settings.js';
 import { checkAppId, prepareTopics } from './topics.js';
-import { type Parts, viewOf } from './view.js';
+import { type StreamParts, viewOf } from './view.js';
 
 /** Within the 30 s that Kubernetes allows by default. Nothing is lost if it is cut short. */
 const LEAVING_MS = 15_000;
@@ -35,12 +35,12 @@ async function encoderFor(topic: string, settings: StreamSettings, log: Log): Pr
 }
 
 /** Checks the inputs, makes the application's topics, and joins its group. */
-async function join(kafka: KafkaClient, parts: Parts, shared: Shared): Promise<Member> {
-  const { appId: id, settings, inputs, programs, counters, numbers, strays, alerts, read } = parts;
+async function join(kafka: KafkaClient, parts: StreamParts, shared: Shared): Promise<StreamInstance> {
+  const { appId: id, settings, inputs, ruleVersions, counters, numbers, timeAnomalies, alerts, read } = parts;
   const { log } = shared;
   const lastGood = new LastGoodStore(kafka, id, log);
   const history = await lastGood.read();
-  if (!history) programs.checkFiles();
+  if (!history) ruleVersions.checkFiles();
   const found = await inputs.discover(kafka);
   const missing = inputs.missingFrom(found);
   if (missing.length > 0) throw new SecantError('input', `there is no topic ${missing.join(' or ')} on these brokers`);
@@ -53,24 +53,29 @@ async function join(kafka: KafkaClient, parts: Parts, shared: Shared): Promise<M
   const ends = ranges && new Map(ranges.map(({ topic, partition, stable }) => [inputName(topic, partition), stable]));
   const topics = await prepareTopics(kafka, id, settings, log);
   await inputs.claim(kafka, found, false);
-  programs.start(topics.shuffle.partitions, history);
-  if (programs.obstacle && settings.untilEnd) throw new SecantError('rules', programs.obstacle);
+  ruleVersions.start(topics.shuffle.partitions, history);
+  if (ruleVersions.standbyReason && settings.untilEnd) throw new SecantError('rules', ruleVersions.standbyReason);
   const encoders = {
     actions: await encoderFor(topics.actions.name, settings, log),
     events: await encoderFor(topics.events.name, settings, log),
   };
   const app = { ...shared, id, settings, kafka, topics, inputs, encoders, counters, numbers, alerts, read, ends };
-  while (programs.obstacle) await sleep(POLL_MS);
-  return new Member({ ...app, strays, restores: { last: Promise.resolve() } }, programs, lastGood, found);
+  while (ruleVersions.standbyReason) await sleep(POLL_MS);
+  return new StreamInstance(
+    { ...app, timeAnomalies, restores: { last: Promise.resolve() } },
+    ruleVersions,
+    lastGood,
+    found,
+  );
 }
 
 /** Resolves on SIGTERM or SIGINT. SIGHUP, SIGABRT and a change of the files reload the rules. */
-function listen(parts: Parts, log: Log): Promise<undefined> {
+function listen(parts: StreamParts, log: Log): Promise<undefined> {
   const reload = () => {
-    if (!parts.stopping && parts.programs.reload()) parts.member?.group.rejoin();
+    if (!parts.stopping && parts.ruleVersions.reload()) parts.instance?.group.rejoin();
   };
   process.on('SIGHUP', reload).on('SIGABRT', reload);
-  setInterval(() => parts.programs.reloadDue() && reload(), POLL_MS).unref();
+  setInterval(() => parts.ruleVersions.reloadDue() && reload(), POLL_MS).unref();
   return new Promise((resolve) => {
     const stop = (signal: string) => {
       log(Level.notice, `stopping on ${signal}`);
@@ -93,12 +98,17 @@ export async function runStream(settings: StreamSettings, log: Log): Promise<num
   const closers: (() => unknown)[] = [() => perl.close(), restrainHeap()];
   try {
     const plugins = await loadPlugins(settings.plugin);
-    const programs = new Programs({ plugins: plugins.language, settings, engine, perl, log, numbers });
+    const ruleVersions = new RuleVersions({ plugins: plugins.language, settings, engine, perl, log, numbers });
     const decoder = await createDecoder({ settings, log, readTime: createTimestampReader(settings) }, plugins.decoders);
     closers.push(() => decoder.close?.());
     const alerts = settings.http === undefined ? undefined : new RecentAlerts();
-    const own = { appId, settings, inputs, programs, numbers, alerts, counters: new Counters(), read: new Map() };
-    const parts: Parts = { ...own, strays: new Strays(log, clock.now), member: undefined, stopping: false };
+    const own = { appId, settings, inputs, ruleVersions, numbers, alerts, counters: new Counters(), read: new Map() };
+    const parts: StreamParts = {
+      ...own,
+      timeAnomalies: new TimeAnomalies(log, clock.now),
+      instance: undefined,
+      stopping: false,
+    };
     const signalled = listen(parts, log);
     const telemetry = await startTelemetry(settings, viewOf(parts), log);
     const tracing = await startTracing({ command: 'stream', appId, log });
@@ -109,26 +119,31 @@ export async function runStream(settings: StreamSettings, log: Log): Promise<num
 
     const connected = connectKafka(settings, log).catch((error) => {
       // With no last good rules within reach, files that cannot be read are the first thing to mend.
-      programs.checkFiles();
+      ruleVersions.checkFiles();
       throw error;
     });
     const kafka = await Promise.race([connected, signalled]);
     if (!kafka) return 0;
     closers.push(() => kafka.close());
     const shared = { log, clock, engine, decoder, tracing, startedAt };
-    const member = await Promise.race([join(kafka, parts, shared), signalled]);
-    if (!member) return 0;
-    parts.member = member;
-    return await work(member, parts, signalled, log);
+    const instance = await Promise.race([join(kafka, parts, shared), signalled]);
+    if (!instance) return 0;
+    parts.instance = instance;
+    return await work(instance, parts, signalled, log);
   } finally {
     for (const close of closers.reverse()) await close();
   }
 }
 
-async function work(member: Member, parts: Parts, signalled: Promise<unknown>, log: Log): Promise<number> {
+async function work(
+  instance: StreamInstance,
+  parts: StreamParts,
+  signalled: Promise<unknown>,
+  log: Log,
+): Promise<number> {
   let sound = false;
   try {
-    await Promise.race([member.ended, signalled]);
+    await Promise.race([instance.ended, signalled]);
     sound = true;
     const { events, lateEvents, unplannedForwards } = parts.counters;
     log(Level.notice, `read ${events} events`, { events, lateEvents, unplannedForwards });
@@ -140,6 +155,6 @@ async function work(member: Member, parts: Parts, signalled: Promise<unknown>, l
     return error.status;
   } finally {
     parts.stopping = true;
-    await Promise.race([member.leave(sound), sleep(LEAVING_MS, undefined, { ref: false })]);
+    await Promise.race([instance.leave(sound), sleep(LEAVING_MS, undefined, { ref: false })]);
   }
 }

@@ -1,5 +1,6 @@
 import { SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
+import { DAY_MS } from '../../base/time.js';
 import { durabilityRisks, type KafkaClient, type TopicConfig, type TopicDescription } from '../../kafka/index.js';
 import { DEFAULT_PARTITIONS, type StreamSettings } from './settings.js';
 
@@ -25,7 +26,6 @@ const SUFFIXES = {
 const SEGMENTS = { 'segment.bytes': String(64 << 20), 'segment.ms': String(3_600_000) };
 const SHUFFLE = { 'cleanup.policy': 'delete', 'retention.ms': '-1', 'retention.bytes': '-1' };
 const STATE = { 'cleanup.policy': 'compact' };
-const DAY_MS = 86_400_000;
 
 export function checkAppId(appId: string | undefined): string {
   if (appId === undefined) throw new SecantError('usage', 'name the application with --app-id=NAME');

@@ -1,5 +1,5 @@
 /** What a broker's answer said of a partition's end. Times are the system's, in ms. */
-export interface Sighting {
+export interface EndObservation {
   /** The records before this offset had arrived by `at`. */
   readonly stableOffset: number;
   readonly at: number;
@@ -8,7 +8,7 @@ export interface Sighting {
   readonly since: number;
 }
 
-const MOST_SIGHTINGS = 1024;
+const MOST_OBSERVATIONS = 1024;
 
 /** Bounds when each record of a partition arrived. The bounds are close while the reader keeps up, and wide if not. */
 export class Arrivals {
@@ -20,12 +20,12 @@ export class Arrivals {
   private upper: (readonly [offset: number, at: number])[] = [];
   private lower: (readonly [offset: number, since: number])[] = [];
 
-  observe({ stableOffset, at, highWatermark, since }: Sighting): void {
+  observe({ stableOffset, at, highWatermark, since }: EndObservation): void {
     if (stableOffset > (this.upper.at(-1)?.[0] ?? -1)) this.upper.push([stableOffset, at]);
     const same = highWatermark === this.lower.at(-1)?.[0] ? this.lower.pop() : undefined;
     this.lower.push([highWatermark, Math.max(since, same?.[1] ?? 0)]);
-    if (this.upper.length > MOST_SIGHTINGS) this.upper = thinned(this.upper);
-    if (this.lower.length > MOST_SIGHTINGS) this.lower = thinned(this.lower);
+    if (this.upper.length > MOST_OBSERVATIONS) this.upper = thinned(this.upper);
+    if (this.lower.length > MOST_OBSERVATIONS) this.lower = thinned(this.lower);
     this.sameBefore = 0;
   }
 

@@ -8,8 +8,8 @@ const HALF_LIFE_MS = 10 * 60_000;
 /** A source that was beyond the ceiling is taken to be catching up until it has been silent for this long. */
 const CATCHING_UP_MS = 10_000;
 /** With no key, a record is that source's if its stamp follows the last one this closely. */
-const TRAIL_MS = 15_000;
-const MOST_TRAILS = 1024;
+const SAME_SOURCE_MS = 15_000;
+const MOST_SOURCES = 1024;
 
 /** How long a partition waits for records that are on their way. It rises at once, and falls slowly. Times are in ms. */
 export class Delay {
@@ -18,7 +18,7 @@ export class Delay {
   private peak: number;
   private at: number;
   /** By key, the last record of each source that was beyond the ceiling. */
-  private readonly trails = new Map<Bytes | null, { stamp: number; at: number }>();
+  private readonly catchingUp = new Map<Bytes | null, { stamp: number; at: number }>();
 
   constructor(
     readonly floor: number,
@@ -38,12 +38,12 @@ export class Delay {
   /** Takes a record that came that far behind. False if its source is one that nothing waits for. */
   learn(behind: number, key: Bytes | null, now: number): boolean {
     const stamp = now - behind;
-    const trail = this.trails.get(key);
-    const follows = trail && (key !== null || Math.abs(stamp - trail.stamp) <= TRAIL_MS);
+    const last = this.catchingUp.get(key);
+    const follows = last && (key !== null || Math.abs(stamp - last.stamp) <= SAME_SOURCE_MS);
     // A backlog that is sent at once passes through every delay below the ceiling, and is no habit.
-    if (behind > this.ceiling || (follows && now - trail.at < CATCHING_UP_MS)) {
-      if (this.trails.size >= MOST_TRAILS) this.trails.clear();
-      this.trails.set(key, { stamp, at: behind > this.ceiling ? now : (trail?.at ?? now) });
+    if (behind > this.ceiling || (follows && now - last.at < CATCHING_UP_MS)) {
+      if (this.catchingUp.size >= MOST_SOURCES) this.catchingUp.clear();
+      this.catchingUp.set(key, { stamp, at: behind > this.ceiling ? now : (last?.at ?? now) });
       return false;
     }
     this.value = this.peak = Math.min(this.ceiling, Math.ceil(withMargin(behind)));

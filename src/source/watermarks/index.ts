@@ -1,6 +1,6 @@
-export type { Sighting } from './arrivals.js';
+export type { EndObservation } from './arrivals.js';
 export { EventTime } from './event-time.js';
-export type { PartitionTime, Stray, TimeLimits, TimeObserver, TimeState } from './partition-time.js';
+export { type Lookahead, NO_LOOKAHEAD, type Stamped } from './lookahead.js';
+export type { PartitionTime, TimeAnomaly, TimeLimits, TimeObserver, TimeState } from './partition-time.js';
 export { RecordTime } from './record-time.js';
-export { LONGEST_PATIENCE_MS } from './recovery.js';
-export { NO_WITNESSES_YET, type Stamped, type Witnesses } from './witnesses.js';
+export { LONGEST_HOLD_MS } from './recovery.js';

@@ -1,11 +1,12 @@
+import { median } from '../../base/median.js';
 import type { Bytes } from '../../base/text.js';
-import { wholeSeconds } from '../../base/time.js';
-import { Arrivals, type Sighting } from './arrivals.js';
+import { DAY_MS, wholeSeconds } from '../../base/time.js';
+import { Arrivals, type EndObservation } from './arrivals.js';
 import { Delay, type DelayState } from './delay.js';
+import { areEnough, LOOKAHEAD_RECORDS, type Lookahead, STEP_MS, type Stamped, takeVote, within } from './lookahead.js';
 import { Recovery, type RecoveryState } from './recovery.js';
 import { Skews, type SkewsState } from './skews.js';
-import { DAY_MS, FURTHEST_BEHIND_MS, FURTHEST_FIRST_MS } from './stamps.js';
-import { areEnough, hear, median, STEP_MS, type Stamped, WITNESSES, type Witnesses, within } from './witnesses.js';
+import { FURTHEST_BEHIND_MS, FURTHEST_FIRST_MS } from './stamps.js';
 
 /** All in ms. */
 export interface TimeLimits {
@@ -19,7 +20,7 @@ export interface TimeLimits {
 }
 
 /** A record whose stamp an operator should hear of. */
-export interface Stray {
+export interface TimeAnomaly {
   /** `behind`: it raised the delay. `too_far_behind`: it is beyond the ceiling. The others gave way to an estimate. */
   readonly kind: 'behind' | 'too_far_behind' | 'ahead' | 'wrong' | 'unstamped';
   readonly key: Bytes | null;
@@ -30,7 +31,7 @@ export interface Stray {
 }
 
 export interface TimeObserver {
-  stray(stray: Stray): void;
+  anomaly(anomaly: TimeAnomaly): void;
   /** Hears, for each stamp that is believed, how many seconds after it the record came. */
   readonly lateness: { observe(seconds: number): void };
 }
@@ -54,16 +55,16 @@ export interface TimeOptions {
 }
 
 /** What a partition says of the records that it has yet to give. */
-export interface Progress {
+export interface TimeProgress {
   readonly time: number;
   readonly latest: number;
   readonly first: number;
   readonly seen: number;
-  readonly quiet: number | undefined;
+  readonly idleThrough: number | undefined;
 }
 
 export type Bounds = readonly [least: number, most: number];
-type Verdict = 'right' | 'apart' | 'ahead' | 'wrong';
+type Verdict = 'right' | 'outlier' | 'ahead' | 'wrong';
 
 const REMEMBERED = 4096;
 /** A prompt source among shippers that batch leads them by up to about this. */
@@ -72,12 +73,12 @@ const SLOW_FLUSH_MS = 15_000;
 const BUSY = 8;
 
 /** A first stamp of long ago must not start the clock there. */
-function judgeFirst(stamp: number, witnesses: readonly Stamped[]): Verdict | undefined {
-  const stamps = witnesses.map(({ timestamp }) => timestamp);
-  const start = median(stamps.slice(0, 3));
+function judgeFirst(stamp: number, lookahead: readonly Stamped[]): Verdict | undefined {
+  const stamps = lookahead.map(({ timestamp }) => timestamp);
+  const start = median(stamps.slice(0, 3)) ?? 0;
   if (stamps.length > 0 && start - stamp > FURTHEST_FIRST_MS) return 'wrong';
-  const isBusy = stamps.length >= BUSY && median(stamps.slice(0, 2 * BUSY)) - start < DAY_MS / 24;
-  return isBusy && start - stamp > DAY_MS ? 'apart' : undefined;
+  const isBusy = stamps.length >= BUSY && (median(stamps.slice(0, 2 * BUSY)) ?? 0) - start < DAY_MS / 24;
+  return isBusy && start - stamp > DAY_MS ? 'outlier' : undefined;
 }
 
 /** Gives the records of one input partition their times, and keeps its watermark. Times are in ms. */
@@ -93,7 +94,7 @@ export abstract class PartitionTime {
   /** The system time by which the records that make up `latest` had arrived. */
   seen: number;
   /** The system time through which nothing more that has a time had arrived, if that tells anything. */
-  quiet: number | undefined;
+  idleThrough: number | undefined;
   readonly delay: Delay;
   readonly recovery: Recovery;
   protected readonly limits: TimeLimits;
@@ -103,10 +104,10 @@ export abstract class PartitionTime {
   private readonly stamps = new Float64Array(REMEMBERED);
   /** By key, how far the last record that the others did not follow was ahead of them. */
   private readonly leads = new Skews();
-  private lastApart = 0;
+  private lastOutlier = 0;
   /** The last record's stamp, if that was believed and taught nothing, and the offset before which that holds for others. */
   private readonly plain = { stamp: Number.NaN, before: 0, lateness: 0 };
-  private believed = 0;
+  private accepted = 0;
   private typical = { of: 0, stamp: 0 };
 
   constructor({ limits, observer, saved, now, lastAnswer }: TimeOptions) {
@@ -125,38 +126,38 @@ export abstract class PartitionTime {
    * The record's time. Undefined if that hangs on records that have yet to be read: ask again when there are more.
    * Records must come in order of offset.
    */
-  timeOf(record: Stamped, witnesses: Witnesses): number | undefined {
+  timeOf(record: Stamped, lookahead: Lookahead): number | undefined {
     this.plain.stamp = Number.NaN;
     this.arrivals.locate(record.offset);
-    return this.decide(record, witnesses);
+    return this.decide(record, lookahead);
   }
 
   /** On a busy partition most records have the stamp of the one before. If so it is their time, and `timeOf` is not needed. */
   repeats({ timestamp, offset }: Stamped): boolean {
     const plain = this.plain;
     if (timestamp !== plain.stamp || offset >= plain.before) return false;
-    this.stamps[this.believed++ % REMEMBERED] = timestamp;
+    this.stamps[this.accepted++ % REMEMBERED] = timestamp;
     this.observer.lateness.observe(plain.lateness);
     return true;
   }
 
-  protected abstract decide(record: Stamped, witnesses: Witnesses): number | undefined;
+  protected abstract decide(record: Stamped, lookahead: Lookahead): number | undefined;
 
   /** Moves the watermark, now that the records before `position` have their times and those before `read` are read. */
   abstract advance(position: number, read: number): void;
 
   /** How long a record may wait for witnesses that have yet to arrive. */
-  abstract readonly patience: number;
+  abstract readonly lookaheadWaitMs: number;
   /** Whether an estimated time stands for the record's arrival, and so can be too late like any other. */
   abstract readonly knowsArrival: boolean;
   /** How far one record alone must lead the rest to be taken for a stray. */
   protected abstract readonly loneLead: number;
 
   /** `furthest` is the latest time of any event that waits for its turn. `endedAt` says that no more will be read. */
-  progress(furthest: number, endedAt?: number): Progress {
+  progress(furthest: number, endedAt?: number): TimeProgress {
     const { watermark: time, first, seen } = this;
     const latest = endedAt === undefined ? this.reached(furthest) : Math.max(this.latest, furthest);
-    return { time, latest, first, seen, quiet: endedAt ?? this.quiet };
+    return { time, latest, first, seen, idleThrough: endedAt ?? this.idleThrough };
   }
 
   /** The time that the clock may go to while this partition is quiet. */
@@ -167,8 +168,8 @@ export abstract class PartitionTime {
     return this.knowsArrival && (this.estimated || !this.skews.isEmpty);
   }
 
-  observe(sighting: Sighting): void {
-    this.arrivals.observe(sighting);
+  observe(observation: EndObservation): void {
+    this.arrivals.observe(observation);
   }
 
   /** The offsets to come are not those that were seen. */
@@ -195,12 +196,12 @@ export abstract class PartitionTime {
   }
 
   /** Takes the record's stamp as its time. `arrival` is the time that its lateness is measured against. */
-  protected believe(record: Stamped, arrival: number): number {
+  protected acceptStamp(record: Stamped, arrival: number): number {
     const stamp = record.timestamp;
     this.estimated = false;
     this.seen = this.arrivals.latest;
     const typical = this.isTypical(stamp);
-    if (typical) this.stamps[this.believed++ % REMEMBERED] = stamp;
+    if (typical) this.stamps[this.accepted++ % REMEMBERED] = stamp;
     if (stamp > this.latest) this.latest = stamp;
     if (stamp < this.first || this.first === 0) this.noteFirst(stamp);
     // A producer that stamps whole seconds may have meant the end of that second.
@@ -215,9 +216,9 @@ export abstract class PartitionTime {
   }
 
   /** Takes the record's stamp as its time, and lets it move nothing. */
-  protected keepApart(record: Stamped): number {
+  protected acceptAsOutlier(record: Stamped): number {
     this.estimated = false;
-    this.lastApart = record.timestamp;
+    this.lastOutlier = record.timestamp;
     return record.timestamp;
   }
 
@@ -225,39 +226,39 @@ export abstract class PartitionTime {
    * Asks the witnesses about a stamp that lies well beyond `base`, the time reached. It is `ahead` if it cannot be the
    * record's time, and `apart` if it can, though the others are elsewhere. A `wrong` one is a first stamp of long ago.
    */
-  protected judge(record: Stamped, witnesses: Witnesses, base: number, [least, most]: Bounds): Verdict | undefined {
-    if (!areEnough(witnesses)) return undefined;
+  protected judge(record: Stamped, lookahead: Lookahead, base: number, [least, most]: Bounds): Verdict | undefined {
+    if (!areEnough(lookahead)) return undefined;
     const stamp = record.timestamp;
-    const { reach } = this;
-    const firstVerdict = base === 0 ? judgeFirst(stamp, within(witnesses, least, most)) : undefined;
+    const { maxLead } = this;
+    const firstVerdict = base === 0 ? judgeFirst(stamp, within(lookahead, least, most)) : undefined;
     if (firstVerdict) return firstVerdict;
-    const from = Math.max(least, base - reach);
-    const [earlier] = within(witnesses, from, stamp - STEP_MS, 1);
-    if (!earlier) return this.isLastOfLeader(record, witnesses, base) ?? 'right';
+    const from = Math.max(least, base - maxLead);
+    const [earlier] = within(lookahead, from, stamp - STEP_MS, 1);
+    if (!earlier) return this.isLastOfLeader(record, lookahead, base) ?? 'right';
     const reached = base || earlier.timestamp;
-    const { most: side, outvoted, steady } = hear(record, within(witnesses, from, most), reached, reach);
+    const { most: side, outvoted, steady } = takeVote(record, within(lookahead, from, most), reached, maxLead);
     if (side === 'leapt') return 'right';
     const lead = stamp - reached;
     this.leads.note(record.keyText(), lead, reached);
     // It will give way once records are read as they arrive, and its time must not go back then.
     const isUnexplained = this.knowsArrival && lead > Math.max(SLOW_FLUSH_MS, this.delay.value, this.limits.maxFuture);
     if (steady && outvoted && isUnexplained) return 'ahead';
-    if (lead <= reach || side === 'neither') return 'apart';
+    if (lead <= maxLead || side === 'neither') return 'outlier';
     // The first to come back after an outage is followed by all that the others have held back.
-    const mayBeBack = this.recovery.holding || Math.abs(stamp - this.lastApart) <= reach;
-    return steady || (!mayBeBack && lead > this.loneLead) ? 'ahead' : 'apart';
+    const mayBeBack = this.recovery.holding || Math.abs(stamp - this.lastOutlier) <= maxLead;
+    return steady || (!mayBeBack && lead > this.loneLead) ? 'ahead' : 'outlier';
   }
 
   /** The last lines of a run have too few witnesses, and its clock stops at them. */
-  private isLastOfLeader(record: Stamped, { records, from }: Witnesses, base: number): Verdict | undefined {
-    if (!this.limits.bounded || records.length - from >= WITNESSES) return undefined;
+  private isLastOfLeader(record: Stamped, { records, from }: Lookahead, base: number): Verdict | undefined {
+    if (!this.limits.bounded || records.length - from >= LOOKAHEAD_RECORDS) return undefined;
     const lead = this.leads.last(record.keyText());
     if (lead === undefined || Math.abs(record.timestamp - base - lead) > lead / 4) return undefined;
-    return this.skews.last(record.keyText()) === undefined ? 'apart' : 'ahead';
+    return this.skews.last(record.keyText()) === undefined ? 'outlier' : 'ahead';
   }
 
   /** How far a stamp may lead the others and still be its record's time. */
-  protected get reach(): number {
+  protected get maxLead(): number {
     return Math.max(this.delay.ceiling, STEP_MS);
   }
 
@@ -267,7 +268,7 @@ export abstract class PartitionTime {
   }
 
   /** Gives a record another time than its stamp. */
-  protected giveWay(record: Stamped, time: number, causeOfWrong?: (stamp: number) => string): number {
+  protected replaceStamp(record: Stamped, time: number, causeOfWrong?: (stamp: number) => string): number {
     const stamp = record.timestamp;
     this.estimated = true;
     if (time < this.first || this.first === 0) this.noteFirst(time);
@@ -281,31 +282,31 @@ export abstract class PartitionTime {
     return time;
   }
 
-  private report(kind: Stray['kind'], record: Stamped, off: number, cause?: string): void {
+  private report(kind: TimeAnomaly['kind'], record: Stamped, off: number, cause?: string): void {
     const seconds = Math.abs(off) / 1000;
-    this.observer.stray({ kind, key: record.keyText(), offset: record.offset, seconds, cause });
+    this.observer.anomaly({ kind, key: record.keyText(), offset: record.offset, seconds, cause });
   }
 
   /** The middle one of the last stamps that were believed; 0 if there are none. No minority of them can move it. */
-  protected middleOfLast(count: number): number {
-    const length = Math.min(count, this.believed);
-    return median(Array.from({ length }, (_, i) => this.stamps[(this.believed - 1 - i) % REMEMBERED] as number));
+  protected medianOfLast(count: number): number {
+    const length = Math.min(count, this.accepted);
+    return median(Array.from({ length }, (_, i) => this.stamps[(this.accepted - 1 - i) % REMEMBERED] as number)) ?? 0;
   }
 
   /** The watermark where only the stamps tell when records arrived. Nobody waits on a backlog, so it takes no risk. */
   protected backlogWatermark(): number {
-    const count = this.believed;
+    const count = this.accepted;
     // An older answer is only more careful, and sorting is dear.
     if (count - this.typical.of > Math.min(count / 16, 8 * REMEMBERED)) {
-      this.typical = { of: count, stamp: median(this.stamps.subarray(0, Math.min(count, REMEMBERED))) };
+      this.typical = { of: count, stamp: median(this.stamps.subarray(0, Math.min(count, REMEMBERED))) ?? 0 };
     }
     return Math.min(this.latest, this.typical.stamp, this.arrivals.latest) - this.delay.ceiling;
   }
 
   /** Moves the watermark to that time, or as far as a hold allows. All that arrived by `readThrough` has been read. */
   protected raise(time: number, readThrough: number): void {
-    const permitted = this.limits.bounded ? time : this.recovery.permit(time, readThrough);
-    this.watermark = Math.max(this.watermark, wholeSeconds(permitted));
+    const limited = this.limits.bounded ? time : this.recovery.limit(time, readThrough);
+    this.watermark = Math.max(this.watermark, wholeSeconds(limited));
     this.first ||= this.watermark;
   }
 

@@ -1,6 +1,8 @@
+import { median } from '../../base/median.js';
+import { DAY_MS } from '../../base/time.js';
+import { areEnough, type Lookahead, STEP_MS, type Stamped, within } from './lookahead.js';
 import { PartitionTime } from './partition-time.js';
-import { causeOfWrong, DAY_MS, FURTHEST_BEHIND_MS, inOtherUnit, OLDEST_STAMP } from './stamps.js';
-import { areEnough, median, STEP_MS, type Stamped, type Witnesses, within } from './witnesses.js';
+import { causeOfWrong, FURTHEST_BEHIND_MS, inOtherUnit, OLDEST_STAMP } from './stamps.js';
 
 /** Arrival counts as known if its bounds are this close. */
 const LIVE_MS = 2000;
@@ -11,7 +13,7 @@ const FEW = 16;
 
 /** The record clock: a record's time is its Kafka timestamp, and the watermark follows arrival. */
 export class RecordTime extends PartitionTime {
-  readonly patience = 0;
+  readonly lookaheadWaitMs = 0;
   readonly knowsArrival = true;
   protected readonly loneLead = DAY_MS;
   private lastStamp = 0;
@@ -19,10 +21,10 @@ export class RecordTime extends PartitionTime {
   /** Records in a row whose stamps were of no use. */
   private useless = Infinity;
 
-  protected decide(record: Stamped, witnesses: Witnesses): number | undefined {
+  protected decide(record: Stamped, lookahead: Lookahead): number | undefined {
     const { arrivals } = this;
     const live = arrivals.latest - arrivals.earliest <= LIVE_MS;
-    const time = live ? this.live(record) : this.inBacklog(record, witnesses);
+    const time = live ? this.live(record) : this.inBacklog(record, lookahead);
     if (time === undefined) return undefined;
     this.useless = this.estimated ? this.useless + 1 : 0;
     this.lastStamp = record.timestamp;
@@ -50,8 +52,8 @@ export class RecordTime extends PartitionTime {
     return this.latest;
   }
 
-  protected override get reach(): number {
-    return Math.max(super.reach, this.limits.maxFuture);
+  protected override get maxLead(): number {
+    return Math.max(super.maxLead, this.limits.maxFuture);
   }
 
   protected override leastAt(time: number): number {
@@ -64,37 +66,37 @@ export class RecordTime extends PartitionTime {
     const corrected = this.recovery.holding ? this.corrected(record, this.watermark) : undefined;
     if (corrected !== undefined) {
       if (earliest - corrected > this.delay.value + STEP_MS) this.recovery.extend(latest);
-      return this.giveWayToArrival(record, corrected);
+      return this.replaceWithArrival(record, corrected);
     }
     if (stamp >= this.leastAt(earliest) && stamp <= this.most) {
       if (!this.skews.isEmpty) this.skews.refute(record.keyText());
       const { latest: reached } = this;
-      this.believe(record, earliest);
+      this.acceptStamp(record, earliest);
       // With a long --max-future, an event waits for its time, but must not take the partition there.
       if (stamp > latest + STEP_MS) this.latest = reached;
       return stamp;
     }
     // Not before the last stamp that was believed, so that a source near the limit keeps its order.
-    return this.giveWayToArrival(record, Math.max(latest, this.latest));
+    return this.replaceWithArrival(record, Math.max(latest, this.latest));
   }
 
-  private inBacklog(record: Stamped, witnesses: Witnesses): number | undefined {
+  private inBacklog(record: Stamped, lookahead: Lookahead): number | undefined {
     const stamp = record.timestamp;
     const base = this.base;
     const least = this.leastAt(base);
     const corrected = this.corrected(record, this.recovery.holding ? this.watermark : base - STEP_MS);
-    if (corrected !== undefined) return this.giveWayToArrival(record, corrected);
-    if (stamp < least || stamp > this.most) return this.estimate(record, witnesses, this.most);
-    const verdict = stamp <= base + STEP_MS ? 'right' : this.judge(record, witnesses, base, [least, this.most]);
-    if (verdict === 'ahead') return this.estimate(record, witnesses, stamp - STEP_MS);
-    if (verdict === 'wrong') return this.estimate(record, witnesses, this.most);
-    if (verdict === 'apart') {
+    if (corrected !== undefined) return this.replaceWithArrival(record, corrected);
+    if (stamp < least || stamp > this.most) return this.estimate(record, lookahead, this.most);
+    const verdict = stamp <= base + STEP_MS ? 'right' : this.judge(record, lookahead, base, [least, this.most]);
+    if (verdict === 'ahead') return this.estimate(record, lookahead, stamp - STEP_MS);
+    if (verdict === 'wrong') return this.estimate(record, lookahead, this.most);
+    if (verdict === 'outlier') {
       const skew = this.skews.last(record.keyText()) ?? Number.NaN;
       const isKnown = Math.abs(stamp - skew - base) <= skew / 2;
-      return isKnown ? this.giveWayToArrival(record, Math.max(base, stamp - skew)) : this.keepApart(record);
+      return isKnown ? this.replaceWithArrival(record, Math.max(base, stamp - skew)) : this.acceptAsOutlier(record);
     }
     if (verdict && !this.skews.isEmpty) this.skews.refute(record.keyText());
-    return verdict && this.believe(record, base);
+    return verdict && this.acceptStamp(record, base);
   }
 
   /** The stamp less the skew that its source has steadily had, if that gives a time from `least` on that can be right. */
@@ -108,27 +110,27 @@ export class RecordTime extends PartitionTime {
   }
 
   /** For a record in a backlog whose stamp is of no use. Stamps beyond `most` are of none either. */
-  private estimate(record: Stamped, witnesses: Witnesses, most: number): number | undefined {
+  private estimate(record: Stamped, lookahead: Lookahead, most: number): number | undefined {
     const base = this.base;
-    if (!areEnough(witnesses)) return undefined;
-    const next = within(witnesses, this.leastAt(base), most, 3).map(({ timestamp }) => timestamp);
+    if (!areEnough(lookahead)) return undefined;
+    const next = within(lookahead, this.leastAt(base), most, 3).map(({ timestamp }) => timestamp);
     const stamp = record.timestamp;
-    const continues = stamp > 0 && Math.abs(stamp - this.lastStamp) <= this.reach;
+    const continues = stamp > 0 && Math.abs(stamp - this.lastStamp) <= this.maxLead;
     const [soonest] = next;
     let time = base;
     if (soonest === undefined) {
-      if (continues || this.useless >= FEW) time = this.withNoNeighbours(record, witnesses);
-    } else if (base === 0) time = median(next);
+      if (continues || this.useless >= FEW) time = this.withNoNeighbours(record, lookahead);
+    } else if (base === 0) time = median(next) ?? 0;
     else if (stamp > 0) {
       // Between its neighbours, and as far from the last record of its source as their stamps say.
       const skew = continues && this.useless > 0 ? this.lastStamp - this.lastTime : this.skews.last(record.keyText());
       time = Math.max(base, Math.min(soonest, stamp - (skew ?? Infinity)));
     }
-    return this.giveWayToArrival(record, Math.max(time, this.watermark));
+    return this.replaceWithArrival(record, Math.max(time, this.watermark));
   }
 
   /** All that matters then is that events which were far apart are not brought together. */
-  private withNoNeighbours(record: Stamped, { records, from }: Witnesses): number {
+  private withNoNeighbours(record: Stamped, { records, from }: Lookahead): number {
     const { offset, timestamp: stamp } = record;
     const { latest } = this.arrivals;
     const converted = stamp > 0 ? inOtherUnit(stamp, latest) : undefined;
@@ -146,10 +148,10 @@ export class RecordTime extends PartitionTime {
     return latest - (span > 0 && span < FURTHEST_BEHIND_MS ? span : 0);
   }
 
-  private giveWayToArrival(record: Stamped, time: number): number {
+  private replaceWithArrival(record: Stamped, time: number): number {
     const { latest: arrival } = this.arrivals;
     this.seen = arrival;
     this.latest = Math.max(this.latest, Math.min(time, arrival));
-    return this.giveWay(record, time, (stamp) => causeOfWrong(stamp, arrival));
+    return this.replaceStamp(record, time, (stamp) => causeOfWrong(stamp, arrival));
   }
 }

@@ -1,7 +1,7 @@
 /** A broker answers several times a second, so a longer gap is taken for an outage. */
 const OUTAGE_MS = 1250;
 /** The longest wait for the next producer to come back. Kafka's clients pause for up to 10 s between attempts. */
-export const LONGEST_PATIENCE_MS = 15_000;
+export const LONGEST_HOLD_MS = 15_000;
 const MOST_OUTAGES = 12;
 
 /** The watermark before it, and how much longer the producers have to come back from it. */
@@ -9,6 +9,7 @@ type Outage = [watermark: number, left: number];
 
 export interface RecoveryState {
   readonly outages: readonly Readonly<Outage>[];
+  /** `holdMs`, under the key that committed offsets have for it. */
   readonly patience: number;
   readonly until: number;
   readonly unheld: number;
@@ -22,7 +23,8 @@ export interface RecoveryState {
 export class Recovery {
   /** Oldest first. */
   private outages: Outage[];
-  private patience: number;
+  /** How long time holds after the outage, and after each record that it had held back. */
+  private holdMs: number;
   /** Time holds until all that arrived by this system time has been read. */
   private until: number;
   /** What the watermark would be with no hold. */
@@ -35,7 +37,7 @@ export class Recovery {
     saved: RecoveryState | undefined,
   ) {
     this.outages = saved?.outages.map(([watermark, left]) => [watermark, left]) ?? [];
-    this.patience = saved?.patience ?? 0;
+    this.holdMs = saved?.patience ?? 0;
     this.until = saved?.until ?? 0;
     this.unheld = saved?.unheld ?? 0;
   }
@@ -51,24 +53,24 @@ export class Recovery {
     for (const outage of this.outages) outage[1] -= Math.min(gap, OUTAGE_MS + usualGap);
     if (this.holding) this.outages = this.outages.filter(([, left]) => left > 0);
     // A client that has tried for some time waits about as long again.
-    if (gap > OUTAGE_MS + usualGap) this.begin(now, Math.min(LONGEST_PATIENCE_MS, 2 * gap));
+    if (gap > OUTAGE_MS + usualGap) this.begin(now, Math.min(LONGEST_HOLD_MS, 2 * gap));
   }
 
-  begin(now: number, patience: number): void {
-    this.patience = this.holding ? Math.max(this.patience, patience) : patience;
-    this.until = now + this.patience;
-    const left = Math.max(this.allowance, patience);
+  begin(now: number, holdMs: number): void {
+    this.holdMs = this.holding ? Math.max(this.holdMs, holdMs) : holdMs;
+    this.until = now + this.holdMs;
+    const left = Math.max(this.allowance, holdMs);
     const last = this.outages.length === MOST_OUTAGES ? this.outages.pop() : undefined;
     this.outages.push([last?.[0] ?? this.unheld, left]);
   }
 
   /** A record that was held back had arrived by then, so more may follow. */
   extend(arrival: number): void {
-    this.until = Math.max(this.until, arrival + this.patience);
+    this.until = Math.max(this.until, arrival + this.holdMs);
   }
 
   /** The most of that watermark that may be given, now that all which arrived by `readThrough` has been read. */
-  permit(watermark: number, readThrough: number): number {
+  limit(watermark: number, readThrough: number): number {
     this.unheld = Math.max(this.unheld, watermark);
     if (this.holding && readThrough >= this.until) this.outages = [];
     return Math.min(watermark, this.outages[0]?.[0] ?? watermark);
@@ -76,6 +78,6 @@ export class Recovery {
 
   save(): RecoveryState | undefined {
     const outages = this.outages.map(([watermark, left]) => [watermark, Math.round(left)] as const);
-    return this.holding ? { outages, patience: this.patience, until: this.until, unheld: this.unheld } : undefined;
+    return this.holding ? { outages, patience: this.holdMs, until: this.until, unheld: this.unheld } : undefined;
   }
 }

@@ -1,4 +1,5 @@
-export const DAY_MS = 86_400_000;
+import { DAY_MS } from '../../base/time.js';
+
 /** No record of Kafka's is older, and seconds that are taken for milliseconds give January 1970. */
 export const OLDEST_STAMP = Date.UTC(1980, 0);
 /** A stamp this far behind its partition is no late record but a wrong one. */

@@ -4,8 +4,8 @@ import { SecantError } from '../../../base/errors.js';
 import { Level, type Log } from '../../../base/log.js';
 import { Key } from '../../../processor/state/format.js';
 import type { RuleSource } from '../../../rules/model.js';
-import type { Baseline } from '../../reload/edition.js';
-import { type Judge, judgeBy, POLL_MS, type Reloader } from '../../reload/reloader.js';
+import { checkAgainst, type EditCheck, POLL_MS, type Reloader } from '../../reload/reloader.js';
+import type { Baseline } from '../../reload/rule-snapshot.js';
 import type { Signals } from '../process/signals.js';
 import { bookOf, type RuleBook } from '../rule-book.js';
 import type { RunSettings } from '../settings.js';
@@ -30,7 +30,7 @@ export function packRules({ sources, baseline, modified }: RuleBook): string {
 }
 
 /** For a folder that holds no rules: a flaw is taken to be a new one if operations would end for want of their rule. */
-function judgeByOperations(entities: ReadonlyMap<string, string>): Judge {
+function judgeByOperations(entities: ReadonlyMap<string, string>): EditCheck {
   const operations = [...entities.keys()].filter((key) => key.startsWith(Key.operation));
   const owners = new Set(operations.map((key) => key.split('/', 2)[1]));
   return ({ rules, flaws }) => {
@@ -47,10 +47,10 @@ export async function rulesToResume(
 ): Promise<RuleBook> {
   const json = entities.get(RULES_KEY);
   const saved = json === undefined ? undefined : (JSON.parse(json) as SavedRules);
-  const judge = saved ? judgeBy(saved.baseline) : judgeByOperations(entities);
+  const judge = saved ? checkAgainst(saved.baseline) : judgeByOperations(entities);
   let edition = reloader.accept(judge);
   if (edition) return bookOf(edition);
-  const revived = saved && reloader.revive(saved.sources, saved.baseline);
+  const revived = saved && reloader.compileStored(saved.sources, saved.baseline);
   if (revived) {
     log(Level.warning, `running the ${revived.rules.rules.length} rules that are saved in ${settings.stateDir}`);
     return { ...bookOf(revived), modified: new Map(saved.modified) };

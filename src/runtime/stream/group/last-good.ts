@@ -4,7 +4,7 @@ import { messageOf } from '../../../base/errors.js';
 import { Level, type Log } from '../../../base/log.js';
 import type { KafkaClient, RecordCursor, TopicPartition } from '../../../kafka/index.js';
 import type { RuleSource } from '../../../rules/model.js';
-import type { Baseline } from '../../reload/edition.js';
+import type { Baseline } from '../../reload/rule-snapshot.js';
 
 const KEY = 'r/version';
 /** The only trace of its rules that a release which wrote no such record has left. */

@@ -15,7 +15,7 @@ export interface MemberInfo {
 }
 
 /** What the leader tells every process. */
-export interface Orders {
+export interface AssignmentData {
   readonly version: string;
   readonly topics: TopicCounts;
 }
@@ -61,7 +61,7 @@ export async function lead(
   for (const [topic, count] of eligible.flatMap(({ info }) => Object.entries(info.topics))) {
     counts.set(topic, Math.max(count, counts.get(topic) ?? 0));
   }
-  const data: Orders = { version, topics: Object.fromEntries(counts) };
+  const data: AssignmentData = { version, topics: Object.fromEntries(counts) };
   const tasks = [
     partitionsOf(data.topics).map((at) => formatTask({ stage: 'match', ...at })),
     partitionsOf({ [shuffle.name]: shuffle.partitions }).map((at) => formatTask({ stage: 'correlate', ...at })),

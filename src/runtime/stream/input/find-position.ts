@@ -4,7 +4,7 @@ import { inputName } from '../../../processor/stages/stage.js';
 import type { StateCodec } from '../../../processor/stages/state-format.js';
 import type { Application } from '../application.js';
 import { loadState } from '../tasks/restore.js';
-import type { Life } from '../tasks/task.js';
+import type { Attempt } from '../tasks/task.js';
 import { type InputPosition, POSITION_KEY, parsePosition, readMetadata } from './input-position.js';
 
 /**
@@ -14,7 +14,7 @@ import { type InputPosition, POSITION_KEY, parsePosition, readMetadata } from '.
 export async function findPosition(
   app: Application,
   input: TopicPartition,
-  state: { partition: number; codec: StateCodec; life: Life },
+  state: { partition: number; codec: StateCodec; attempt: Attempt },
 ): Promise<{ position: InputPosition; settled: boolean }> {
   const name = inputName(input.topic, input.partition);
   const [committed] = await app.kafka.admin.committed(app.id, [input]);

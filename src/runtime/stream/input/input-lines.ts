@@ -5,8 +5,8 @@ import type { Source } from '../../../processor/engine.js';
 import { type DecodedEvent, readsFields, type Waiting } from '../../../source/formats/index.js';
 import { createTimestampReader, type TimestampReader } from '../../../source/timestamps/index.js';
 import type { Application } from '../application.js';
-import { TURN_MS } from '../tasks/task.js';
-import type { Place } from './input-position.js';
+import { TIME_SLICE_MS } from '../clock.js';
+import type { EventOffset } from './input-position.js';
 import { Line, type LineQueue } from './line-queue.js';
 
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
@@ -46,7 +46,7 @@ export class InputLines {
     private readonly app: Application,
     topic: string,
     private readonly queue: LineQueue,
-    private start: Place | undefined,
+    private start: EventOffset | undefined,
   ) {
     const context = app.inputs.contextOf(topic);
     this.source = context === undefined ? { name: topic } : { name: topic, context };
@@ -68,9 +68,9 @@ export class InputLines {
     const isUniform = !this.readTime && settings.buffers !== 'key' && !tracing;
     this.wantsFields = !decoder.plain && readsFields(this.queue.stage.engine.rules);
     this.line.cursor = records;
-    const turnEnds = clock.now() + TURN_MS;
+    const sliceEnds = clock.now() + TIME_SLICE_MS;
     for (let count = 1; ; count++) {
-      if (count % LINES_PER_LOOK === 0 && (clock.now() > turnEnds || this.queue.host.overfull)) {
+      if (count % LINES_PER_LOOK === 0 && (clock.now() > sliceEnds || this.queue.host.overfull)) {
         return (records.damage?.lastOffset ?? records.offset) + 1;
       }
       if (!records.next()) return undefined;

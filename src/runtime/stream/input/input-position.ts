@@ -7,13 +7,13 @@ import type { LogHistory } from '../../../kafka/index.js';
 import type { TimeState } from '../../../source/watermarks/index.js';
 
 /** The next event to be matched. */
-export interface Place extends Pick<LogHistory, 'leaderEpoch'> {
+export interface EventOffset extends Pick<LogHistory, 'leaderEpoch'> {
   readonly offset: number;
   /** How many events of the record at `offset` are done. */
   readonly index?: number;
 }
 
-export interface InputPosition extends Place, LogHistory {
+export interface InputPosition extends EventOffset, LogHistory {
   /** The latest time of any event that was sent on. */
   readonly furthest?: number;
   /** How often this topic's log was cut back, after which the same offsets name other records. */

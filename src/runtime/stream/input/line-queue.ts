@@ -4,13 +4,8 @@ import type { RecordCursor } from '../../../kafka/index.js';
 import type { Source } from '../../../processor/engine.js';
 import type { MatchStage } from '../../../processor/stages/match.js';
 import type { DeadLetter, StageHost } from '../../../processor/stages/stage.js';
-import {
-  NO_WITNESSES_YET,
-  type PartitionTime,
-  type Stamped,
-  type Witnesses,
-} from '../../../source/watermarks/index.js';
-import type { Place } from './input-position.js';
+import { type Lookahead, NO_LOOKAHEAD, type PartitionTime, type Stamped } from '../../../source/watermarks/index.js';
+import type { EventOffset } from './input-position.js';
 
 const MOST_HELD_BYTES = 1 << 20;
 const LINE_OVERHEAD = 100;
@@ -20,7 +15,7 @@ const LONGEST_KEY = 100;
 const UNTIMED = 'no line of its partition has had a time that could be read (see --time-format and --time-field)';
 
 /** An event of an input record, or the place of a record that has none. One object serves all lines that need not wait. */
-export class Line implements Stamped, Place {
+export class Line implements Stamped, EventOffset {
   offset = 0;
   index = 0;
   timestamp = 0;
@@ -75,7 +70,7 @@ export class LineQueue {
   private added = 0;
   private now = 0;
   /** Other partitions may have gone on without this one, so any of its lines may be late. */
-  private wasQuiet = false;
+  private wasIdle = false;
   /** The last line was fed at once, and cannot be late. */
   private isPlain = false;
 
@@ -86,7 +81,7 @@ export class LineQueue {
   ) {}
 
   /** The first line that was read and is still held. */
-  get first(): Place | undefined {
+  get first(): EventOffset | undefined {
     return this.held[0];
   }
 
@@ -94,21 +89,21 @@ export class LineQueue {
   begin(now: number): void {
     this.now = now;
     this.isPlain = false;
-    this.wasQuiet = (this.time.quiet ?? -1) >= this.time.seen;
+    this.wasIdle = (this.time.idleThrough ?? -1) >= this.time.seen;
   }
 
   /** Feeds a line that differs from the last only in its offset and text. False, with nothing done, if it is not such. */
   addLike(record: Stamped, text: Bytes, source: Source): boolean {
     if (!this.isPlain || !this.time.repeats(record)) return false;
-    this.stage.place.offset = record.offset;
+    this.stage.metadata.offset = record.offset;
     this.stage.feed({ line: text }, source);
     return true;
   }
 
   add(line: Line): void {
     this.isPlain = false;
-    if (this.held.length === 0 && !this.previews && this.feed(line, NO_WITNESSES_YET) === 'fed') {
-      this.isPlain = line.text !== undefined && this.stage.place.key === undefined;
+    if (this.held.length === 0 && !this.previews && this.feed(line, NO_LOOKAHEAD) === 'fed') {
+      this.isPlain = line.text !== undefined && this.stage.metadata.key === undefined;
       return;
     }
     const kept = line.keep(this.now);
@@ -132,7 +127,7 @@ export class LineQueue {
     for (; from < records.length; from++) {
       const line = records[from] as Line;
       const forced = input === 'ended' || this.heldBytes > MOST_HELD_BYTES;
-      const complete = forced || (idle && this.now - line.heldAt >= this.time.patience);
+      const complete = forced || (idle && this.now - line.heldAt >= this.time.lookaheadWaitMs);
       const outcome = this.feed(line, { records, from: from + 1, idle, complete });
       if (outcome === 'no time' && forced) {
         this.giveUp(records.slice(from));
@@ -144,23 +139,24 @@ export class LineQueue {
     this.held = records.slice(from);
   }
 
-  private feed(line: Line, witnesses: Witnesses): 'fed' | 'needs witnesses' | 'no time' {
+  private feed(line: Line, lookahead: Lookahead): 'fed' | 'needs lookahead' | 'no time' {
     const { text, fault } = line;
-    const { place } = this.stage;
-    if (this.time.repeats(line)) place.time = line.timestamp;
+    const { metadata } = this.stage;
+    if (this.time.repeats(line)) metadata.time = line.timestamp;
     else if (text !== undefined || line.timestamp > 0) {
-      const time = this.time.timeOf(line, witnesses);
-      if (!time) return time === 0 ? 'no time' : 'needs witnesses';
-      place.time = time;
+      const time = this.time.timeOf(line, lookahead);
+      if (!time) return time === 0 ? 'no time' : 'needs lookahead';
+      metadata.time = time;
     }
-    place.offset = line.offset;
-    place.index = line.index;
-    place.note = line.traceparent;
+    metadata.offset = line.offset;
+    metadata.index = line.index;
+    metadata.note = line.traceparent;
     if (text !== undefined) {
-      place.estimated = this.time.estimated && !this.time.knowsArrival;
-      place.key = place.time < this.time.watermark || this.wasQuiet ? line.keyText()?.slice(0, LONGEST_KEY) : undefined;
+      metadata.estimated = this.time.estimated && !this.time.knowsArrival;
+      metadata.key =
+        metadata.time < this.time.watermark || this.wasIdle ? line.keyText()?.slice(0, LONGEST_KEY) : undefined;
       this.stage.feed({ line: text, fields: line.fields }, line.source);
-    } else if (fault) this.host.deadLetter({ kind: 'undecodable', origin: this.stage.originOf(place), ...fault });
+    } else if (fault) this.host.deadLetter({ kind: 'undecodable', origin: this.stage.originOf(metadata), ...fault });
     return 'fed';
   }
 

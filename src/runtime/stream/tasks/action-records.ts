@@ -1,5 +1,5 @@
 import type { Effect } from '../../../processor/effect.js';
-import { type Occasion, parseOrigin, publicOrigin } from '../../../processor/stages/stage.js';
+import { type EffectCause, parseOrigin, publicOrigin } from '../../../processor/stages/stage.js';
 import { type ActionRecord, type Cause, RecordMaker } from '../../../sink/record.js';
 
 /**
@@ -9,15 +9,15 @@ import { type ActionRecord, type Cause, RecordMaker } from '../../../sink/record
 export class ActionRecords {
   private readonly maker = new RecordMaker();
 
-  make(effect: Effect, { origin, timer, internal, serial }: Occasion): ActionRecord {
-    const place = origin === undefined ? undefined : parseOrigin(origin);
+  make(effect: Effect, { origin, timer, internal, serial }: EffectCause): ActionRecord {
+    const parsed = origin === undefined ? undefined : parseOrigin(origin);
     const cause: Cause = {
-      ...(place && { topic: place.topic, partition: place.partition, offset: place.offset }),
+      ...(parsed && { topic: parsed.topic, partition: parsed.partition, offset: parsed.offset }),
       ...(internal !== undefined && { internal }),
       ...(timer && { timer }),
     };
     const evidence = effect.evidence?.map((seen) => ({ ...seen, origin: seen.origin && publicOrigin(seen.origin) }));
-    const distinction = `${place?.identity ?? ''}/${serial ?? ''}/${effect.lineage ?? ''}`;
+    const distinction = `${parsed?.identity ?? ''}/${serial ?? ''}/${effect.lineage ?? ''}`;
     return this.maker.make(evidence ? { ...effect, evidence } : effect, cause, distinction);
   }
 }

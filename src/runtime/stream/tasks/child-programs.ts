@@ -1,7 +1,7 @@
 import { defaultsOf } from '../../../base/settings.js';
 import type { Effect } from '../../../processor/effect.js';
 import type { CorrelateStage } from '../../../processor/stages/correlate.js';
-import type { Occasion } from '../../../processor/stages/stage.js';
+import type { EffectCause } from '../../../processor/stages/stage.js';
 import { Performer, performerSettings } from '../../../sink/performer.js';
 import type { Application } from '../application.js';
 
@@ -14,7 +14,7 @@ const DYING_SECONDS = 5;
  */
 export class ChildPrograms {
   private readonly performer: Performer;
-  private occasion: Occasion = { origin: undefined };
+  private cause: EffectCause = { origin: undefined };
   private waiting = false;
 
   constructor(
@@ -27,8 +27,8 @@ export class ChildPrograms {
     this.performer = new Performer({
       settings: { ...defaultsOf(performerSettings), ...limits },
       log,
-      onLine: (line, context) => stage.act(this.occasion, () => stage.engine.inject(line, context)),
-      onVerdict: (ticket, succeeded) => stage.act(this.occasion, () => stage.engine.verdict(ticket, succeeded)),
+      onLine: (line, context) => stage.act(this.cause, () => stage.engine.inject(line, context)),
+      onVerdict: (ticket, succeeded) => stage.act(this.cause, () => stage.engine.verdict(ticket, succeeded)),
     });
   }
 
@@ -36,11 +36,11 @@ export class ChildPrograms {
     return this.waiting;
   }
 
-  run(effect: Effect, { origin }: Occasion): void {
+  run(effect: Effect, { origin }: EffectCause): void {
     this.performer.perform(effect);
     if (this.waiting) return;
     this.waiting = true;
-    this.occasion = { origin, internal: 'child' };
+    this.cause = { origin, internal: 'child' };
     void this.wait();
   }
 

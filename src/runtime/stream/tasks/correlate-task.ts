@@ -2,13 +2,14 @@ import { SecantError } from '../../../base/errors.js';
 import { Level } from '../../../base/log.js';
 import type { Fetched, Loss, OffsetRange, PartitionOffset } from '../../../kafka/index.js';
 import { CorrelateStage, STAGE_KEY } from '../../../processor/stages/correlate.js';
-import type { Program } from '../../../processor/stages/stage.js';
+import type { PlannedRules } from '../../../processor/stages/stage.js';
 import { StateCodec } from '../../../processor/stages/state-format.js';
 import { feedsEngine } from '../../../sink/record.js';
 import type { PartitionView } from '../../../telemetry/index.js';
+import { TIME_SLICE_MS } from '../clock.js';
 import { ChildPrograms } from './child-programs.js';
 import { loadState, restoreEngine } from './restore.js';
-import { type Life, type Start, Task, TURN_MS } from './task.js';
+import { type Attempt, type StartPosition, Task } from './task.js';
 
 // Work that gave no output can be done again after a crash with the same result, so nobody waits for its commit.
 const AFTER_EVENTS_MS = 2000;
@@ -30,7 +31,7 @@ interface Work {
   readonly stage: CorrelateStage;
   readonly codec: StateCodec;
   readonly children: ChildPrograms | undefined;
-  program: Program;
+  planned: PlannedRules;
   /** Its last turn ended with events left. More records would only be passed over and read again. */
   unfinished: boolean;
 }
@@ -44,14 +45,22 @@ export class CorrelateTask extends Task {
   /** When it last committed records for other partitions; Infinity while it does. */
   lastSent = 0;
   private work: Work | undefined;
-  private sealed = { handled: 0, offset: 0, front: 0, clock: 0, handingOver: false, ended: false, idle: false };
+  private prepared = {
+    handled: 0,
+    offset: 0,
+    front: 0,
+    clock: 0,
+    migrating: false,
+    ended: false,
+    nothingUrgent: false,
+  };
   private wait = { since: 0, handled: -1 };
   private published = { offset: 0, at: 0 };
   /** When the last fetch was sent that found nothing unread, not even in an open transaction. */
   private lastDrained = 0;
 
   get stage(): CorrelateStage | undefined {
-    return this.life && this.work?.stage;
+    return this.attempt && this.work?.stage;
   }
 
   get drainedAt(): number {
@@ -59,23 +68,23 @@ export class CorrelateTask extends Task {
   }
 
   get finished(): boolean {
-    if (!this.life || !this.ended) return false;
-    return this.patience(this.life) > 0 && (!this.committing || this.sealed.idle);
+    if (!this.attempt || !this.ended) return false;
+    return this.maxCommitDelay(this.attempt) > 0 && (!this.committing || this.prepared.nothingUrgent);
   }
 
   private get ended(): boolean {
-    const { ends, startedAt } = this.holder.app;
+    const { ends, startedAt } = this.host.app;
     const stage = this.work?.stage;
     return ends !== undefined && stage !== undefined && !stage.held && stage.endedSince(startedAt);
   }
 
-  follow(): void {
+  applyAssignment(): void {
     const work = this.work;
     if (!work || work.children?.busy) return;
-    const { program, inputs } = this.holder;
-    work.stage.frontier.expect(inputs);
-    if (work.program !== program) work.stage.reload(program);
-    work.program = program;
+    const { planned, inputs } = this.host;
+    work.stage.combinedWatermark.expect(inputs);
+    if (work.planned !== planned) work.stage.reload(planned);
+    work.planned = planned;
   }
 
   view(): PartitionView {
@@ -87,20 +96,20 @@ export class CorrelateTask extends Task {
     return { ...view, stateBytes, ...(stage.clock > 0 && { watermark: stage.clock / 1000 }) };
   }
 
-  protected async restore(life: Life): Promise<Start> {
-    const { app } = this.holder;
+  protected async restore(attempt: Attempt): Promise<StartPosition> {
+    const { app } = this.host;
     const codec = new StateCodec('c/', app.kafka.recordLimit(app.topics.state.name));
-    await loadState(app, { partition: this.name.partition, codec, life }, () => this.build(codec, life));
+    await loadState(app, { partition: this.name.partition, codec, attempt }, () => this.build(codec, attempt));
     return { offset: (this.work as Work).stage.buffer.position };
   }
 
-  private async build(codec: StateCodec, { output, signal }: Life): Promise<void> {
-    const { app } = this.holder;
+  private async build(codec: StateCodec, { output, signal }: Attempt): Promise<void> {
+    const { app } = this.host;
     const { kafka, topics, settings } = app;
     const [{ start }] = (await kafka.admin.offsets([this.name])) as [OffsetRange];
     signal.throwIfAborted();
 
-    const { program } = this.holder;
+    const { planned } = this.host;
     const options = {
       settings: app.engine,
       counters: app.counters,
@@ -110,21 +119,21 @@ export class CorrelateTask extends Task {
       softRestarts: true,
     };
     const saved = { stage: codec.take(STAGE_KEY), firstOffset: start };
-    const stage = new CorrelateStage(this.name.partition, program, output, options, saved);
+    const stage = new CorrelateStage(this.name.partition, planned, output, options, saved);
     await restoreEngine(stage.engine, codec, app.clock, signal);
     const onIdle = () => {
-      this.follow();
-      this.holder.nudge();
+      this.applyAssignment();
+      this.host.scheduleTick();
     };
     const children = settings.allowExec ? new ChildPrograms(app, stage, onIdle) : undefined;
-    output.onEffect = (effect, occasion) => {
-      if (feedsEngine(effect.action)) children?.run(effect, occasion);
+    output.onEffect = (effect, cause) => {
+      if (feedsEngine(effect.action)) children?.run(effect, cause);
       if (children?.busy || output.overfull) stage.held = true;
     };
-    this.work = { stage, codec, children, program, unfinished: false };
-    const { clock, handingOver } = stage;
+    this.work = { stage, codec, children, planned, unfinished: false };
+    const { clock, migrating } = stage;
     const { position: offset, front } = stage.buffer;
-    this.sealed = { handled: 0, offset, front, clock, handingOver, ended: false, idle: false };
+    this.prepared = { handled: 0, offset, front, clock, migrating, ended: false, nothingUrgent: false };
     this.lastDrained = 0;
     this.wait.handled = -1;
   }
@@ -140,59 +149,61 @@ export class CorrelateTask extends Task {
     if (nextOffset >= highWatermark) this.lastDrained = askedAt;
   }
 
-  protected proceed({ output }: Life): void {
+  protected proceed({ output }: Attempt): void {
     const work = this.work as Work;
     const { stage, children } = work;
     const { handled } = stage;
     stage.held = children?.busy === true || output.overfull;
-    const turnEnds = this.clock.now() + TURN_MS;
+    const sliceEnds = this.clock.now() + TIME_SLICE_MS;
     do work.unfinished = stage.work(STEPS_PER_LOOK);
-    while (work.unfinished && this.clock.now() < turnEnds);
-    if (work.unfinished) this.holder.nudge();
+    while (work.unfinished && this.clock.now() < sliceEnds);
+    if (work.unfinished) this.host.scheduleTick();
     if (stage.handled > handled || stage.holdsEvents) this.lastEvents = this.clock.now();
     this.watchWait(stage);
     const offset = stage.redirect();
     if (offset !== undefined) this.reader.seek(this.name, offset);
   }
 
-  protected patience({ output }: Life): number {
+  protected maxCommitDelay({ output }: Attempt): number {
     const { stage, children } = this.work as Work;
-    const sealed = this.sealed;
+    const prepared = this.prepared;
     if (children?.busy) return Infinity;
-    if (output.outbox.records > 0 || stage.forwarding || stage.handingOver !== sealed.handingOver) return 0;
-    const changed = stage.handled !== sealed.handled;
-    if (this.ended) return changed || stage.clock !== sealed.clock || !sealed.ended ? 0 : ENDED_INTERVAL_MS;
-    if (changed) return stage.handled - sealed.handled > MOST_UNCOMMITTED_EVENTS ? 0 : AFTER_EVENTS_MS;
+    if (output.outbox.records > 0 || stage.forwarding || stage.migrating !== prepared.migrating) return 0;
+    const changed = stage.handled !== prepared.handled;
+    if (this.ended) return changed || stage.clock !== prepared.clock || !prepared.ended ? 0 : ENDED_INTERVAL_MS;
+    if (changed) return stage.handled - prepared.handled > MOST_UNCOMMITTED_EVENTS ? 0 : AFTER_EVENTS_MS;
     const moved =
-      stage.buffer.front !== sealed.front || sealed.offset !== this.published.offset || stage.clock !== sealed.clock;
+      stage.buffer.front !== prepared.front ||
+      prepared.offset !== this.published.offset ||
+      stage.clock !== prepared.clock;
     return moved ? AFTER_WATERMARKS_MS : Infinity;
   }
 
-  protected seal(life: Life): PartitionOffset[] {
-    const { output } = life;
-    const idle = this.patience(life) > 0;
+  protected prepareCommit(attempt: Attempt): PartitionOffset[] {
+    const { output } = attempt;
+    const nothingUrgent = this.maxCommitDelay(attempt) > 0;
     const ended = this.ended;
     const { stage, codec } = this.work as Work;
     const { topic, partition } = this.name;
     const now = this.clock.now();
     const sends = stage.forwarding || output.shuffled > 0;
-    codec.write(stage.seal(), output.putState(partition));
+    codec.write(stage.prepareCommit(), output.putState(partition));
     output.shuffled = 0;
     if (sends) this.lastSent = Infinity;
     const { handledBefore: offset, front } = stage.buffer;
-    const { handled, clock, handingOver } = stage;
-    this.sealed = { handled, offset, front, clock, handingOver, ended, idle };
+    const { handled, clock, migrating } = stage;
+    this.prepared = { handled, offset, front, clock, migrating, ended, nothingUrgent };
     if (now - this.published.at < OFFSET_INTERVAL_MS && !ended && !this.stopping) return [];
     this.published = { offset, at: now };
     return [{ topic, partition, offset, metadata: ended ? `secant1 ended ${this.lastDrained}` : '' }];
   }
 
   protected override committed(): void {
-    this.handledBefore = this.sealed.offset;
+    this.handledBefore = this.prepared.offset;
     if (this.lastSent === Infinity) this.lastSent = this.clock.now();
   }
 
-  protected obstacle(): 'paused' | undefined {
+  protected pauseReason(): 'paused' | undefined {
     return this.work?.stage.held || this.work?.unfinished ? 'paused' : undefined;
   }
 
@@ -204,21 +215,21 @@ export class CorrelateTask extends Task {
 
   /** Says once what it is waiting for, when that has taken long. */
   private watchWait(stage: CorrelateStage): void {
-    const { settings, log } = this.holder.app;
+    const { settings, log } = this.host.app;
     const now = this.clock.now();
-    const waits = stage.handingOver || stage.holdsEvents;
+    const waits = stage.migrating || stage.holdsEvents;
     if (!waits || stage.handled !== this.wait.handled) this.wait = { since: now, handled: stage.handled };
     const seconds = (now - this.wait.since) / 1000;
     if (seconds < settings.stallTimeout) return;
     this.wait.since = Infinity;
-    const cause = stage.handingOver
+    const cause = stage.migrating
       ? 'the other state partitions to take up these rules'
-      : `the time of ${stage.frontier.slowest ?? 'its inputs'} to move on`;
+      : `the time of ${stage.combinedWatermark.slowest ?? 'its inputs'} to move on`;
     log(Level.warning, `${this.id} has waited ${Math.round(seconds)} s for ${cause}`, { task: this.id });
   }
 
   private reportLoss({ from, to, cause: kind }: Pick<Loss, 'from' | 'to'> & Partial<Loss>): void {
-    const { numbers, log } = this.holder.app;
+    const { numbers, log } = this.host.app;
     const { topic, partition } = this.name;
     if (to < from || kind === 'recreation') {
       const cause = `the saved state has read ${topic}/${partition} to offset ${from}, but it ends at ${to}`;

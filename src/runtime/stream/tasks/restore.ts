@@ -5,8 +5,8 @@ import type { Engine } from '../../../processor/engine.js';
 import type { StateCodec } from '../../../processor/stages/state-format.js';
 import { Key } from '../../../processor/state/format.js';
 import type { Application } from '../application.js';
-import type { Clock } from '../clock.js';
-import { type Life, PROBE, TURN_MS } from './task.js';
+import { type Clock, TIME_SLICE_MS } from '../clock.js';
+import { type Attempt, OWNERSHIP_PROBE } from './task.js';
 
 /** A partition with more records than this is restored while no other such one is. */
 const LARGE = 20_000;
@@ -17,19 +17,19 @@ const LARGE = 20_000;
  */
 export async function loadState(
   app: Application,
-  { partition, codec, life }: { partition: number; codec: StateCodec; life: Life },
+  { partition, codec, attempt }: { partition: number; codec: StateCodec; attempt: Attempt },
   use?: () => Promise<void>,
 ): Promise<void> {
   const { kafka, topics, restores } = app;
   const at = { topic: topics.state.name, partition };
   // A deposed leader that does not know it yet would answer with an old high watermark. It cannot take a write.
   const proof = kafka.outbox();
-  proof.add(at.topic, partition, PROBE);
-  await life.producer.commit(proof);
+  proof.add(at.topic, partition, OWNERSHIP_PROBE);
+  await attempt.producer.commit(proof);
   const [range] = (await kafka.admin.offsets([at])) as [OffsetRange];
   const load = async () => {
-    life.signal.throwIfAborted();
-    await readRecords(app, range, codec, life.signal);
+    attempt.signal.throwIfAborted();
+    await readRecords(app, range, codec, attempt.signal);
     await use?.();
   };
   if (range.end - range.start < LARGE) return load();
@@ -79,11 +79,11 @@ export async function restoreEngine(
     yield* codec.entities();
   }
   let steps = 0;
-  let turnEnds = clock.now() + TURN_MS;
+  let sliceEnds = clock.now() + TIME_SLICE_MS;
   for (const _ of engine.restoreInSteps(inOrder())) {
-    if (++steps % 256 !== 0 || clock.now() < turnEnds) continue;
+    if (++steps % 256 !== 0 || clock.now() < sliceEnds) continue;
     await new Promise<void>((resolve) => clock.after(0, resolve));
     signal.throwIfAborted();
-    turnEnds = clock.now() + TURN_MS;
+    sliceEnds = clock.now() + TIME_SLICE_MS;
   }
 }

@@ -1,15 +1,15 @@
 import type { Reader } from '../../../kafka/index.js';
-import { inputName, type Program } from '../../../processor/stages/stage.js';
+import { inputName, type PlannedRules } from '../../../processor/stages/stage.js';
 import type { Application } from '../application.js';
 import { parseTask } from '../group/leader.js';
-import { QuietMarks } from '../input/idle-watermarks.js';
+import { IdleWatermarks } from '../input/idle-watermarks.js';
 import { LogEndWatch } from '../input/log-ends.js';
 import { CorrelateTask } from './correlate-task.js';
 import { INPUT_WAIT_MS, MatchTask } from './match-task.js';
-import type { Holder, Task } from './task.js';
+import type { Task, TaskHost } from './task.js';
 
 const POLL_MS = 60_000;
-const LONGEST_NAP_MS = 1000;
+const LONGEST_SLEEP_MS = 1000;
 /** A reader with nothing to fetch has an answer each second. */
 const OUT_OF_TOUCH_MS = 3000;
 
@@ -21,33 +21,33 @@ export interface TaskSetHooks {
 }
 
 /** The tasks that this process holds, and the two readers that feed them. */
-export class TaskSet implements Holder {
+export class TaskSet implements TaskHost {
   inputs: readonly string[] = [];
-  frozen = true;
+  suspended = true;
   matching: readonly MatchTask[] = [];
   correlating: readonly CorrelateTask[] = [];
   /** By `topic/partition`, which no two tasks share. */
   private readonly tasks = new Map<string, Task>();
   private readonly stopping = new Map<string, Promise<void>>();
   private readonly readers: { readonly match: Reader; readonly correlate: Reader };
-  private readonly marks: QuietMarks;
+  private readonly watermarks: IdleWatermarks;
   private readonly logEnds: LogEndWatch;
   private contact = { since: 0, last: 0 };
   private cancelTimer: (() => void) | undefined;
   private timerDue = Infinity;
-  private nudged = false;
+  private tickScheduled = false;
   private closed = false;
 
   constructor(
     readonly app: Application,
-    public program: Program,
+    public planned: PlannedRules,
     private readonly hooks: TaskSetHooks,
   ) {
     this.readers = {
       match: app.kafka.reader({ maxWaitMs: INPUT_WAIT_MS }),
       correlate: app.kafka.reader({ maxWaitMs: app.ends ? 100 : 1000 }),
     };
-    this.marks = new QuietMarks(app, (error) => this.fail(error));
+    this.watermarks = new IdleWatermarks(app, (error) => this.fail(error));
     this.logEnds = new LogEndWatch(app, () => this.matching);
     if (!app.ends) this.logEnds.run().catch((error) => this.fail(error));
     for (const reader of Object.values(this.readers)) this.pump(reader).catch((error) => this.fail(error));
@@ -61,19 +61,19 @@ export class TaskSet implements Holder {
     return !this.app.ends && this.logEnds.active;
   }
 
-  get marksSentAt(): number {
-    return this.marks.sentAt;
+  get watermarksSentAt(): number {
+    return this.watermarks.sentAt;
   }
 
   /** Keeps the tasks that stay, with their state. */
-  assign(ids: readonly string[], program: Program, inputs: readonly string[]): void {
+  assign(ids: readonly string[], planned: PlannedRules, inputs: readonly string[]): void {
     if (this.closed) return;
-    this.program = program;
+    this.planned = planned;
     this.inputs = inputs;
-    this.app.strays.expect(inputs);
-    this.frozen = false;
+    this.app.timeAnomalies.expect(inputs);
+    this.suspended = false;
     this.drop((task) => !ids.includes(task.id), false);
-    for (const task of this.all) task.follow();
+    for (const task of this.all) task.applyAssignment();
     for (const name of ids.map(parseTask)) {
       const key = inputName(name.topic, name.partition);
       if (this.tasks.has(key)) continue;
@@ -82,19 +82,19 @@ export class TaskSet implements Holder {
       task.start(this.stopping.get(key));
     }
     this.sort();
-    this.nudge();
+    this.scheduleTick();
   }
 
   /** Stops all work until the next assignment, and lets what is done be committed. */
-  freeze(): void {
-    this.frozen = true;
-    this.nudge();
+  suspend(): void {
+    this.suspended = true;
+    this.scheduleTick();
   }
 
   /** Others may hold the tasks by now. Those that come back must show that nobody did. */
-  doubt(): void {
-    this.freeze();
-    for (const task of this.all) task.doubt();
+  requireOwnershipCheck(): void {
+    this.suspend();
+    for (const task of this.all) task.requireOwnershipCheck();
   }
 
   async close(commit: boolean): Promise<void> {
@@ -119,11 +119,11 @@ export class TaskSet implements Holder {
     if (!this.closed) this.hooks.fail(error);
   }
 
-  nudge(): void {
-    if (this.nudged) return;
-    this.nudged = true;
+  scheduleTick(): void {
+    if (this.tickScheduled) return;
+    this.tickScheduled = true;
     this.app.clock.after(0, () => {
-      this.nudged = false;
+      this.tickScheduled = false;
       this.tick();
     });
   }
@@ -161,7 +161,7 @@ export class TaskSet implements Holder {
     if (this.closed) return;
     try {
       const now = this.app.clock.now();
-      let due = now + LONGEST_NAP_MS;
+      let due = now + LONGEST_SLEEP_MS;
       let lastEvents = 0;
       for (const task of this.correlating) {
         due = Math.min(due, task.tick(now));
@@ -171,7 +171,7 @@ export class TaskSet implements Holder {
         due = Math.min(due, task.tick(now));
         lastEvents = Math.max(lastEvents, task.lastRecord);
       }
-      if (!this.frozen) due = Math.min(due, this.marks.tick(this.matching, now, lastEvents));
+      if (!this.suspended) due = Math.min(due, this.watermarks.tick(this.matching, now, lastEvents));
       this.wakeBy(due);
       this.hooks.onTick();
     } catch (error) {

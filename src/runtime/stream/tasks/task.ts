@@ -8,50 +8,48 @@ import {
   type Reader,
   type TransactionalProducer,
 } from '../../../kafka/index.js';
-import type { Program } from '../../../processor/stages/stage.js';
+import type { PlannedRules } from '../../../processor/stages/stage.js';
 import type { PartitionView } from '../../../telemetry/index.js';
 import type { Application } from '../application.js';
 import type { Clock } from '../clock.js';
 import { formatTask, type TaskName } from '../group/leader.js';
-import { Output } from './output.js';
+import { TaskOutput } from './task-output.js';
 import { move, type TaskState } from './task-state.js';
 
-/** About the longest that one task works while heartbeats, probes and the other tasks wait. */
-export const TURN_MS = 50;
 /** A record for the state topic that changes nothing. To commit it shows that the task is this process's. */
-export const PROBE = { key: 'restore', value: null };
+export const OWNERSHIP_PROBE = { key: 'restore', value: null };
 /** With a backlog nobody waits for one commit, and larger ones cost less. */
 const BACKLOG_INTERVAL_MS = 500;
 
 /** What a task needs from the process that holds it. */
-export interface Holder {
+export interface TaskHost {
   readonly app: Application;
-  readonly program: Program;
+  readonly planned: PlannedRules;
   /** The input partitions of the whole application. */
   readonly inputs: readonly string[];
   /** True during a rebalance, after which the group may run other rules. */
-  readonly frozen: boolean;
+  readonly suspended: boolean;
   holds(task: string): Promise<boolean>;
   /** Whether the brokers have answered this process without a break since that system time. */
   inTouchSince(time: number): boolean;
   /** Whether a fetch that gives nothing must be borne out by the end of the leader's log. */
   readonly watchesLogEnds: boolean;
   /** The system time at which the watermarks that are on their way to the brokers were sent; Infinity if none are. */
-  readonly marksSentAt: number;
+  readonly watermarksSentAt: number;
   /** Asks for a call of every task's `tick`. */
-  nudge(): void;
+  scheduleTick(): void;
   fail(error: unknown): void;
 }
 
 /** One life of a task, from a fence to its first failure. */
-export interface Life {
+export interface Attempt {
   readonly producer: TransactionalProducer;
-  readonly output: Output;
+  readonly output: TaskOutput;
   readonly signal: AbortSignal;
 }
 
 /** Where a restored task reads on. */
-export interface Start extends LogHistory {
+export interface StartPosition extends LogHistory {
   readonly offset: number;
 }
 
@@ -67,40 +65,40 @@ export abstract class Task {
   protected lag = 0;
   protected readonly clock: Clock;
   /** Set from the end of a restore until the task fails or has stopped. */
-  protected life: Life | undefined;
+  protected attempt: Attempt | undefined;
   protected committing: Promise<void> | undefined;
   protected lastCommit = 0;
   private currentState: TaskState = 'created';
   private lastProgress = 0;
   private reading = false;
   /** How often the group has gone on without this process. A proof of ownership is good only if it began after that. */
-  private doubts = 0;
+  private groupLosses = 0;
   private ending = new AbortController();
-  private living: Promise<void> = Promise.resolve();
+  private attempts: Promise<void> = Promise.resolve();
 
   constructor(
     readonly name: TaskName,
-    protected readonly holder: Holder,
+    protected readonly host: TaskHost,
     protected readonly reader: Reader,
   ) {
     this.id = formatTask(name);
-    this.clock = holder.app.clock;
+    this.clock = host.app.clock;
   }
 
   /** Builds the stage from what is committed. */
-  protected abstract restore(life: Life): Promise<Start>;
-  protected abstract read(fetched: Fetched, life: Life): void;
+  protected abstract restore(attempt: Attempt): Promise<StartPosition>;
+  protected abstract read(fetched: Fetched, attempt: Attempt): void;
   /** Does the work that needs no new records. */
-  protected abstract proceed(life: Life): void;
+  protected abstract proceed(attempt: Attempt): void;
   /** The most ms that may pass after the last commit: 0 if there is output, Infinity if there is nothing to commit. */
-  protected abstract patience(life: Life): number;
+  protected abstract maxCommitDelay(attempt: Attempt): number;
   /** Puts what is left into the outbox, and gives the group's offsets. */
-  protected abstract seal(life: Life): PartitionOffset[];
+  protected abstract prepareCommit(attempt: Attempt): PartitionOffset[];
   /** Why it takes no records now, if it does not. */
-  protected abstract obstacle(): 'paused' | 'waiting' | undefined;
+  protected abstract pauseReason(): 'paused' | 'waiting' | undefined;
   protected abstract discard(): void;
   /** Takes up the holder's rules and inputs. */
-  abstract follow(): void;
+  abstract applyAssignment(): void;
   /** For `--until-end`: all is done and committed. */
   abstract get finished(): boolean;
   abstract view(): PartitionView;
@@ -110,12 +108,12 @@ export abstract class Task {
   }
 
   get running(): boolean {
-    return this.life !== undefined;
+    return this.attempt !== undefined;
   }
 
   /** How long it has wanted records, or the end of a commit, in vain. */
   get stalledMs(): number {
-    return this.life && (this.reading || this.committing) ? this.clock.now() - this.lastProgress : 0;
+    return this.attempt && (this.reading || this.committing) ? this.clock.now() - this.lastProgress : 0;
   }
 
   protected get stopping(): boolean {
@@ -123,14 +121,14 @@ export abstract class Task {
   }
 
   protected get activity(): PartitionView['state'] {
-    return this.life ? (this.obstacle() ?? 'running') : 'restoring';
+    return this.attempt ? (this.pauseReason() ?? 'running') : 'restoring';
   }
 
   /** `after` is the end of this process's last task of the same name. */
   start(after: Promise<void> | undefined): void {
-    this.living = Promise.resolve(after)
-      .then(() => this.live())
-      .catch((error) => this.holder.fail(error));
+    this.attempts = Promise.resolve(after)
+      .then(() => this.runAttempts())
+      .catch((error) => this.host.fail(error));
   }
 
   /** With `commit`, first commits what is done, so that the next owner need not do it again. */
@@ -139,56 +137,56 @@ export abstract class Task {
     this.moveTo('stopping');
     if (commit && confirmed) {
       await this.committing;
-      if (this.life && this.patience(this.life) < Infinity) this.commit(this.life);
+      if (this.attempt && this.maxCommitDelay(this.attempt) < Infinity) this.commit(this.attempt);
       await this.committing;
     }
     this.end();
-    await this.living;
+    await this.attempts;
     this.moveTo('stopped');
   }
 
   /** Another process may have had the task meanwhile. If not, its state is still good, and may be dear to restore. */
-  doubt(): void {
-    this.doubts++;
+  requireOwnershipCheck(): void {
+    this.groupLosses++;
     if (this.currentState === 'running') this.moveTo('unconfirmed');
   }
 
   take(fetched: Fetched): void {
-    if (!this.life) return;
+    if (!this.attempt) return;
     this.lastProgress = this.clock.now();
     this.lag = Math.max(0, fetched.stableOffset - fetched.nextOffset);
-    this.read(fetched, this.life);
+    this.read(fetched, this.attempt);
   }
 
   /** Commits if it is time, and pauses or resumes the reader. Gives the system time by which to call it again. */
   tick(now: number): number {
-    const { life } = this;
-    if (life && this.currentState === 'unconfirmed' && !this.holder.frozen && !this.committing) this.probe(life);
-    if (!life || this.currentState !== 'running') return Infinity;
-    if (!this.holder.frozen) this.proceed(life);
+    const { attempt } = this;
+    if (attempt && this.currentState === 'unconfirmed' && !this.host.suspended && !this.committing) this.probe(attempt);
+    if (!attempt || this.currentState !== 'running') return Infinity;
+    if (!this.host.suspended) this.proceed(attempt);
     let due = Infinity;
     if (!this.committing) {
-      const interval = this.holder.app.settings.commitInterval * 1000;
+      const interval = this.host.app.settings.commitInterval * 1000;
       const least = this.lag > 0 ? Math.max(interval, BACKLOG_INTERVAL_MS) : interval;
-      const patience = this.patience(life);
-      const full = patience < Infinity && life.output.outbox.bytes >= life.output.outbox.capacity;
-      due = full ? now : this.lastCommit + Math.max(least, patience);
+      const maxCommitDelay = this.maxCommitDelay(attempt);
+      const full = maxCommitDelay < Infinity && attempt.output.outbox.bytes >= attempt.output.outbox.capacity;
+      due = full ? now : this.lastCommit + Math.max(least, maxCommitDelay);
       if (due <= now) {
-        this.commit(life);
+        this.commit(attempt);
         due = Infinity;
       }
     }
-    this.setReading(!this.holder.frozen && !this.obstacle() && !life.output.overfull);
+    this.setReading(!this.host.suspended && !this.pauseReason() && !attempt.output.overfull);
     return due;
   }
 
   /** Work goes on while the transaction travels, since the outbox is emptied at once. */
-  private commit(life: Life): void {
-    const { id: groupId, numbers } = this.holder.app;
+  private commit(attempt: Attempt): void {
+    const { id: groupId, numbers } = this.host.app;
     const started = performance.now();
     this.lastCommit = this.lastProgress = this.clock.now();
-    const offsets = this.seal(life);
-    const spans = life.output.takeSpans();
+    const offsets = this.prepareCommit(attempt);
+    const spans = attempt.output.takeSpans();
     const committed = () => {
       numbers.commits[this.name.stage].observe((performance.now() - started) / 1000);
       for (const span of spans) span.end();
@@ -199,56 +197,57 @@ export abstract class Task {
       throw error;
     };
     const consumed = offsets.length > 0 ? { groupId, offsets } : undefined;
-    this.track(life, life.producer.commit(life.output.outbox, consumed).then(committed, failed));
+    this.track(attempt, attempt.producer.commit(attempt.output.outbox, consumed).then(committed, failed));
   }
 
-  private probe(life: Life): void {
-    const { kafka, topics } = this.holder.app;
+  private probe(attempt: Attempt): void {
+    const { kafka, topics } = this.host.app;
     const outbox = kafka.outbox();
-    outbox.add(topics.state.name, this.name.partition % topics.state.partitions, PROBE);
-    const doubts = this.doubts;
+    outbox.add(topics.state.name, this.name.partition % topics.state.partitions, OWNERSHIP_PROBE);
+    const groupLosses = this.groupLosses;
     const passed = () => {
-      if (this.currentState === 'unconfirmed' && this.life === life && doubts === this.doubts) this.moveTo('running');
+      if (this.currentState === 'unconfirmed' && this.attempt === attempt && groupLosses === this.groupLosses)
+        this.moveTo('running');
     };
-    this.track(life, life.producer.commit(outbox).then(passed));
+    this.track(attempt, attempt.producer.commit(outbox).then(passed));
   }
 
-  private track(life: Life, transaction: Promise<void>): void {
+  private track(attempt: Attempt, transaction: Promise<void>): void {
     const failed = (error: unknown) => {
-      if (life.signal.aborted) return;
-      this.holder.app.numbers.commitFailures++;
+      if (attempt.signal.aborted) return;
+      this.host.app.numbers.commitFailures++;
       this.end(error);
     };
     const committing = transaction.catch(failed).finally(() => {
       if (this.committing === committing) this.committing = undefined;
-      this.holder.nudge();
+      this.host.scheduleTick();
     });
     this.committing = committing;
   }
 
   protected committed(): void {}
 
-  private async live(): Promise<void> {
-    const { log } = this.holder.app;
+  private async runAttempts(): Promise<void> {
+    const { log } = this.host.app;
     for (let failures = 0; !this.stopping; failures++) {
       const started = this.clock.now();
-      const error = await this.liveOnce();
+      const error = await this.runAttempt();
       if (this.stopping) return;
       if (!needsRebuild(error)) throw error;
       log(Level.warning, `${this.id} starts again from its last commit: ${error.message}`, { task: this.id });
       if (this.clock.now() - started > 10_000) failures = 0;
       await this.clock.sleep(Math.min(2000, 50 * 2 ** failures));
       // A process that was frozen must not fence the task's new owner. If it is gone, the group says so in a moment.
-      while (!this.stopping && !(await this.holder.holds(this.id))) await this.clock.sleep(200);
+      while (!this.stopping && !(await this.host.holds(this.id))) await this.clock.sleep(200);
     }
   }
 
   /** Resolves with what ended this life. */
-  private async liveOnce(): Promise<unknown> {
-    const { app } = this.holder;
+  private async runAttempt(): Promise<unknown> {
+    const { app } = this.host;
     const { stage, topic, partition } = this.name;
     const started = performance.now();
-    const doubts = this.holder.frozen ? -1 : this.doubts;
+    const groupLosses = this.host.suspended ? -1 : this.groupLosses;
     this.moveTo('restoring');
     this.ending = new AbortController();
     const { signal } = this.ending;
@@ -257,21 +256,21 @@ export abstract class Task {
     try {
       producer = await app.kafka.fence(`${app.id}.${stage}.${stage === 'match' ? `${topic}.` : ''}${partition}`);
       signal.throwIfAborted();
-      const life = { producer, output: new Output(app), signal };
-      const { offset, ...history } = await this.restore(life);
+      const attempt = { producer, output: new TaskOutput(app), signal };
+      const { offset, ...history } = await this.restore(attempt);
       signal.throwIfAborted();
       const seconds = (performance.now() - started) / 1000;
       if (stage === 'correlate') app.numbers.restores.observe(seconds);
       const fields = { task: this.id, offset, seconds: Number(seconds.toFixed(3)) };
       app.log(Level.info, `${this.id} is at work from offset ${offset}`, fields);
       if (this.stopping) return undefined;
-      this.life = life;
-      this.moveTo(doubts === this.doubts ? 'running' : 'unconfirmed');
+      this.attempt = attempt;
+      this.moveTo(groupLosses === this.groupLosses ? 'running' : 'unconfirmed');
       this.lastCommit = 0;
-      this.follow();
+      this.applyAssignment();
       this.reader.seek(this.name, offset, history);
       this.reader.pause(this.name);
-      this.holder.nudge();
+      this.host.scheduleTick();
       await ended;
       return signal.reason;
     } catch (error) {
@@ -284,9 +283,9 @@ export abstract class Task {
   }
 
   private end(reason?: unknown): void {
-    if (this.life) this.reader.remove(this.name);
-    for (const span of this.life?.output.takeSpans() ?? []) span.end('the task ended before its commit');
-    this.life = this.committing = undefined;
+    if (this.attempt) this.reader.remove(this.name);
+    for (const span of this.attempt?.output.takeSpans() ?? []) span.end('the task ended before its commit');
+    this.attempt = this.committing = undefined;
     this.reading = false;
     if (!this.stopping && this.currentState !== 'failed') this.moveTo('failed');
     this.ending.abort(reason);

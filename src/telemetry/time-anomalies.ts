@@ -2,7 +2,7 @@ import { Level, type Log } from '../base/log.js';
 import { type Bytes, detach, fromBytes } from '../base/text.js';
 
 /** The last record of one source that was off time in one way. */
-export interface StrayEntry {
+export interface AnomalyEntry {
   /** `topic/partition`. */
   readonly input: string;
   readonly key: Bytes | null;
@@ -16,7 +16,7 @@ export interface StrayEntry {
   at: number;
 }
 
-type Report = Pick<StrayEntry, 'key' | 'kind' | 'offset' | 'seconds' | 'cause'>;
+type Report = Pick<AnomalyEntry, 'key' | 'kind' | 'offset' | 'seconds' | 'cause'>;
 
 const MOST_ENTRIES = 100;
 const LONGEST_KEY = 100;
@@ -24,7 +24,7 @@ const LONGEST_KEY = 100;
 const LOG_INTERVAL_MS = 60_000;
 const MOST_LINES = 10;
 
-const TELLINGS: Readonly<Record<StrayEntry['kind'], (off: string) => string>> = {
+const MESSAGES: Readonly<Record<AnomalyEntry['kind'], (off: string) => string>> = {
   late: (off) => `came ${off} late, so alerts near it may be wrong; mend its shipper or clock, or raise --grace`,
   behind: (off) => `came ${off} after its time, so rules with state now wait that long; check its shipper and clock`,
   too_far_behind: (off) => `came ${off} after its time, and nothing waits that long (--max-delay)`,
@@ -40,10 +40,10 @@ function spell(seconds: number): string {
 }
 
 /** Tells an operator which sources are off time: in the log, on the status page and in a metric. */
-export class Strays {
+export class TimeAnomalies {
   readonly lateByInput = new Map<string, number>();
   /** The least recently added first. */
-  private readonly entries = new Map<string, StrayEntry & { loggedAt: number }>();
+  private readonly entries = new Map<string, AnomalyEntry & { loggedAt: number }>();
   private lines = { since: 0, byKind: new Map<string, number>() };
 
   constructor(
@@ -81,7 +81,7 @@ export class Strays {
     this.tell(entry);
   }
 
-  newestFirst(): StrayEntry[] {
+  newestFirst(): AnomalyEntry[] {
     return Array.from(this.entries.values(), ({ loggedAt: _, ...entry }) => entry).sort((a, b) => b.at - a.at);
   }
 
@@ -96,10 +96,10 @@ export class Strays {
     return lines < MOST_LINES;
   }
 
-  private tell({ input, key, kind, offset, seconds, cause, count }: StrayEntry): void {
+  private tell({ input, key, kind, offset, seconds, cause, count }: AnomalyEntry): void {
     const shown = key === null ? undefined : fromBytes(key);
     const record = `${input}: the record at offset ${offset}, with ${shown === undefined ? 'no key' : `the key ${JSON.stringify(shown)}`},`;
-    const message = `${record} ${TELLINGS[kind](spell(seconds))}${cause ? `: ${cause}` : ''}`;
+    const message = `${record} ${MESSAGES[kind](spell(seconds))}${cause ? `: ${cause}` : ''}`;
     this.log(kind === 'behind' ? Level.notice : Level.warning, message, {
       input,
       key: shown ?? '',

@@ -1,12 +1,12 @@
 import { fromBytes, toBytes } from '../../base/text.js';
 import type { Engine } from '../engine.js';
 import type { ReorderBuffer } from './reorder-buffer.js';
-import { encodeRecord, type HandoverStep } from './shuffle-format.js';
+import { encodeRecord, type MigrationStep } from './shuffle-format.js';
 import type { StageHost } from './stage.js';
 
 const HEADER_ROOM = 1024;
 
-interface Standing {
+interface PartitionStatus {
   readonly epoch: number;
   readonly plan: string;
   /** It has sent away all the state that this plan puts elsewhere. */
@@ -15,17 +15,17 @@ interface Standing {
 
 interface Message {
   readonly offset: number;
-  readonly step: HandoverStep;
+  readonly step: MigrationStep;
   readonly text: string;
 }
 
-export interface HandoverState {
-  readonly running: boolean;
+export interface MigrationState {
+  readonly complete: boolean;
   /** By partition, this one included. */
-  readonly standings: readonly (Standing | null)[];
+  readonly statuses: readonly (PartitionStatus | null)[];
 }
 
-export interface HandoverOptions {
+export interface MigrationOptions {
   readonly partition: number;
   readonly partitions: number;
   readonly recordBytes: number;
@@ -43,22 +43,22 @@ export interface HandoverOptions {
  *
  * Each step is committed with the records that caused it, so a crash or another change of rules may come at any point.
  */
-export class Handover {
-  running: boolean;
-  private readonly standings: (Standing | null)[];
+export class MigrationProtocol {
+  complete: boolean;
+  private readonly statuses: (PartitionStatus | null)[];
   /** By offset. Parcels are of use only once all are in, and the state that they carry must fit in memory anyway. */
   private readonly messages = new Map<number, Message>();
 
   constructor(
-    private readonly options: HandoverOptions,
-    saved: HandoverState | undefined,
+    private readonly options: MigrationOptions,
+    saved: MigrationState | undefined,
   ) {
-    this.running = saved?.running ?? false;
-    this.standings = Array.from({ length: options.partitions }, (_, i) => saved?.standings[i] ?? null);
+    this.complete = saved?.complete ?? false;
+    this.statuses = Array.from({ length: options.partitions }, (_, i) => saved?.statuses[i] ?? null);
   }
 
-  private get own(): Standing | null {
-    return this.standings[this.options.partition] ?? null;
+  private get own(): PartitionStatus | null {
+    return this.statuses[this.options.partition] ?? null;
   }
 
   get epoch(): number {
@@ -74,40 +74,40 @@ export class Handover {
   }
 
   /** Starts a handover unless this is the plan already. */
-  use(plan: string): void {
+  startFor(plan: string): void {
     if (this.own?.plan !== plan) this.stop(this.latestEpoch() + 1, plan);
   }
 
   /** Acts on what the others have said. True if that has just ended the handover. */
   step(): boolean {
-    for (const message of this.messages.values()) if (message.step.step !== 'parcel') this.hear(message);
-    const { epoch, plan } = this.own as Standing;
+    for (const message of this.messages.values()) if (message.step.step !== 'chunk') this.applyStep(message);
+    const { epoch, plan } = this.own as PartitionStatus;
     if (this.latestEpoch() > epoch) this.stop(this.latestEpoch(), plan);
-    const own = this.own as Standing;
-    if (this.running || !this.standings.every((other) => other?.epoch === own.epoch && other.plan === own.plan)) {
+    const own = this.own as PartitionStatus;
+    if (this.complete || !this.statuses.every((other) => other?.epoch === own.epoch && other.plan === own.plan)) {
       return false;
     }
     if (!own.done) this.release(own);
-    this.running = this.standings.every((other) => other?.done);
-    return this.running;
+    this.complete = this.statuses.every((other) => other?.done);
+    return this.complete;
   }
 
-  save(): HandoverState {
-    return { running: this.running, standings: this.standings };
+  save(): MigrationState {
+    return { complete: this.complete, statuses: this.statuses };
   }
 
   private latestEpoch(): number {
-    return Math.max(0, ...this.standings.map((standing) => standing?.epoch ?? 0));
+    return Math.max(0, ...this.statuses.map((status) => status?.epoch ?? 0));
   }
 
-  private hear({ offset, step: { from, epoch, plan, step } }: Message): void {
+  private applyStep({ offset, step: { from, epoch, plan, step } }: Message): void {
     const { engine, buffer } = this.options;
     const parts = [...this.messages.values()].filter((part) => part.step.from === from && part.offset <= offset);
     const lines = fromBytes(parts.map(({ text }) => text).join(''))
       .split('\n')
       .filter(Boolean);
     if (lines.length > 0) engine.adopt(lines.map((line) => JSON.parse(line) as [string, string]));
-    if (from < this.standings.length) this.standings[from] = { epoch, plan, done: step === 'done' };
+    if (from < this.statuses.length) this.statuses[from] = { epoch, plan, done: step === 'done' };
     for (const part of parts) {
       this.messages.delete(part.offset);
       buffer.unpin(part.offset);
@@ -115,30 +115,30 @@ export class Handover {
   }
 
   private stop(epoch: number, plan: string): void {
-    this.running = false;
-    this.standings[this.options.partition] = { epoch, plan, done: false };
-    for (const to of this.others()) this.say(to, 'stop', '');
+    this.complete = false;
+    this.statuses[this.options.partition] = { epoch, plan, done: false };
+    for (const to of this.others()) this.send(to, 'stop', '');
   }
 
-  private release(own: Standing): void {
+  private release(own: PartitionStatus): void {
     const room = this.options.recordBytes - HEADER_ROOM;
-    const texts = this.standings.map(() => '');
+    const texts = this.statuses.map(() => '');
     for (const [to, key, value] of this.options.engine.release()) {
       let text = `${texts[to]}${toBytes(JSON.stringify([key, value]))}\n`;
-      for (; text.length > room; text = text.slice(room)) this.say(to, 'parcel', text.slice(0, room));
+      for (; text.length > room; text = text.slice(room)) this.send(to, 'chunk', text.slice(0, room));
       texts[to] = text;
     }
-    this.standings[this.options.partition] = { ...own, done: true };
-    for (const to of this.others()) this.say(to, 'done', texts[to] ?? '');
+    this.statuses[this.options.partition] = { ...own, done: true };
+    for (const to of this.others()) this.send(to, 'done', texts[to] ?? '');
   }
 
   private others(): number[] {
-    return [...this.standings.keys()].filter((partition) => partition !== this.options.partition);
+    return [...this.statuses.keys()].filter((partition) => partition !== this.options.partition);
   }
 
-  private say(to: number, step: HandoverStep['step'], text: string): void {
-    const { epoch, plan } = this.own as Standing;
-    const header: HandoverStep = { kind: 'handover', from: this.options.partition, epoch, plan, step };
+  private send(to: number, step: MigrationStep['step'], text: string): void {
+    const { epoch, plan } = this.own as PartitionStatus;
+    const header: MigrationStep = { kind: 'migration', from: this.options.partition, epoch, plan, step };
     this.options.host.shuffle(to, encodeRecord(header, Buffer.from(text, 'latin1')));
   }
 }

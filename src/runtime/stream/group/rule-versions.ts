@@ -6,19 +6,19 @@ import { makePlan } from '../../../processor/planning/plan.js';
 import { streamRefusals } from '../../../processor/planning/refusals.js';
 import type { EngineSettings } from '../../../processor/settings.js';
 import { SHUFFLE_FORMAT } from '../../../processor/stages/shuffle-format.js';
-import { type Program, programOf } from '../../../processor/stages/stage.js';
+import { type PlannedRules, plannedRulesOf } from '../../../processor/stages/stage.js';
 import { STATE_RECORD_FORMAT } from '../../../processor/stages/state-format.js';
 import { STATE_FORMAT } from '../../../processor/state/format.js';
 import { formatDiagnostic } from '../../../rules/diagnostic.js';
 import type { RuleSet, RuleSource } from '../../../rules/model.js';
 import type { Perl } from '../../../rules/perl.js';
 import type { PipelineNumbers } from '../../../telemetry/index.js';
-import { type Edition, objectionTo } from '../../reload/edition.js';
 import { Reloader } from '../../reload/reloader.js';
+import { type RuleSnapshot, reasonToRefuse } from '../../reload/rule-snapshot.js';
 import type { StreamSettings } from '../settings.js';
 import type { History, LastGood } from './last-good.js';
 
-export interface ProgramOptions {
+export interface RuleVersionsOptions {
   readonly settings: StreamSettings;
   readonly engine: Partial<EngineSettings>;
   readonly perl: Perl;
@@ -46,26 +46,26 @@ const SHARED_SETTINGS = [
 ] as const;
 
 /** Rules that this process can run, and the version under which it offers them to the group. */
-interface Offer {
+interface Candidate {
   readonly version: string;
-  readonly edition: Edition;
-  readonly program: Program;
+  readonly snapshot: RuleSnapshot;
+  readonly planned: PlannedRules;
 }
 
 /** The rules that this process can run: those of its files, or else the last good ones; and those that the group runs. */
-export class Programs {
+export class RuleVersions {
   /** The system time at which the newest rules were loaded from the files; 0 if they did not come from there. */
   loadedAt = 0;
-  private readonly options: ProgramOptions;
+  private readonly options: RuleVersionsOptions;
   private readonly reloader: Reloader;
   private partitions: number | undefined;
   private history: History;
   /** The last edition of the files that was accepted. */
-  private own: Offer | undefined;
-  private lastGood: Offer | undefined;
-  private chosen: Offer | undefined;
+  private own: Candidate | undefined;
+  private lastGood: Candidate | undefined;
+  private chosen: Candidate | undefined;
 
-  constructor(options: ProgramOptions) {
+  constructor(options: RuleVersionsOptions) {
     this.options = options;
     this.reloader = new Reloader({
       ...options,
@@ -74,70 +74,70 @@ export class Programs {
     });
   }
 
-  get newest(): Program | undefined {
-    return (this.own ?? this.lastGood)?.program;
+  get newest(): PlannedRules | undefined {
+    return (this.own ?? this.lastGood)?.planned;
   }
 
-  get running(): Program | undefined {
-    return this.chosen?.program;
+  get running(): PlannedRules | undefined {
+    return this.chosen?.planned;
   }
 
   /** Newest first. */
   get versions(): string[] {
-    return [...new Set(this.offers.map(({ version }) => version))];
+    return [...new Set(this.candidates.map(({ version }) => version))];
   }
 
   /** Why this process has no rules to run, if it has none. */
-  get obstacle(): string | undefined {
+  get standbyReason(): string | undefined {
     const { refusal } = this.reloader;
-    return refusal && this.offers.length === 0 ? `standing by until the rule files are mended: ${refusal}` : undefined;
+    return refusal && this.candidates.length === 0
+      ? `standing by until the rule files are mended: ${refusal}`
+      : undefined;
   }
 
-  private get offers(): Offer[] {
-    return [this.own ?? this.lastGood, this.chosen].filter((offer) => offer !== undefined);
+  private get candidates(): Candidate[] {
+    return [this.own ?? this.lastGood, this.chosen].filter((candidate) => candidate !== undefined);
   }
 
   /** Throws if the files could not start a new application. As in SEC, a faulty rule is only left out then. */
   checkFiles(): void {
-    this.reloader.asTheyAre();
+    this.reloader.lastRead();
   }
 
   /** Makes the first plan, once the number of partitions is known. */
   start(partitions: number, history: History): void {
     this.partitions = partitions;
-    this.follow(history);
+    this.followHistory(history);
   }
 
   /** Withdraws whatever has a fault that the application's last rules lacked, and offers those rules in its place. */
-  follow(history: History): void {
+  followHistory(history: History): void {
     const last = history && 'version' in history ? history : undefined;
     const known = this.history && 'version' in this.history ? this.history : undefined;
     this.history = history;
     if (last?.version !== known?.version) this.lastGood = undefined;
     if (last && this.chosen?.version !== last.version) this.chosen = undefined;
-    if (this.own && this.judge(this.own.edition) === undefined) return;
-    this.adopt(this.reloader.accept((edition) => this.judge(edition)));
+    if (this.own && this.check(this.own.snapshot) === undefined) return;
+    this.adopt(this.reloader.accept((snapshot) => this.check(snapshot)));
     if (this.own || this.lastGood) return;
-    const revived = last?.sources && this.reloader.revive(last.sources, last.baseline);
-    this.lastGood = revived && this.offerOf(revived);
-    const message = revived
-      ? `loaded the ${revived.rules.rules.length} rules that the application ran last`
-      : undefined;
-    this.options.log(Level.warning, message ?? this.obstacle ?? 'there are no rules to run');
+    const stored = last?.sources && this.reloader.compileStored(last.sources, last.baseline);
+    this.lastGood = stored && this.candidateOf(stored);
+    const message = stored ? `loaded the ${stored.rules.rules.length} rules that the application ran last` : undefined;
+    this.options.log(Level.warning, message ?? this.standbyReason ?? 'there are no rules to run');
   }
 
   /** What must be stored before this process runs a version, unless it is stored already or is not on offer. */
   recordOf(version: string): LastGood | undefined {
-    const edition = this.offers.find((offer) => offer.version === version)?.edition;
+    const snapshot = this.candidates.find((candidate) => candidate.version === version)?.snapshot;
     const history = this.history;
-    if (!edition || (history && 'version' in history && history.version === version)) return undefined;
-    return { version, formats: FORMATS, baseline: edition.baseline, sources: edition.sources };
+    if (!snapshot || (history && 'version' in history && history.version === version)) return undefined;
+    return { version, formats: FORMATS, baseline: snapshot.baseline, sources: snapshot.sources };
   }
 
   /** Notes the version that the group has chosen. Undefined if this process does not hold it. */
-  run(version: string): Program | undefined {
+  run(version: string): PlannedRules | undefined {
     this.history = this.recordOf(version) ?? this.history;
-    this.chosen = this.offers.findLast((offer) => offer.version === version);
+    this.chosen = this.candidates.findLast((candidate) => candidate.version === version);
     return this.running;
   }
 
@@ -149,27 +149,27 @@ export class Programs {
   reload(): boolean {
     if (this.partitions === undefined) return false;
     const [before] = this.versions;
-    const edition = this.reloader.reload((files) => this.judge(files));
-    if (!edition) return false;
-    this.adopt(edition);
-    const { version } = this.newest as Program;
-    this.options.log(Level.notice, `reloaded ${edition.rules.rules.length} rules, version ${version}`, { version });
+    const snapshot = this.reloader.reload((files) => this.check(files));
+    if (!snapshot) return false;
+    this.adopt(snapshot);
+    const { version } = this.newest as PlannedRules;
+    this.options.log(Level.notice, `reloaded ${snapshot.rules.rules.length} rules, version ${version}`, { version });
     return this.versions[0] !== before;
   }
 
-  private adopt(edition: Edition | undefined): void {
+  private adopt(snapshot: RuleSnapshot | undefined): void {
     const before = this.own;
-    this.own = edition && this.offerOf(edition);
-    if (this.own?.version !== before?.version) this.loadedAt = edition ? Date.now() : 0;
+    this.own = snapshot && this.candidateOf(snapshot);
+    if (this.own?.version !== before?.version) this.loadedAt = snapshot ? Date.now() : 0;
   }
 
-  private judge(edition: Edition): string | undefined {
+  private check(snapshot: RuleSnapshot): string | undefined {
     const history = this.history;
-    if (history && 'baseline' in history) return objectionTo(edition, history.baseline);
+    if (history && 'baseline' in history) return reasonToRefuse(snapshot, history.baseline);
     // With no record to go by, a flaw is known to be an old one only if the rules are just those that ran.
-    const [flaw] = edition.flaws;
-    if (history && flaw && history.plans.includes(this.offerOf(edition).program.version)) return undefined;
-    if (this.own && this.own.edition !== edition) return objectionTo(edition, this.own.edition.baseline);
+    const [flaw] = snapshot.flaws;
+    if (history && flaw && history.plans.includes(this.candidateOf(snapshot).planned.version)) return undefined;
+    if (this.own && this.own.snapshot !== snapshot) return reasonToRefuse(snapshot, this.own.snapshot.baseline);
     return history && flaw?.message;
   }
 
@@ -187,13 +187,13 @@ export class Programs {
   }
 
   /** Processes that differ in their stored formats or shared settings must not share the work, whatever their rules. */
-  private offerOf(edition: Edition): Offer {
+  private candidateOf(snapshot: RuleSnapshot): Candidate {
     const { settings, engine } = this.options;
     const single = settings.placement === 'single';
-    const plan = makePlan(edition.rules, { partitions: this.partitions as number, single, settings: engine });
-    const program = programOf(edition.rules, plan);
+    const plan = makePlan(snapshot.rules, { partitions: this.partitions as number, single, settings: engine });
+    const planned = plannedRulesOf(snapshot.rules, plan);
     const shared = fingerprint(JSON.stringify(SHARED_SETTINGS.map((key) => settings[key]))).slice(0, 8);
-    const version = `${program.version}-${shared}-${SHUFFLE_FORMAT}.${STATE_RECORD_FORMAT}.${STATE_FORMAT}`;
-    return { version, edition, program };
+    const version = `${planned.version}-${shared}-${SHUFFLE_FORMAT}.${STATE_RECORD_FORMAT}.${STATE_FORMAT}`;
+    return { version, snapshot, planned };
   }
 }

@@ -4,8 +4,8 @@ import { KafkaError, type Outbox, partitionOfKey } from '../../../kafka/index.js
 import type { Effect } from '../../../processor/effect.js';
 import {
   type DeadLetter,
+  type EffectCause,
   type LateEvent,
-  type Occasion,
   parseOrigin,
   type StageHost,
 } from '../../../processor/stages/stage.js';
@@ -21,14 +21,14 @@ const LONGEST_KEY = 1024;
 const DEAD_LETTER_ROOM = 8192;
 
 /** Turns what a stage gives into the records of its task's next transaction. */
-export class Output implements StageHost {
+export class TaskOutput implements StageHost {
   readonly outbox: Outbox;
   readonly log: StageHost['log'];
   readonly tracksLineage = true;
   readonly stopwatch: StageHost['stopwatch'];
   readonly synthetic: StageHost['synthetic'];
   /** Hears of each effect once its record is in the outbox. */
-  onEffect: ((effect: Effect, occasion: Occasion) => void) | undefined;
+  onEffect: ((effect: Effect, cause: EffectCause) => void) | undefined;
   /** Shuffle records added, for the task to take. */
   shuffled = 0;
   private readonly records = new ActionRecords();
@@ -39,10 +39,10 @@ export class Output implements StageHost {
     this.log = app.log;
     this.stopwatch = app.settings.http === undefined ? undefined : () => performance.now();
     if (!app.settings.syntheticEvents) return;
-    this.synthetic = (effect, occasion) => {
-      const traceparent = app.tracing && occasion.origin ? parseOrigin(occasion.origin).traceparent : undefined;
-      this.write('events', this.records.make(effect, occasion), occasion, traceparent);
-      this.onEffect?.(effect, occasion);
+    this.synthetic = (effect, cause) => {
+      const traceparent = app.tracing && cause.origin ? parseOrigin(cause.origin).traceparent : undefined;
+      this.write('events', this.records.make(effect, cause), cause, traceparent);
+      this.onEffect?.(effect, cause);
     };
   }
 
@@ -51,9 +51,9 @@ export class Output implements StageHost {
     return this.outbox.bytes >= 2 * this.outbox.capacity;
   }
 
-  perform(effect: Effect, occasion: Occasion): void {
+  perform(effect: Effect, cause: EffectCause): void {
     const { alerts, tracing, topics } = this.app;
-    const record = this.records.make(effect, occasion);
+    const record = this.records.make(effect, cause);
     const { topic, partition, offset } = record.cause;
     alerts?.add(effect, topic === undefined ? undefined : `${topic}/${partition}@${offset}`);
     const span = tracing?.action({
@@ -61,12 +61,12 @@ export class Output implements StageHost {
       rule: effect.rule,
       action: effect.action,
       topic: topics.actions.name,
-      cause: occasion.origin === undefined ? undefined : parseOrigin(occasion.origin),
+      cause: cause.origin === undefined ? undefined : parseOrigin(cause.origin),
       evidence: effect.evidence?.flatMap(({ origin }) => (origin === undefined ? [] : parseOrigin(origin))),
     });
     if (span) this.spans.push(span);
-    this.write('actions', record, occasion, span?.traceparent);
-    this.onEffect?.(effect, occasion);
+    this.write('actions', record, cause, span?.traceparent);
+    this.onEffect?.(effect, cause);
   }
 
   shuffle(partition: number, value: Buffer): void {
@@ -77,21 +77,21 @@ export class Output implements StageHost {
   deadLetter({ kind, reason, origin, rule, value, headers }: DeadLetter): void {
     const { kafka, topics, numbers, log } = this.app;
     const { name, partitions } = topics.deadLetters;
-    const place = origin === undefined ? undefined : parseOrigin(origin);
-    const key = place ? `${place.topic}/${place.partition}` : kind;
-    const fields = { key, value, kind, reason, origin: place, rule: rule?.replace(/\/.*/, ''), headers };
+    const parsed = origin === undefined ? undefined : parseOrigin(origin);
+    const key = parsed ? `${parsed.topic}/${parsed.partition}` : kind;
+    const fields = { key, value, kind, reason, origin: parsed, rule: rule?.replace(/\/.*/, ''), headers };
     const record = deadLetterRecord(fields, kafka.recordLimit(name) - DEAD_LETTER_ROOM);
     this.outbox.add(name, partitionOfKey(record.key, partitions), record);
     numbers.deadLetter(kind);
     // One bad producer must not flood the log: the 1st, 10th, 100th and so on are enough.
     const count = numbers.deadLetters.get(kind) ?? 1;
     if (!/^10*$/.test(String(count))) return;
-    const what = place ? `${key}@${place.offset}` : 'an event';
+    const what = parsed ? `${key}@${parsed.offset}` : 'an event';
     log(Level.warning, `${what} went to ${name}: ${reason}`, { kind, count });
   }
 
   late({ input, ...event }: LateEvent): void {
-    this.app.strays.late(input, event);
+    this.app.timeAnomalies.late(input, event);
   }
 
   putState(partition: number): (key: Bytes, value: Bytes | null) => void {
@@ -106,7 +106,7 @@ export class Output implements StageHost {
     return spans;
   }
 
-  private write(role: 'actions' | 'events', record: ActionRecord, { origin }: Occasion, traceparent?: string): void {
+  private write(role: 'actions' | 'events', record: ActionRecord, { origin }: EffectCause, traceparent?: string): void {
     const { name, partitions } = this.app.topics[role];
     const key = toBytes(recordKey(record).slice(0, LONGEST_KEY));
     const value = this.app.encoders[role](record);

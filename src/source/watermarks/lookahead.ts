@@ -12,7 +12,7 @@ export interface Stamped {
 }
 
 /** The records that follow one: `records` from the index `from` on. */
-export interface Witnesses {
+export interface Lookahead {
   readonly records: readonly Stamped[];
   readonly from: number;
   /** The partition holds no more for now. */
@@ -21,27 +21,32 @@ export interface Witnesses {
   readonly complete: boolean;
 }
 
-export const NO_WITNESSES_YET: Witnesses = { records: [], from: 0, idle: false, complete: false };
+export const NO_LOOKAHEAD: Lookahead = { records: [], from: 0, idle: false, complete: false };
 /** How many are heard. */
-export const WITNESSES = 512;
+export const LOOKAHEAD_RECORDS = 512;
 /** A step of time up to this needs none. */
 export const STEP_MS = 2000;
 
-export function areEnough({ records, from, complete }: Witnesses): boolean {
-  return complete || records.length - from >= WITNESSES;
+export function areEnough({ records, from, complete }: Lookahead): boolean {
+  return complete || records.length - from >= LOOKAHEAD_RECORDS;
 }
 
 /** The first `count` of them whose stamps lie within those bounds. */
-export function within({ records, from }: Witnesses, least: number, most: number, count = WITNESSES): Stamped[] {
+export function within(
+  { records, from }: Lookahead,
+  least: number,
+  most: number,
+  count = LOOKAHEAD_RECORDS,
+): Stamped[] {
   const found: Stamped[] = [];
-  for (let i = from, end = Math.min(records.length, from + WITNESSES); i < end && found.length < count; i++) {
+  for (let i = from, end = Math.min(records.length, from + LOOKAHEAD_RECORDS); i < end && found.length < count; i++) {
     const record = records[i] as Stamped;
     if (record.timestamp >= least && record.timestamp <= most) found.push(record);
   }
   return found;
 }
 
-export interface Testimony {
+export interface Vote {
   /** Whether most sources have leapt with the record, or most have stayed behind. A key counts once, however chatty. */
   readonly most: 'leapt' | 'stayed' | 'neither';
   /** The keys alone show that most have stayed. */
@@ -51,19 +56,19 @@ export interface Testimony {
 }
 
 /** Follows the witnesses from `base`, the time reached, and sorts them into those that go on from there and the rest. */
-export function hear(record: Stamped, witnesses: readonly Stamped[], base: number, reach: number): Testimony {
+export function takeVote(record: Stamped, lookahead: readonly Stamped[], base: number, maxLead: number): Vote {
   const own = record.keyText();
   const lead = record.timestamp - base;
   const [leapers, stayers] = [new Set([own]), new Set<Bytes | null>()];
   let [reached, leapt, stayed] = [base, 0, 0];
   let [sameLead, steady] = [false, false];
-  for (const witness of witnesses) {
-    const [stamp, key] = [witness.timestamp, witness.keyText()];
-    if (stamp < reached - reach) continue;
+  for (const later of lookahead) {
+    const [stamp, key] = [later.timestamp, later.keyText()];
+    if (stamp < reached - maxLead) continue;
     if (stamp - reached > lead / 2) {
       leapt++;
       leapers.add(key);
-      sameLead ||= stayed > 0 && key === own && Math.abs(stamp - reached - lead) <= Math.min(lead, reach) / 4;
+      sameLead ||= stayed > 0 && key === own && Math.abs(stamp - reached - lead) <= Math.min(lead, maxLead) / 4;
     } else {
       stayed++;
       stayers.add(key);
@@ -75,8 +80,4 @@ export function hear(record: Stamped, witnesses: readonly Stamped[], base: numbe
   const outvoted = leapers.size < stayers.size;
   if (leapers.size > stayers.size || (stayed < 2 && leapt > stayed)) return { most: 'leapt', outvoted, steady };
   return { most: outvoted || leapt < stayed ? 'stayed' : 'neither', outvoted, steady };
-}
-
-export function median(times: Float64Array | readonly number[]): number {
-  return Float64Array.from(times).sort()[(times.length - 1) >> 1] ?? 0;
 }

@@ -1,19 +1,19 @@
 import { messageOf } from '../../../base/errors.js';
 import { Level } from '../../../base/log.js';
 import { type Assignment, type Group, KafkaError, needsRebuild } from '../../../kafka/index.js';
-import { inputName, type Program } from '../../../processor/stages/stage.js';
+import { inputName, type PlannedRules } from '../../../processor/stages/stage.js';
 import type { Application } from '../application.js';
 import { partitionsOf, type TopicCounts } from '../input/inputs.js';
 import { endedAt } from '../tasks/correlate-task.js';
 import { TaskSet } from '../tasks/task-set.js';
 import type { LastGoodStore } from './last-good.js';
-import { lead, type MemberInfo, type Orders, parseTask } from './leader.js';
-import { FORMATS, type Programs } from './programs.js';
+import { type AssignmentData, lead, type MemberInfo, parseTask } from './leader.js';
+import { FORMATS, type RuleVersions } from './rule-versions.js';
 
 const PURGE_INTERVAL_MS = 30_000;
 
 /** This process as a member of the application's group: it takes its share of the tasks, and keeps house. */
-export class Member {
+export class StreamInstance {
   readonly tasks: TaskSet;
   readonly group: Group;
   /** Settles when `--until-end` has reached the end, or on a fault that no retry can cure. */
@@ -26,11 +26,11 @@ export class Member {
   private finishing = false;
   private version: string | undefined;
   /** The assignment that waits for its version to be checked and stored. A rebalance calls it off. */
-  private pending: Assignment<Orders> | undefined;
+  private pending: Assignment<AssignmentData> | undefined;
 
   constructor(
     readonly app: Application,
-    private readonly programs: Programs,
+    private readonly ruleVersions: RuleVersions,
     private readonly lastGood: LastGoodStore,
     public topics: TopicCounts,
   ) {
@@ -38,15 +38,20 @@ export class Member {
       this.finish = resolve;
       this.fail = reject;
     });
-    this.tasks = new TaskSet(app, programs.newest as Program, {
+    this.tasks = new TaskSet(app, ruleVersions.newest as PlannedRules, {
       holds: (task) => this.group.holds(task),
       fail: this.fail,
       onTick: () => this.checkEnd(),
     });
-    this.group = app.kafka.join<MemberInfo, Orders>({
+    this.group = app.kafka.join<MemberInfo, AssignmentData>({
       groupId: app.id,
       topics: () => [...Object.keys(this.topics), app.topics.shuffle.name],
-      info: () => ({ versions: programs.versions, loadedAt: programs.loadedAt, formats: FORMATS, topics: this.topics }),
+      info: () => ({
+        versions: ruleVersions.versions,
+        loadedAt: ruleVersions.loadedAt,
+        formats: FORMATS,
+        topics: this.topics,
+      }),
       lead: (members) =>
         lead(members, app.topics.shuffle, async () => {
           const history = await lastGood.read();
@@ -56,7 +61,7 @@ export class Member {
       // No task may go on under the old rules or inputs once another has heard of new ones.
       beforeRejoin: async () => {
         this.pending = undefined;
-        this.tasks.freeze();
+        this.tasks.suspend();
       },
       onAssignment: (assignment) => {
         if (assignment.data.version === this.version) this.assign(assignment);
@@ -66,7 +71,7 @@ export class Member {
         app.log(Level.warning, 'the group went on without this process; it stops work, and joins again');
         this.version = undefined;
         this.pending = undefined;
-        this.tasks.doubt();
+        this.tasks.requireOwnershipCheck();
       },
       onError: this.fail,
     });
@@ -75,8 +80,8 @@ export class Member {
   }
 
   /** Why this process has no rules to run, if it has none. */
-  get obstacle(): string | undefined {
-    return this.programs.obstacle;
+  get standbyReason(): string | undefined {
+    return this.ruleVersions.standbyReason;
   }
 
   /** With `commit`, what is done is committed first. The tasks move to the others at once. */
@@ -92,17 +97,17 @@ export class Member {
    * The group may have run other rules since this process made its offer, so it looks again before it touches any state.
    * The version is stored before its tasks start, so that no later start can miss it.
    */
-  private async changeVersion(assignment: Assignment<Orders>): Promise<void> {
-    const { programs, lastGood } = this;
+  private async changeVersion(assignment: Assignment<AssignmentData>): Promise<void> {
+    const { ruleVersions, lastGood } = this;
     this.pending = assignment;
     this.version = undefined;
     try {
       const history = await lastGood.read();
       if (this.pending !== assignment) return;
-      const offered = programs.versions.join();
-      programs.follow(history);
-      if (programs.versions.join() !== offered) return this.group.rejoin();
-      const record = programs.recordOf(assignment.data.version);
+      const offered = ruleVersions.versions.join();
+      ruleVersions.followHistory(history);
+      if (ruleVersions.versions.join() !== offered) return this.group.rejoin();
+      const record = ruleVersions.recordOf(assignment.data.version);
       if (record) await lastGood.write(record);
       if (this.pending === assignment) this.assign(assignment);
     } catch (error) {
@@ -113,20 +118,20 @@ export class Member {
     }
   }
 
-  private assign({ tasks, data, members, generation }: Assignment<Orders>): void {
+  private assign({ tasks, data, members, generation }: Assignment<AssignmentData>): void {
     const { log, numbers } = this.app;
     const { version } = data;
     numbers.rebalances++;
     this.assigned = true;
-    const offered = this.programs.versions.length;
-    const program = this.programs.run(version);
+    const offered = this.ruleVersions.versions.length;
+    const planned = this.ruleVersions.run(version);
     const inputs = partitionsOf(data.topics).map(({ topic, partition }) => inputName(topic, partition));
-    this.tasks.assign(program ? tasks : [], program ?? this.tasks.program, inputs);
+    this.tasks.assign(planned ? tasks : [], planned ?? this.tasks.planned, inputs);
     const fields = { generation, members, version, tasks: tasks.join(', ') };
-    if (!program)
+    if (!planned)
       log(Level.warning, `standing by: the group runs other rules, settings or formats, version ${version}`, fields);
-    else if (version !== this.version) log(Level.notice, `running ${program.rules.rules.length} rules`, fields);
-    if (program && offered > 1 && program !== this.programs.newest) {
+    else if (version !== this.version) log(Level.notice, `running ${planned.rules.rules.length} rules`, fields);
+    if (planned && offered > 1 && planned !== this.ruleVersions.newest) {
       log(Level.notice, 'the new rules will run once the other processes have them too', fields);
     }
     log(Level.info, `holding ${tasks.length} tasks, as one of ${members} processes`, fields);
@@ -179,9 +184,9 @@ export class Member {
 
   /** Every task has finished, and has read all that the others here have sent it. */
   private isDone(): boolean {
-    const { frozen, all, correlating } = this.tasks;
+    const { suspended, all, correlating } = this.tasks;
     const lastSent = Math.max(0, ...correlating.map((task) => task.lastSent));
-    return !frozen && all.every((task) => task.finished) && correlating.every((task) => task.drainedAt > lastSent);
+    return !suspended && all.every((task) => task.finished) && correlating.every((task) => task.drainedAt > lastSent);
   }
 
   /**

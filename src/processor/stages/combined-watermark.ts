@@ -1,9 +1,9 @@
-import type { Mark } from './shuffle-format.js';
+import type { Watermark } from './shuffle-format.js';
 
 /** What an input's marks have said so far. Times are in ms. */
-interface Progress {
+interface InputProgress {
   time: number;
-  quiet: number;
+  idleThrough: number;
   /** The system time of its last mark that said it had ended. */
   ended: number;
   /** The plan under which it last sent anything. */
@@ -11,41 +11,41 @@ interface Progress {
 }
 
 /** Some input had an event of this time by this system time. */
-type Sighting = readonly [time: number, seen: number];
+type Arrival = readonly [time: number, seen: number];
 
-export interface FrontierState {
-  readonly inputs: readonly (readonly [string, Progress])[];
-  readonly sightings: readonly Sighting[];
+export interface CombinedWatermarkState {
+  readonly inputs: readonly (readonly [string, InputProgress])[];
+  readonly arrivals: readonly Arrival[];
   readonly first: number;
   readonly time: number;
   readonly before: number;
 }
 
-const MOST_SIGHTINGS = 64;
+const MOST_ARRIVALS = 64;
 
 /**
  * How far the watermarks of all inputs let a partition go. That is the lowest of them, except that an input which was
  * quiet when an event was seen does not hold that event back.
  */
-export class Frontier {
+export class CombinedWatermark {
   /** The earliest time of any input, at which the clock starts; 0 while none has a time. */
   first: number;
   /** The clock may move up to this time. */
   time: number;
   /** Events before this time may be handled. */
   before: number;
-  private readonly inputs: Map<string, Progress>;
+  private readonly inputs: Map<string, InputProgress>;
   /** Nothing waits for an input that is no longer read. */
-  private awaited: (readonly [string, Progress])[];
+  private awaited: (readonly [string, InputProgress])[];
   /** Those that lie beyond `before`, rising in both times. */
-  private sightings: Sighting[];
+  private arrivals: Arrival[];
   private stale = false;
 
   /** Call `expect` before any other use. */
-  constructor(saved?: FrontierState) {
+  constructor(saved?: CombinedWatermarkState) {
     this.inputs = new Map(saved?.inputs);
     this.awaited = [...this.inputs];
-    this.sightings = [...(saved?.sightings ?? [])];
+    this.arrivals = [...(saved?.arrivals ?? [])];
     this.first = saved?.first ?? 0;
     this.time = saved?.time ?? 0;
     this.before = saved?.before ?? 0;
@@ -56,14 +56,14 @@ export class Frontier {
     this.stale = true;
   }
 
-  hear(mark: Mark): void {
-    const progress = this.progressOf(mark.input);
-    progress.time = Math.max(progress.time, mark.time);
-    progress.quiet = Math.max(progress.quiet, mark.quiet ?? 0);
-    progress.plan = mark.plan;
-    if (mark.ended) progress.ended = Math.max(progress.ended, mark.quiet ?? 0);
-    if (mark.first > 0) this.first = Math.min(this.first || Infinity, mark.first);
-    this.sight(Math.max(mark.time, mark.latest), mark.seen);
+  add(watermark: Watermark): void {
+    const progress = this.progressOf(watermark.input);
+    progress.time = Math.max(progress.time, watermark.time);
+    progress.idleThrough = Math.max(progress.idleThrough, watermark.idleThrough ?? 0);
+    progress.plan = watermark.plan;
+    if (watermark.ended) progress.ended = Math.max(progress.ended, watermark.idleThrough ?? 0);
+    if (watermark.first > 0) this.first = Math.min(this.first || Infinity, watermark.first);
+    this.noteArrival(Math.max(watermark.time, watermark.latest), watermark.seen);
     this.stale = true;
   }
 
@@ -71,14 +71,14 @@ export class Frontier {
   update(): void {
     if (!this.stale) return;
     this.stale = false;
-    for (const [time, seen] of this.sightings) {
+    for (const [time, seen] of this.arrivals) {
       let bound = Infinity;
-      for (const [, progress] of this.awaited) if (progress.quiet < seen) bound = Math.min(bound, progress.time);
+      for (const [, progress] of this.awaited) if (progress.idleThrough < seen) bound = Math.min(bound, progress.time);
       this.time = Math.max(this.time, Math.min(time, bound));
       this.before = Math.max(this.before, Math.min(time + 1, bound));
       if (bound <= time) break;
     }
-    this.sightings = this.sightings.filter(([time]) => time >= this.before);
+    this.arrivals = this.arrivals.filter(([time]) => time >= this.before);
   }
 
   /** Whether every input has said, since that system time, that it has ended. */
@@ -92,26 +92,26 @@ export class Frontier {
   }
 
   get slowest(): string | undefined {
-    return this.awaited.toSorted(([, a], [, b]) => a.time - b.time || a.quiet - b.quiet)[0]?.[0];
+    return this.awaited.toSorted(([, a], [, b]) => a.time - b.time || a.idleThrough - b.idleThrough)[0]?.[0];
   }
 
-  save(): FrontierState {
+  save(): CombinedWatermarkState {
     const { first, time, before } = this;
-    return { inputs: this.awaited, sightings: this.sightings, first, time, before };
+    return { inputs: this.awaited, arrivals: this.arrivals, first, time, before };
   }
 
-  private progressOf(name: string): Progress {
-    const progress = this.inputs.get(name) ?? { time: 0, quiet: 0, ended: 0 };
+  private progressOf(name: string): InputProgress {
+    const progress = this.inputs.get(name) ?? { time: 0, idleThrough: 0, ended: 0 };
     this.inputs.set(name, progress);
     return progress;
   }
 
-  private sight(time: number, seen: number): void {
-    const sightings = this.sightings;
-    if (time === 0 || time < this.before || sightings.some(([at, by]) => at >= time && by <= seen)) return;
-    const all = [...sightings.filter(([at, by]) => at > time || by < seen), [time, seen] as const];
+  private noteArrival(time: number, seen: number): void {
+    const arrivals = this.arrivals;
+    if (time === 0 || time < this.before || arrivals.some(([at, by]) => at >= time && by <= seen)) return;
+    const all = [...arrivals.filter(([at, by]) => at > time || by < seen), [time, seen] as const];
     all.sort(([a], [b]) => a - b);
     // Without one of them, its events only wait for the next.
-    this.sightings = all.length > MOST_SIGHTINGS ? all.filter((_, i) => (all.length - i) % 2 === 1) : all;
+    this.arrivals = all.length > MOST_ARRIVALS ? all.filter((_, i) => (all.length - i) % 2 === 1) : all;
   }
 }

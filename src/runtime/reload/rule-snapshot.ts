@@ -21,7 +21,7 @@ interface Flaw {
 }
 
 /** The rule files as they were at one moment. */
-export interface Edition {
+export interface RuleSnapshot {
   readonly sources: readonly RuleSource[];
   readonly rules: RuleSet;
   readonly flaws: readonly Flaw[];
@@ -41,11 +41,11 @@ function faultsIn({ path, text }: RuleSource, rules: RuleSet): Flaw[] {
 }
 
 /** `patterns` says for each `--conf` whether it matched a file. */
-export function editionOf(
+export function ruleSnapshotOf(
   sources: readonly RuleSource[],
   rules: RuleSet,
   patterns: ReadonlyMap<string, boolean> = new Map(),
-): Edition {
+): RuleSnapshot {
   const faults = sources.flatMap((source) => faultsIn(source, rules));
   const flaws = [...faults];
   const filled: string[] = [];
@@ -67,7 +67,7 @@ export function editionOf(
 }
 
 /** Why an edition must not take the place of the rules that `baseline` describes, if it must not. */
-export function objectionTo({ flaws, rules }: Edition, baseline: Baseline): string | undefined {
+export function reasonToRefuse({ flaws, rules }: RuleSnapshot, baseline: Baseline): string | undefined {
   const old = [...baseline.faults];
   const isNew = ({ kind, name }: Flaw) => {
     if (kind === 'blank') return baseline.filled.includes(name);
