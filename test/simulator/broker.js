@@ -11,6 +11,7 @@ export class Broker {
   up = true;
   /** The most records in one answer. */
   fetchSize = 200;
+  recordBytes = 1 << 20;
   /** With replicas, a log's end can be asked for. While `stalledAt` is set, records from then on cannot be read. */
   replicated = false;
   stalledAt = Infinity;
@@ -212,7 +213,7 @@ export class Client {
 
   reader = ({ maxWaitMs }) => new Reader(this, maxWaitMs);
   throttled = () => false;
-  recordLimit = () => 1 << 20;
+  recordLimit = () => this.broker.recordBytes;
 
   outbox() {
     const added = [];

@@ -20,7 +20,7 @@ export const START = Date.UTC(2024, 11, 10, 7);
 const SESSION_MS = 10_000;
 
 /** A record holds one event for each line, and one that starts with `?` cannot be read. */
-const decoder = {
+const LINES = {
   decode(buffer) {
     const text = buffer.toString('latin1');
     if (text.startsWith('?')) return { kind: 'undecodable', reason: 'it is not a line' };
@@ -38,11 +38,13 @@ export class Cluster {
   clock = new VirtualClock(START);
   #owners = new Map();
 
-  constructor({ rules, inputs = 1, partitions = 2, seed = 1, ...settings }) {
+  constructor({ rules, inputs = 1, partitions = 2, seed = 1, decoder = LINES, recordBytes = 1 << 20, ...settings }) {
     this.random = createRandom(seed);
     this.broker = new Broker(this.clock, this.random);
     this.settings = { ...defaultsOf(streamSettings), ...settings };
     this.partitions = partitions;
+    this.decoder = decoder;
+    this.broker.recordBytes = recordBytes;
     this.inputs = count(inputs).map((partition) => `logs/${partition}`);
     this.timeAnomalies = new TimeAnomalies(this.log, this.clock.now);
     this.use(rules);
@@ -143,7 +145,7 @@ export class Cluster {
   }
 
   #application(kafka) {
-    const { settings, partitions, counters, numbers, timeAnomalies, log } = this;
+    const { settings, partitions, decoder, counters, numbers, timeAnomalies, log } = this;
     const endOf = (input, partition) => [input, this.broker.log({ topic: 'logs', partition }).length];
     const topic = (name) => [name, { name, partitions }];
     return {

@@ -1,13 +1,13 @@
 // If this fails, a change has made the state of running applications unreadable. Mend the change, not the fixture.
-import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { toBytes } from '../../src/base/text.js';
 import { readMetadata } from '../../src/runtime/stream/input/input-position.js';
 import { decodeRecord } from '../../src/sink/record.js';
+import { fixturesOf } from '../support/fixtures.js';
 import { START, World } from './simulation.js';
 
-const read = (name, encoding) => readFileSync(new URL(`../fixtures/format-1/${name}`, import.meta.url), encoding);
-const saved = JSON.parse(read('topics.json', 'utf8'));
+const { read, json } = fixturesOf('format-1');
+const saved = json('topics.json');
 
 it.each([1, 2, 3, 4, 5, 6])('carries on from the state, waiting events and offsets of format 1 (seed %i)', (seed) => {
   const inputs = saved.inputs.map((lines) => lines.map((line) => [Date.parse(line.split(' ')[0]), toBytes(line)]));
