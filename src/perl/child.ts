@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 import { constants } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { SecantError } from '../base/errors.js';
-import { Channel, SET_TICK, seize } from './channel.js';
+import { BlockingSocket, SET_TICK, seize } from './blocking-socket.js';
 import type { Field } from './wire.js';
 
 const MAIN = fileURLToPath(new URL('./lib/main.pl', import.meta.url));
@@ -12,22 +12,22 @@ const MAIN = fileURLToPath(new URL('./lib/main.pl', import.meta.url));
 const GRACE_SECONDS = 1;
 const SETTLE_MS = 100;
 const START_SECONDS = 30;
-/** The scout limits its own CPU time (lib/Scout.pm); this is for one that has been stopped. */
-const SCOUT_SECONDS = 30;
+/** The preview process limits its own CPU time (lib/Preview.pm); this is for one that has been stopped. */
+const PREVIEW_SECONDS = 30;
 
 /** The process at the other end is gone. */
 export class ChildLost extends Error {}
 
 /**
- * One interpreter. It runs under a guard (lib/main.pl), which listens on a socket of its own, the lifeline:
+ * One interpreter. It runs under a guard (lib/main.pl), which listens on a control socket of its own:
  * the guard passes on interrupts, reports how the interpreter ended, and kills it when Secant is gone.
  */
 export class PerlChild {
   /** Leads to a fork of the interpreter, once one has been asked for. */
-  readonly scout: Channel;
+  readonly previewSocket: BlockingSocket;
   private readonly process: ChildProcess;
-  private readonly channel: Channel;
-  private readonly lifeline: number;
+  private readonly socket: BlockingSocket;
+  private readonly controlFd: number;
   private limit = START_SECONDS;
   private interrupted = false;
 
@@ -41,21 +41,21 @@ export class PerlChild {
     });
     this.process.on('error', () => {}).unref();
     if (this.process.pid === undefined) throw refuse(`"${program}" cannot be started`);
-    const [channel, lifeline, scout] = this.process.stdio.slice(3) as [Socket, Socket, Socket];
-    this.lifeline = seize(lifeline, false);
-    this.channel = new Channel(channel, {
+    const [main, control, preview] = this.process.stdio.slice(3) as [Socket, Socket, Socket];
+    this.controlFd = seize(control, false);
+    this.socket = new BlockingSocket(main, {
       waited: (seconds) => this.enforceLimit(seconds),
       closed: () => this.lost(this.causeOfEnd()),
     });
-    this.scout = new Channel(scout, {
+    this.previewSocket = new BlockingSocket(preview, {
       waited(seconds) {
-        if (seconds >= SCOUT_SECONDS) throw new ChildLost('it did not answer in time');
+        if (seconds >= PREVIEW_SECONDS) throw new ChildLost('it did not answer in time');
       },
       closed: () => new ChildLost('it has ended'),
     });
 
     const setup = spawnSync(program, ['-e', SET_TICK], {
-      stdio: [this.channel.fd, this.scout.fd, 'ignore'],
+      stdio: [this.socket.fd, this.previewSocket.fd, 'ignore'],
       timeout: START_SECONDS * 1000,
       killSignal: 'SIGKILL',
     });
@@ -69,8 +69,8 @@ export class PerlChild {
   /** A limit of 0 is none. */
   exchange(request: readonly Field[], limitSeconds: number): Field[] {
     this.limit = limitSeconds || Number.POSITIVE_INFINITY;
-    this.channel.send(request);
-    const reply = this.channel.receive();
+    this.socket.send(request);
+    const reply = this.socket.receive();
     // An interrupt that is still on its way must not hit the next call.
     if (this.interrupted) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, SETTLE_MS);
     this.interrupted = false;
@@ -80,7 +80,7 @@ export class PerlChild {
   /** Waits for an interpreter that is on its way out, so that the files it holds open are complete. */
   awaitEnd(): void {
     try {
-      for (;;) this.channel.receive();
+      for (;;) this.socket.receive();
     } catch (error) {
       if (!(error instanceof ChildLost)) throw error;
     }
@@ -94,7 +94,7 @@ export class PerlChild {
 
   private greets(): boolean {
     try {
-      return this.channel.receive()[0] === 'ready';
+      return this.socket.receive()[0] === 'ready';
     } catch {
       return false;
     }
@@ -117,7 +117,7 @@ export class PerlChild {
   private tellGuard(order: 'i' | 'k'): void {
     if (this.process.stdio[4]?.destroyed) return;
     try {
-      writeSync(this.lifeline, order);
+      writeSync(this.controlFd, order);
     } catch {
       // The guard ends with the interpreter, so there is nothing left to stop.
     }
@@ -127,7 +127,7 @@ export class PerlChild {
     const report = Buffer.alloc(16);
     let size = 0;
     try {
-      if (!this.process.stdio[4]?.destroyed) size = readSync(this.lifeline, report);
+      if (!this.process.stdio[4]?.destroyed) size = readSync(this.controlFd, report);
     } catch {
       // The guard was killed too.
     }

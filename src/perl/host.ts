@@ -4,21 +4,21 @@ import { type Bytes, type Fragment, fromBytes, textOf } from '../base/text.js';
 import type { NamedValues } from '../events/event.js';
 import {
   type Captures,
-  type EarlyCall,
-  type Lookahead,
   type Perl,
   type PerlArgument,
   PerlError,
   type PerlFunction,
-  type Tally,
+  type PreviewCall,
+  type PreviewHits,
+  type PreviewPattern,
 } from '../rules/perl.js';
-import { EarlyAnswers } from './early-answers.js';
 import { HostedFunction } from './function.js';
+import { CallResults } from './preview/call-results.js';
+import { PreviewProcess } from './preview/process.js';
 import { decodeSaved, encodeSaved, type Saved } from './saved.js';
-import { Scout } from './scout.js';
 import { type Request, Session } from './session.js';
 import { type PerlSettings, perlSettings } from './settings.js';
-import { type Program, Templates } from './substitution/template.js';
+import { CodeTemplates, type Program } from './substitution/template.js';
 import { type Field, pushArguments, pushProgram, type Reader, toField } from './wire.js';
 
 export interface PerlOptions {
@@ -38,10 +38,10 @@ const STATE_SECONDS = 300;
 class PerlHost implements Perl {
   now = Math.floor(Date.now() / 1000);
   private readonly session: Session;
-  private readonly scout: Scout;
+  private readonly previewProcess: PreviewProcess;
   private readonly log: Log;
-  private readonly early = new EarlyAnswers();
-  private readonly templates = new Templates();
+  private readonly callResults = new CallResults();
+  private readonly templates = new CodeTemplates();
   /** For each function in use, oldest first, the request that makes it again in a new interpreter. */
   private readonly origins = new Map<Field, Request>();
   private readonly unused: Field[] = [];
@@ -65,7 +65,7 @@ class PerlHost implements Perl {
       stdout: stdout ?? ((text) => log(Level.info, `Perl prints: ${fromBytes(text).trimEnd()}`)),
       prepare: () => this.prepare(),
     });
-    this.scout = new Scout(this.session, log);
+    this.previewProcess = new PreviewProcess(this.session, log);
   }
 
   compile(source: Bytes): PerlFunction {
@@ -94,22 +94,22 @@ class PerlHost implements Perl {
   }
 
   match(code: PerlFunction, args: readonly PerlArgument[]): Captures | null {
-    const foreseen = this.scout.match(code, args);
-    return foreseen === undefined ? this.invoke('match', code, args).captures() : foreseen;
+    const previewed = this.previewProcess.match(code, args);
+    return previewed === undefined ? this.invoke('match', code, args).captures() : previewed;
   }
 
-  preview(lines: readonly Bytes[], source: Bytes, added: NamedValues, patterns: readonly Lookahead[]): void {
-    this.scout.begin({ lines: [...lines], source, added, patterns }, this.lastCompiled);
+  preview(lines: readonly Bytes[], source: Bytes, added: NamedValues, patterns: readonly PreviewPattern[]): void {
+    this.previewProcess.begin({ lines: [...lines], source, added, patterns }, this.lastCompiled);
   }
 
-  previewCalls(calls: readonly EarlyCall[]): Tally {
-    const requests = calls.map((call) => this.earlyForm(call)).filter((request) => request !== undefined);
-    return this.early.learn(requests, (questions) => this.scout.answer(questions, this.lastCompiled));
+  previewCalls(calls: readonly PreviewCall[]): PreviewHits {
+    const requests = calls.map((call) => this.previewFields(call)).filter((request) => request !== undefined);
+    return this.callResults.fill(requests, (questions) => this.previewProcess.answer(questions, this.lastCompiled));
   }
 
   test(code: PerlFunction, args: readonly PerlArgument[]): boolean {
-    const foreseen = this.scout.test(code, args);
-    if (foreseen !== undefined) return foreseen;
+    const previewed = this.previewProcess.test(code, args);
+    if (previewed !== undefined) return previewed;
     const reply = this.invoke('test', code, args);
     const truth = reply.number() === 1;
     copyBack(reply, args);
@@ -181,15 +181,17 @@ class PerlHost implements Perl {
 
   private invoke(name: string, code: PerlFunction, args: readonly PerlArgument[]): Reader {
     const { id, pure, repeatable } = code as HostedFunction;
-    const known = repeatable && !this.early.isEmpty && this.early.find(pushArguments([name, id], args));
+    const known = repeatable && !this.callResults.isEmpty && this.callResults.find(pushArguments([name, id], args));
     return known || this.session.ask(pushArguments(this.request(name, pure, id), args));
   }
 
-  private recall(kind: EarlyCall['kind'], program: Program): Reader | undefined {
-    return program.repeatable && !this.early.isEmpty ? this.early.find(pushProgram([kind], program)) : undefined;
+  private recall(kind: PreviewCall['kind'], program: Program): Reader | undefined {
+    return program.repeatable && !this.callResults.isEmpty
+      ? this.callResults.find(pushProgram([kind], program))
+      : undefined;
   }
 
-  private earlyForm(call: EarlyCall): Field[] | undefined {
+  private previewFields(call: PreviewCall): Field[] | undefined {
     if ('args' in call) {
       const { id, repeatable } = call.code as HostedFunction;
       return repeatable ? pushArguments([call.kind, id], call.args) : undefined;

@@ -8,12 +8,12 @@ export type Captures = readonly (Bytes | undefined)[] | NamedValues;
 export type PerlArgument = Bytes | undefined | readonly (Bytes | number)[] | NamedValues;
 
 export interface PerlFunction {
-  /** It reads and writes nothing but its arguments, so it may run anywhere, early or twice. */
+  /** It reads and writes nothing but its arguments, so it may run anywhere, ahead of its time or twice. */
   readonly pure: boolean;
 }
 
 /** A context function that is likely to be called with what a pattern has found. */
-export interface Follower {
+export interface ContextCall {
   readonly code: PerlFunction;
   /** All the match variables as a hash, one of them by name, or plain text. */
   readonly parameters: readonly (
@@ -22,22 +22,22 @@ export interface Follower {
   )[];
 }
 
-/** A one-line PerlFunc pattern that may run ahead of the engine. */
-export interface Lookahead {
+/** A one-line PerlFunc pattern that may be previewed: run on a batch of lines before the engine gets to them. */
+export interface PreviewPattern {
   readonly code: PerlFunction;
   /** From its varmap. */
   readonly aliases: readonly (readonly [name: string, group: string])[];
-  readonly followers: readonly Follower[];
+  readonly contextCalls: readonly ContextCall[];
 }
 
 /** A call that the engine is likely to make soon. */
-export type EarlyCall =
+export type PreviewCall =
   | { readonly kind: 'test' | 'call'; readonly code: PerlFunction; readonly args: readonly PerlArgument[] }
   | { readonly kind: 'evaluate' | 'evaluateTest'; readonly code: readonly Fragment[] };
 
-/** Counts, as they come, the calls that an early answer has served. */
-export interface Tally {
-  readonly used: number;
+/** Counts, as they come, the calls that a previewed result has served. */
+export interface PreviewHits {
+  readonly count: number;
 }
 
 /** The user's code did not compile, died or ran out of time. The run goes on. */
@@ -64,9 +64,9 @@ export interface Perl {
    * A hint that these patterns are about to get these lines, so that the pure ones can run in a few round trips.
    * `added` is what the engine adds to the match variables, besides `0`. It never changes a result.
    */
-  preview(lines: readonly Bytes[], source: Bytes, added: NamedValues, patterns: readonly Lookahead[]): void;
+  preview(lines: readonly Bytes[], source: Bytes, added: NamedValues, patterns: readonly PreviewPattern[]): void;
   /** The same hint for single calls. */
-  previewCalls(calls: readonly EarlyCall[]): Tally;
+  previewCalls(calls: readonly PreviewCall[]): PreviewHits;
   /** Calls in scalar context, and gives Perl's truth. */
   test(code: PerlFunction, args: readonly PerlArgument[]): boolean;
   /** Calls in list context, and joins the results with newlines. */

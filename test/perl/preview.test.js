@@ -35,11 +35,11 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
       { kind: 'text', text: '900' },
     ];
     const lines = numbered(1000);
-    const followers = [
+    const contextCalls = [
       { code: even, parameters: ENTRY },
       { code: large, parameters },
     ];
-    perl.preview(lines, 'log', ADDED, [{ code, aliases: [], followers }]);
+    perl.preview(lines, 'log', ADDED, [{ code, aliases: [], contextCalls }]);
     const trips = vi.spyOn(Session.prototype, 'ask');
     const picked = lines.filter((line) => {
       const found = perl.match(code, [line, 'log']);
@@ -60,7 +60,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
         'sub { use warnings; $_[0] =~ /n=(\\S+)/; return { n => $1 + 0, none => undef } }',
         'sub { $_[0] .= "!"; return { n => length $_[0], t => time } }',
       ].map((source) => perl.compile(source)),
-      followers: [
+      contextCalls: [
         'sub { $_[0]{deep}{er} }',
         'sub { keys %{ $_[0] } > 3 }',
         'sub { $_[0]{n} * 3 == 1 }',
@@ -70,7 +70,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
     }));
     const line = fc.constantFrom('n=0', 'n=1', 'n=1x', 'n=2 m=\x01', 'none', '', 'n=3 \0');
     const step = fc.record({ line, fate: fc.constantFrom('once', 'once', 'skip', 'twice', 'rewrite', 'edit') });
-    const play = ({ perl, patterns, followers }, steps) =>
+    const play = ({ perl, patterns, contextCalls }, steps) =>
       steps.flatMap(({ line, fate }, second) => {
         perl.now = second;
         const texts = { skip: [], twice: [line, line], rewrite: [`n=7 ${line}`] }[fate] ?? [line];
@@ -80,23 +80,23 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
             if (typeof found !== 'object' || !found) return found;
             const entry = entryOf(found, text);
             if (fate === 'edit') entry.set('n', '0');
-            return [found, followers.map((follower) => outcome(() => perl.test(follower, [entry])))];
+            return [found, contextCalls.map((contextCall) => outcome(() => perl.test(contextCall, [entry])))];
           }),
         );
       });
-    // With no time seen to pass, no pattern is rested for being slow.
+    // With no time seen to pass, no pattern backs off for being slow.
     const clock = vi.spyOn(performance, 'now').mockReturnValue(0);
     onTestFinished(() => clock.mockRestore());
     const [ahead, plain] = hosts;
-    const followers = ahead.followers.map((code) => ({ code, parameters: ENTRY }));
-    const lookaheads = ahead.patterns.map((code) => ({ code, aliases: [], followers }));
+    const contextCalls = ahead.contextCalls.map((code) => ({ code, parameters: ENTRY }));
+    const previewed = ahead.patterns.map((code) => ({ code, aliases: [], contextCalls }));
     fc.assert(
       fc.property(fc.array(step, { minLength: 4, maxLength: 12 }), (steps) => {
         ahead.perl.preview(
           steps.map(({ line }) => line),
           'log',
           ADDED,
-          lookaheads,
+          previewed,
         );
         expect(play(ahead, steps)).toEqual(play(plain, steps));
       }),
@@ -109,16 +109,16 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
     const { perl, run, logged } = open();
     run('$kept = 1');
     const code = perl.compile('sub { 1 while $_[0] eq "n=3"; $_[0] }');
-    perl.preview(numbered(8), 'log', ADDED, [{ code, aliases: [], followers: [] }]);
+    perl.preview(numbered(8), 'log', ADDED, [{ code, aliases: [], contextCalls: [] }]);
     expect(['n=1', 'n=5'].map((line) => perl.match(code, [line, 'log'])[1])).toEqual(['n=1', 'n=5']);
     expect(run('$kept')).toBe('1');
     expect(logged).toEqual([expect.stringMatching(/^5 pure Perl now runs line by line/)]);
   });
 
-  test('impure patterns do not run early', () => {
+  test('impure patterns are not previewed', () => {
     const { perl, run } = open();
     const code = perl.compile('sub { ++$calls }');
-    perl.preview(numbered(8), 'log', ADDED, [{ code, aliases: [], followers: [] }]);
+    perl.preview(numbered(8), 'log', ADDED, [{ code, aliases: [], contextCalls: [] }]);
     expect([perl.match(code, ['n=4', 'log'])[1], run('$calls')]).toEqual(['1', '1']);
   });
 
@@ -127,7 +127,7 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('running pure patterns ahead of 
     const lines = numbered(600);
     for (const step of ['1', '1', 'kill "KILL", $$', '1']) {
       const code = perl.compile(FIELDS);
-      perl.preview(lines, 'log', ADDED, [{ code, aliases: [], followers: [] }]);
+      perl.preview(lines, 'log', ADDED, [{ code, aliases: [], contextCalls: [] }]);
       outcome(() => run(step));
       expect(lines.map((line) => `n=${perl.match(code, [line, 'log']).get('n')}`)).toEqual(lines);
     }

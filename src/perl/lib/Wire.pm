@@ -30,10 +30,10 @@ sub text {
 
 # Gives the next request's fields, or nothing once Secant has gone.
 sub receive {
-    my ($channel) = @_;
+    my ($socket) = @_;
     my ($message, $size) = ('');
     until (defined $size && length $message >= $size) {
-        my $count = sysread $channel, $message, defined $size ? $size - length $message : 8192, length $message;
+        my $count = sysread $socket, $message, defined $size ? $size - length $message : 8192, length $message;
         next if !defined $count && $! == $EINTR;
         return unless $count;
         $size //= 4 + unpack 'N', $message if length $message >= 4;
@@ -45,10 +45,10 @@ sub receive {
 }
 
 sub send {
-    my $channel = $_[0];
+    my $socket = $_[0];
     my $message = pack 'N/a*', $_[1];
     for (my $sent = 0; $sent < length $message;) {
-        my $count = syswrite $channel, $message, length $message, $sent;
+        my $count = syswrite $socket, $message, length $message, $sent;
         return unless defined $count || $! == $EINTR;
         $sent += $count;
     }

@@ -24,7 +24,7 @@ my $PRELOADED =
     qr/\b(POSIX|Socket|Fcntl|Carp|Symbol|File::Basename|IO::Handle|JSON::PP|List::Util|Scalar::Util|Sys::Syslog)\b/;
 
 our %functions;
-my (%programs, $channel, $scout, $pid, $running, $overdue, $modules, $names);
+my (%programs, $socket, $preview_socket, $pid, $running, $overdue, $modules, $names);
 
 sub part { require "$Secant::folder/$_[0].pm" }
 
@@ -114,7 +114,7 @@ our %handlers = (
     modules => sub { part('Globals'); Secant::Globals::load_modules(@{ $_[0] }); '' },
     save    => sub { part('Globals'); Secant::Wire::field(Secant::Globals::save()) },
     restore => sub { part('Globals'); Secant::Globals::restore($_[0][0]); '' },
-    scout   => sub { part('Scout');   Secant::Scout::start($scout); '' },
+    preview => sub { part('Preview'); Secant::Preview::start($preview_socket); '' },
     quit    => sub { exit 0 },
 );
 
@@ -158,25 +158,25 @@ sub answer {
 }
 
 sub serve {
-    ($channel, $scout) = @_;
+    ($socket, $preview_socket) = @_;
     ($pid, $0) = ($$, 'secant: perl');
     $SIG{URG}      = \&interrupt;
     $SIG{__WARN__} = sub { Secant::Notes::message(3, "Perl warns: $_[0]") };
     Secant::Notes::capture_output();
     $modules = keys %INC;
-    Secant::Wire::send($channel, 'ready');
-    while (my $request = Secant::Wire::receive($channel)) { Secant::Wire::send($channel, answer($request)) }
+    Secant::Wire::send($socket, 'ready');
+    while (my $request = Secant::Wire::receive($socket)) { Secant::Wire::send($socket, answer($request)) }
     exit 0;
 }
 
 # Compiled before the rules' own END blocks, so it runs after them.
 END {
-    if ($channel && $$ == $pid) {
+    if ($socket && $$ == $pid) {
         my $status = $?;
         select STDOUT;
         $| = 1;
         Secant::Notes::collect_output();
-        Secant::Wire::send($channel, join "\0", 'exit', Secant::Notes::take(), $status & 255);
+        Secant::Wire::send($socket, join "\0", 'exit', Secant::Notes::take(), $status & 255);
     }
 }
 

@@ -1,6 +1,6 @@
 # Starts the interpreter that runs the rules' Perl code, and stays beside it as its guard.
-# Descriptor 3 carries requests and replies. Descriptor 4 is the lifeline, which closes when Secant ends.
-# Descriptor 5 is for Scout.pm.
+# Descriptor 3 carries requests and replies. Descriptor 4 is the control socket, which closes when Secant ends.
+# Descriptor 5 is for Preview.pm.
 package Secant::Guard;
 
 # First in the file, so that the rules' code sees no pragma and no lexical variable.
@@ -8,13 +8,13 @@ sub Secant::evaluate { eval "package main::SEC;\n#line 1 \"rule code\"\n" . shif
 
 use strict;
 
-my $PATIENCE_SECONDS = 1;
+my $GRACE_SECONDS = 1;
 my $NO_HANG          = 1;
 
 ($Secant::folder = __FILE__) =~ s{/[^/]*\z}{};
 
 # Perl closes these on exec, and the low numbers are left to the rules' code.
-my ($channel, $lifeline, $scout) = map {
+my ($socket, $control, $preview_socket) = map {
     open(my $given, '+<&=', $_)     or die "secant: this program is not meant to be run by hand\n";
     open(my $copy,  '+<&',  $given) or die "secant: cannot copy a descriptor: $!\n";
     binmode $copy;
@@ -44,9 +44,9 @@ if (my $secant = shift @ARGV) {
 my $worker = fork // die "secant: cannot start Perl: $!\n";
 if (!$worker) {
     $owner = $$;
-    close $lifeline;
+    close $control;
     require "$Secant::folder/Worker.pm";
-    Secant::Worker::serve($channel, $scout);
+    Secant::Worker::serve($socket, $preview_socket);
 }
 
 $0 = 'secant: perl guard';
@@ -58,14 +58,14 @@ until (waitpid($worker, $NO_HANG)) {
         select undef, undef, undef, 0.01;
         next;
     }
-    vec(my $ready = '', fileno $lifeline, 1) = 1;
+    vec(my $ready = '', fileno $control, 1) = 1;
     next if select($ready, undef, undef, 0.5) <= 0;
     my $orders = '';
-    if    (!sysread $lifeline, $orders, 64) { $deadline = $PATIENCE_SECONDS }
+    if    (!sysread $control, $orders, 64) { $deadline = $GRACE_SECONDS }
     elsif ($orders =~ /k/)                  { $deadline = 0 }
     else                                    { kill 'URG', $worker }
 }
-syswrite $lifeline, $?;
+syswrite $control, $?;
 
 # Unlike close, this reaches Secant even while a fork of the interpreter holds the socket.
-shutdown $channel, 2;
+shutdown $socket, 2;

@@ -1,10 +1,10 @@
 import { asBytes, type Bytes, bytes, EMPTY, fromBytes } from '../../base/text.js';
 import { PerlError } from '../../rules/perl.js';
-import { FIRST_MARK, type Guard, type Slot } from './scan.js';
+import { FIRST_PLACEHOLDER, type Guard, type Placement } from './scan.js';
 
 /** lib/Purity.pm knows this prefix. */
 const VARIABLE = '_secant_';
-const MARKS = /[^\x00-\xff]/g;
+const PLACEHOLDERS = /[^\x00-\xff]/g;
 const LONGEST_ARITHMETIC = 200;
 const MOST_SHELL_WORDS = 1000;
 
@@ -50,7 +50,7 @@ export function literalOf(value: Bytes): string {
   return `"${escapeAll(value)}"`;
 }
 
-/** Gives each slot of one run its source text, and collects the values that this text refers to. */
+/** Gives each placement of one run its source text, and collects the values that this text refers to. */
 export class Binding {
   readonly passed: Bytes[] = [];
   readonly exported: [string, Bytes][] = [];
@@ -63,23 +63,24 @@ export class Binding {
     return `my (${this.passed.map((_, index) => `$${VARIABLE}${index}`).join(',')}) = (${list}); ${this.numbers}(); `;
   }
 
-  fill(slot: Slot): string {
-    const filled = slot.text.replace(MARKS, (mark) => {
-      const value = this.values[mark.charCodeAt(0) - FIRST_MARK] ?? EMPTY;
-      if (slot.guard && !ALLOWED[slot.guard].accepts(value)) throw refusal(value, ALLOWED[slot.guard].role);
+  fill(placement: Placement): string {
+    const filled = placement.text.replace(PLACEHOLDERS, (placeholder) => {
+      const value = this.values[placeholder.charCodeAt(0) - FIRST_PLACEHOLDER] ?? EMPTY;
+      if (placement.guard && !ALLOWED[placement.guard].accepts(value))
+        throw refusal(value, ALLOWED[placement.guard].role);
       return value;
     });
     const text = asBytes(filled);
-    switch (slot.place) {
+    switch (placement.place) {
       case 'term':
-        return this.term(text, slot);
+        return this.term(text, placement);
       case 'variable':
       case 'stringVariable':
-        return this.variableName(text, slot);
+        return this.variableName(text, placement);
       case 'function':
       case 'method':
         // The rule has named a family of its own functions: no built-in has an underscore after a letter.
-        if (/^(?:\w+::)*[a-zA-Z]\w*_/.test(slot.text) && /^(?:\w|::)+$/.test(text)) return text;
+        if (/^(?:\w+::)*[a-zA-Z]\w*_/.test(placement.text) && /^(?:\w|::)+$/.test(text)) return text;
         throw refusal(text, 'the name of a function');
       case 'string':
         return this.pass(text);
@@ -91,7 +92,7 @@ export class Binding {
         if (/^[\w .,:]*$/.test(text)) return text;
         throw refusal(text, 'part of the code');
       default:
-        return this.pass(SHELL_SAFE.test(text) ? text : this.shellReference(text, slot));
+        return this.pass(SHELL_SAFE.test(text) ? text : this.shellReference(text, placement));
     }
   }
 
@@ -99,13 +100,13 @@ export class Binding {
     return `\${${VARIABLE}${this.passed.push(value) - 1}}`;
   }
 
-  private term(text: Bytes, slot: Slot): string {
+  private term(text: Bytes, placement: Placement): string {
     const isPlain = PLAIN_INTEGER.test(text) || PLAIN_FRACTION.test(text);
     if (!isPlain && (text === '' || isArithmetic(text))) return text;
     // A dot between two values is a decimal point only if they make a number.
-    if (!isPlain && slot.text.includes('.')) {
-      const parts = slot.text.split('.');
-      return parts.map((part) => this.fill({ ...slot, text: part })).join(' . ');
+    if (!isPlain && placement.text.includes('.')) {
+      const parts = placement.text.split('.');
+      return parts.map((part) => this.fill({ ...placement, text: part })).join(' . ');
     }
     const variable = `$${VARIABLE}${this.passed.push(text) - 1}`;
     if (isPlain) this.numbers += `${variable} += 0; `;
@@ -113,9 +114,9 @@ export class Binding {
     return `do{${variable}}`;
   }
 
-  private variableName(name: Bytes, slot: Slot): string {
+  private variableName(name: Bytes, placement: Placement): string {
     if (/^[a-zA-Z]\w*$/.test(name) && !PERLS_OWN.test(name)) return name;
-    const prefix = /^(?:\w|::)*/.exec(slot.text)?.[0] ?? '';
+    const prefix = /^(?:\w|::)*/.exec(placement.text)?.[0] ?? '';
     if (!/\w$/.test(prefix)) throw refusal(name, 'the name of a variable');
     if (/^\w*$/.test(name.slice(prefix.length)) && !PERLS_OWN.test(name)) return name;
     // Package separators would let the name leave the family that the rule chose.
@@ -123,14 +124,14 @@ export class Binding {
   }
 
   /** The shell expands a variable without parsing what it holds. Unquoted text still splits into words. */
-  private shellReference(text: Bytes, slot: Slot): Bytes {
+  private shellReference(text: Bytes, placement: Placement): Bytes {
     const reference = (value: Bytes) => {
       const name = `SECANT_VALUE_${this.exported.length}`;
       this.exported.push([name, value]);
       return asBytes(`\${${name}}`);
     };
-    if (slot.place === 'shellDouble') return reference(text);
-    if (slot.place === 'shellSingle') return bytes`'"${reference(text)}"'`;
+    if (placement.place === 'shellDouble') return reference(text);
+    if (placement.place === 'shellSingle') return bytes`'"${reference(text)}"'`;
     if (text.split(/[ \t\n]+/).length > MOST_SHELL_WORDS) throw refusal(text, 'too many words of a shell command');
     return text.replace(/[ \t\n]+/g, ' ').replace(/[^ ]+/g, (word) => bytes`"${reference(word)}"`);
   }

@@ -2,10 +2,10 @@
  * Finds where in Perl code each value stands. Only perl can parse Perl, so safety does not rest on this scanner:
  * log text reaches the code in variables, and a wrong guess gives a wrong result or a syntax error, but runs nothing.
  *
- * The code's own text is bytes, so value number n is marked by the character 256 + n.
+ * The code's own text is bytes, so the character 256 + n is the placeholder of value number n.
  */
-export const FIRST_MARK = 256;
-const MARK = /[^\x00-\xff]/;
+export const FIRST_PLACEHOLDER = 256;
+const PLACEHOLDER = /[^\x00-\xff]/;
 
 export type Place =
   | 'term'
@@ -24,15 +24,15 @@ export type Place =
 /** Perl itself reads the enclosing string again: as code, as a command, or as a file name that may be a command. */
 export type Guard = 'code' | 'command' | 'path';
 
-/** `text` holds one mark, or a whole word with marks in it. */
-export interface Slot {
+/** `text` holds one placeholder, or a whole word with placeholders in it. */
+export interface Placement {
   readonly place: Place;
   readonly text: string;
   readonly guard: Guard | undefined;
 }
 
-/** Source text, or a place for values. Like all marked code it is a plain string until the marks are filled. */
-export type Piece = string | Slot;
+/** Source text, or a place for values. Code is a plain string, not bytes, until its placeholders are filled. */
+export type Piece = string | Placement;
 
 type Quoting = 'string' | 'regex' | 'shell';
 
@@ -74,7 +74,7 @@ function closerOf(text: string, open: number): number {
   return text.length;
 }
 
-function markEach(body: string, place: Place, guard: Guard | undefined): Piece[] {
+function placeEach(body: string, place: Place, guard: Guard | undefined): Piece[] {
   return body.split(/\\?([^\x00-\xff])/).map((text, index) => (index % 2 ? { place, text, guard } : text));
 }
 
@@ -92,7 +92,7 @@ function scanInterpolated(body: string, delimiter: string, quoting: Quoting, gua
   const nestedCode = (open: number) => {
     const close = closerOf(body, open);
     const inner = body.slice(open + 1, close);
-    const code = MARK.test(inner) ? scanCode(inner.replaceAll(`\\${delimiter}`, delimiter), guard) : undefined;
+    const code = PLACEHOLDER.test(inner) ? scanCode(inner.replaceAll(`\\${delimiter}`, delimiter), guard) : undefined;
     const protect = (piece: Piece) =>
       typeof piece === 'string' && !CLOSERS[delimiter] ? piece.replaceAll(delimiter, `\\${delimiter}`) : piece;
     pieces.push(body.slice(at, open + 1), ...(code?.map(protect) ?? [inner]), body.charAt(close));
@@ -101,26 +101,26 @@ function scanInterpolated(body: string, delimiter: string, quoting: Quoting, gua
   while (at < body.length) {
     const char = body.charAt(at);
     const next = body.charAt(at + 1);
-    if (MARK.test(char)) {
+    if (PLACEHOLDER.test(char)) {
       const literal = quoting === 'string' || quotesMeta;
       const place = literal ? 'string' : quoting === 'regex' ? 'regex' : shellPlace(body.slice(0, at));
       pieces.push({ place, text: char, guard: quoting === 'shell' ? undefined : guard });
       at++;
     } else if (char === '\\') {
       if (next === 'Q' || next === 'E') quotesMeta = next === 'Q';
-      if (MARK.test(next)) at++;
+      if (PLACEHOLDER.test(next)) at++;
       else {
         pieces.push(char + next);
         at += 2;
       }
-    } else if (char === '@' && MARK.test(next)) {
+    } else if (char === '@' && PLACEHOLDER.test(next)) {
       pieces.push('\\@');
       at++;
     } else if ((char === '$' || char === '@') && (next === '{' || matchAt(NAME, body, at + 1))) {
       const name = matchAt(NAME, body, at + 1);
       if (!name) nestedCode(at + 1);
       else {
-        pieces.push(char, MARK.test(name) ? { place: 'stringVariable', text: name, guard } : name);
+        pieces.push(char, PLACEHOLDER.test(name) ? { place: 'stringVariable', text: name, guard } : name);
         at += 1 + name.length;
       }
       const subscript = quoting === 'regex' ? /->[[{]|\{/y : /(?:->)?[[{]/y;
@@ -140,7 +140,8 @@ function scanLiteral(body: string, delimiter: string, quoting: Quoting, guard: G
   const special = ['\\', delimiter, CLOSERS[delimiter]];
   const text = body.replace(/\\(.)/gs, (pair, char: string) => (special.includes(char) ? char : pair));
   const pieces = [...text].map((char, at): Piece => {
-    if (!MARK.test(char)) return /[\w ]/.test(char) ? char : `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`;
+    if (!PLACEHOLDER.test(char))
+      return /[\w ]/.test(char) ? char : `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`;
     return quoting === 'shell'
       ? { place: shellPlace(text.slice(0, at)), text: char, guard: undefined }
       : { place: 'string', text: char, guard };
@@ -174,7 +175,7 @@ class CodeScanner {
   }
 
   private take(text: string, expectsTerm: boolean, place?: Place): void {
-    this.pieces.push(place && MARK.test(text) ? { place, text, guard: this.guard } : text);
+    this.pieces.push(place && PLACEHOLDER.test(text) ? { place, text, guard: this.guard } : text);
     this.at += text.length;
     this.expectsTerm = expectsTerm;
   }
@@ -207,7 +208,7 @@ class CodeScanner {
     if (!this.expectsTerm && !isMethod && /^x[^\x00-\xff]/.test(word)) {
       this.take('x', true);
       this.pieces.push(' ');
-    } else if (MARK.test(word)) {
+    } else if (PLACEHOLDER.test(word)) {
       this.take(word, false, isMethod ? 'method' : this.peek(/\s*\(/y, word.length) ? 'function' : 'term');
     } else if (isKey || before.endsWith('->')) this.take(word, false);
     else if (QUOTE_WORD.test(word)) this.quote(word, word + this.peek(/\s*/y, word.length));
@@ -252,8 +253,9 @@ class CodeScanner {
 
     const whole = code.slice(start, this.at);
     if (/(?<!\\)[$@][\w{]/.test(whole) && kind !== 'q') this.noteVariable(kind === 'qx' ? 'command' : this.guard);
-    if (!MARK.test(whole)) this.pieces.push(whole);
-    else if (end >= code.length || MARK.test(delimiter)) this.pieces.push(...markEach(whole, 'string', this.guard));
+    if (!PLACEHOLDER.test(whole)) this.pieces.push(whole);
+    else if (end >= code.length || PLACEHOLDER.test(delimiter))
+      this.pieces.push(...placeEach(whole, 'string', this.guard));
     else if (kind === 'q' || kind === 'qw' || (kind === 'qx' && delimiter === "'")) {
       const quoting = kind === 'qx' || (kind === 'q' && this.guard === 'command') ? 'shell' : 'string';
       const literal = scanLiteral(code.slice(open + 1, close), delimiter, quoting, this.guard);
@@ -274,14 +276,14 @@ class CodeScanner {
     if (kind === 'glob') return scanInterpolated(body, delimiter, 'string', guard ?? 'path');
     if (kind === 'qx') return scanInterpolated(body, delimiter, 'shell', guard);
     if (kind === 'qq') return scanInterpolated(body, delimiter, guard === 'command' ? 'shell' : 'string', guard);
-    if (kind === 'tr' || kind === 'y') return markEach(body, delimiter === "'" ? 'word' : 'escaped', guard);
-    return delimiter === "'" ? markEach(body, 'escaped', guard) : scanInterpolated(body, delimiter, 'regex', guard);
+    if (kind === 'tr' || kind === 'y') return placeEach(body, delimiter === "'" ? 'word' : 'escaped', guard);
+    return delimiter === "'" ? placeEach(body, 'escaped', guard) : scanInterpolated(body, delimiter, 'regex', guard);
   }
 
   private replacement(kind: string, body: string, delimiter: string, flags: string): Piece[] {
     if (kind !== 's') return this.body(kind, body, delimiter);
     if (flags.includes('e')) return scanCode(body, /e.*e/.test(flags) ? 'code' : this.guard);
-    if (delimiter === "'") return markEach(body, 'word', this.guard);
+    if (delimiter === "'") return placeEach(body, 'word', this.guard);
     return scanInterpolated(body, delimiter, 'string', this.guard);
   }
 }

@@ -1,6 +1,6 @@
 import { asBytes, type Bytes, bytes, type Fragment, WIDE } from '../../base/text.js';
 import { Binding, literalOf } from './binding.js';
-import { FIRST_MARK, type Piece, scanCode } from './scan.js';
+import { FIRST_PLACEHOLDER, type Piece, scanCode } from './scan.js';
 
 /** Code that is ready to run. Its source takes `values` from `@_`. */
 export interface Program {
@@ -26,7 +26,7 @@ const NOT_REUSABLE =
   /\bstate\s*[$@%(]|__(?:END|DATA)__|\bm\?|[/}!|#)][a-z]{0,3}o[a-z]{0,3}(?<=\W[msixpogce]+)\b|^[^{]*\}/;
 
 /** The code of an `eval` action or `=( )` operand, with holes for its values. */
-export class Template {
+export class CodeTemplate {
   /** Unknown until someone asks. */
   pure: boolean | undefined;
   repeatable = false;
@@ -35,12 +35,12 @@ export class Template {
   private readonly pieces: readonly Piece[];
 
   constructor(
-    marked: string,
+    skeleton: string,
     private readonly holes: number,
   ) {
-    this.pieces = holes === 0 ? [marked] : scanCode(marked);
-    this.declares = DECLARES.test(marked);
-    this.reusable = !this.declares && !NOT_REUSABLE.test(marked);
+    this.pieces = holes === 0 ? [skeleton] : scanCode(skeleton);
+    this.declares = DECLARES.test(skeleton);
+    this.reusable = !this.declares && !NOT_REUSABLE.test(skeleton);
   }
 
   bind(values: readonly Bytes[]): Program {
@@ -68,22 +68,22 @@ export class Template {
 }
 
 /** Scans each piece of code once, however often it runs. */
-export class Templates {
-  private readonly known = new Map<string, Template>();
+export class CodeTemplates {
+  private readonly known = new Map<string, CodeTemplate>();
 
-  of(code: readonly Fragment[]): Template {
-    let marked = '';
+  of(code: readonly Fragment[]): CodeTemplate {
+    let skeleton = '';
     let holes = 0;
     for (const fragment of code) {
-      marked += typeof fragment === 'string' ? fragment : String.fromCharCode(FIRST_MARK + holes++);
+      skeleton += typeof fragment === 'string' ? fragment : String.fromCharCode(FIRST_PLACEHOLDER + holes++);
     }
-    // With raw substitution there are no holes, and the text may hold wide characters that are not marks.
-    if (holes === 0 && WIDE.test(marked)) return new Template(marked, 0);
-    let template = this.known.get(marked);
+    // With raw substitution there are no holes, and the text may hold wide characters that are not placeholders.
+    if (holes === 0 && WIDE.test(skeleton)) return new CodeTemplate(skeleton, 0);
+    let template = this.known.get(skeleton);
     if (!template) {
       if (this.known.size >= MOST_TEMPLATES) this.evict();
-      template = new Template(marked, holes);
-      this.known.set(marked, template);
+      template = new CodeTemplate(skeleton, holes);
+      this.known.set(skeleton, template);
     }
     return template;
   }
@@ -96,7 +96,7 @@ export class Templates {
 
   /** Pure code stays, since only the loader asks about purity. */
   private evict(): void {
-    for (const [marked, template] of this.known) if (!template.pure) this.known.delete(marked);
+    for (const [skeleton, template] of this.known) if (!template.pure) this.known.delete(skeleton);
     if (this.known.size >= MOST_TEMPLATES) this.known.clear();
   }
 }

@@ -1,12 +1,12 @@
 import { asBytes, type Bytes } from '../../base/text.js';
-import type { ClosingLead } from './closing-lead.js';
-import { ClosingRoute, MOST_TUPLES } from './closing-route.js';
+import { ClosingPath, MOST_TUPLES } from './closing-path.js';
+import type { ClosingPrefix } from './closing-prefix.js';
 import { lowerAscii } from './letter-case.js';
 import type { Values } from './matcher/matcher.js';
 import { bytesOf, widthOf } from './measure.js';
 import { contains, type Hole, type Node, type Pattern, sequenceOf, spineOf } from './tree.js';
 
-const MOST_ROUTES = 32;
+const MOST_PATHS = 32;
 /** A hole with an open end multiplies the tuples by the length of a word. */
 const MOST_OPEN_ENDS = 2;
 
@@ -16,7 +16,7 @@ type Spine = readonly Node[];
 export class ClosingIndex {
   /** Whether candidates are the values themselves. If not, they are in lower case. */
   readonly exact: boolean;
-  private readonly routes: readonly ClosingRoute[];
+  private readonly paths: readonly ClosingPath[];
 
   private constructor(
     private readonly spines: readonly Spine[],
@@ -24,17 +24,17 @@ export class ClosingIndex {
     readonly holes: readonly number[],
     /** Whether each of them has a fixed start and end, so that a normal line gives one candidate. */
     readonly delimited: boolean,
-    private readonly lead: ClosingLead | undefined,
+    private readonly prefix: ClosingPrefix | undefined,
   ) {
     const isFolded = (node: Node): boolean => node.kind === 'hole' && node.ignoreCase && holes.includes(node.hole);
     this.exact = !spines.some((spine) => spine.some(isFolded));
-    this.routes = spines.map((spine) => {
+    this.paths = spines.map((spine) => {
       const places = holes.map((hole) => bestPlace(spine, hole).place);
-      return new ClosingRoute(spine, places, !this.exact);
+      return new ClosingPath(spine, places, !this.exact);
     });
   }
 
-  static of(pattern: Pattern, lead?: ClosingLead): ClosingIndex | undefined {
+  static of(pattern: Pattern, prefix?: ClosingPrefix): ClosingIndex | undefined {
     if (pattern.hasVerbs) return undefined;
     const spines = spinesOf(pattern.root);
     const numbers = new Set(spines[0]?.flatMap((node) => (node.kind === 'hole' ? [node.hole] : [])));
@@ -50,7 +50,7 @@ export class ClosingIndex {
       openSoFar += open;
     }
     holes.sort((a, b) => a - b);
-    return holes.length > 0 ? new ClosingIndex(spines, holes, openSoFar === 0, lead) : undefined;
+    return holes.length > 0 ? new ClosingIndex(spines, holes, openSoFar === 0, prefix) : undefined;
   }
 
   /** Whether the pattern leaves it open where the value of a hole of the key starts (-1) or ends (1). */
@@ -66,13 +66,13 @@ export class ClosingIndex {
 
   /** Every tuple of values that could match, by hole number, each with a key of its own. Undefined if too many. */
   candidates(text: Bytes): readonly (readonly Bytes[])[] | undefined {
-    const { routes } = this;
-    const values = this.lead?.valuesIn(text);
+    const { paths } = this;
+    const values = this.prefix?.valuesIn(text);
     if (values !== undefined) return values ? [values] : [];
-    if (routes.length === 1) return routes[0]?.tuplesIn(text);
+    if (paths.length === 1) return paths[0]?.tuplesIn(text);
     const byKey = new Map<Bytes, readonly Bytes[]>();
-    for (const route of routes) {
-      const tuples = route.tuplesIn(text);
+    for (const path of paths) {
+      const tuples = path.tuplesIn(text);
       if (!tuples || byKey.size + tuples.length > MOST_TUPLES) return undefined;
       for (const tuple of tuples) byKey.set(this.keyOf(tuple), tuple);
     }
@@ -89,7 +89,7 @@ function spinesOf(root: Node): Spine[] {
     const spine = spines[i] as Spine;
     const at = spine.findIndex(forksHoles);
     const fork = spine[at];
-    if (fork?.kind === 'choice' && spines.length + fork.items.length - 1 <= MOST_ROUTES) {
+    if (fork?.kind === 'choice' && spines.length + fork.items.length - 1 <= MOST_PATHS) {
       spines.splice(i, 1, ...fork.items.map((item) => flat(spine.with(at, item))));
     } else i++;
   }

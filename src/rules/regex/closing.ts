@@ -1,7 +1,7 @@
 import { asBytes, type Bytes, EMPTY, joinBytes, toBytes } from '../../base/text.js';
 import { ByteSet } from './byte-set.js';
 import { ClosingIndex } from './closing-index.js';
-import { ClosingLead } from './closing-lead.js';
+import { ClosingPrefix } from './closing-prefix.js';
 import { RegexSyntaxError } from './errors.js';
 import { type Literals, requiredLiterals } from './literals.js';
 import { type Captured, Matcher, type Values } from './matcher/matcher.js';
@@ -44,13 +44,13 @@ export function compileClosing(parts: readonly ClosingPart[], options: ClosingOp
   const pattern = options.kind === 'regex' ? parseWithHoles(parts, holeOf) : substringPattern(parts, holeOf);
   if (!pattern) return compiledForEach(parts, options);
   const timeoutSeconds = options.timeoutSeconds ?? DEFAULT_TIMEOUT_SECONDS;
-  const lead = ClosingLead.of(pattern, timeoutSeconds);
+  const prefix = ClosingPrefix.of(pattern, timeoutSeconds);
   const common = {
     pattern,
     groups: pattern.groups,
     names: pattern.names,
     ...requiredLiterals(pattern),
-    index: ClosingIndex.of(pattern, lead),
+    index: ClosingIndex.of(pattern, prefix),
     faultOf: () => undefined,
   };
   if (parts.every((part) => typeof part === 'string')) {
@@ -62,7 +62,7 @@ export function compileClosing(parts: readonly ClosingPart[], options: ClosingOp
   }
   const matcher = new Matcher(trimmed(pattern), timeoutSeconds);
   const exec = (values: Values, text: Bytes): Captured | null => {
-    const quick = lead?.exec(values, text);
+    const quick = prefix?.exec(values, text);
     return quick === undefined ? matcher.exec(text, 0, values) : quick;
   };
   return { exec, ...common };

@@ -1,17 +1,17 @@
 import { type Bytes, bytes, EMPTY, type Fragment, textOf } from '../../../base/text.js';
 import type { NamedValues } from '../../../events/event.js';
 import { type Condition, operandsOf, type PerlCall, type Rule } from '../../../rules/model.js';
-import type { EarlyCall, Perl, Tally } from '../../../rules/perl.js';
+import type { Perl, PreviewCall, PreviewHits } from '../../../rules/perl.js';
 import { type Regex, RegexLimitError } from '../../../rules/regex/index.js';
 import { constantOf, type Template } from '../../../rules/template.js';
 
 type Fill = (variables: NamedValues) => Fragment[];
-type Site = (variables: NamedValues) => EarlyCall;
+type Site = (variables: NamedValues) => PreviewCall;
 
 /** Matching a line twice pays only if the calls that it saves are not much rarer than the lines. */
 const LINES_FOR_A_CALL = 40;
-const CALLS_FOR_A_USE = 3;
-const LONGEST_REST = 256;
+const CALLS_FOR_A_HIT = 3;
+const LONGEST_BACKOFF = 256;
 
 /** Gives undefined for a template that reads more than the match variables. */
 function compileFill(template: Template, rule: Rule): Fill | undefined {
@@ -58,11 +58,11 @@ function sitesOf(rule: Rule, condition: Condition, entry: string | undefined, pe
 }
 
 /** Matches a regex ahead of the engine, to learn the arguments of the Perl that follows it. */
-export class EarlyCaller {
-  private last: { readonly tally: Tally; readonly calls: number } | undefined;
+export class CallPreview {
+  private last: { readonly hits: PreviewHits; readonly calls: number } | undefined;
   /** Batches to sit out, and how many that was the last time. */
-  private rest = 0;
-  private restLength = 1;
+  private toSkip = 0;
+  private backoff = 1;
 
   constructor(
     private readonly regex: Regex,
@@ -72,9 +72,9 @@ export class EarlyCaller {
   ) {}
 
   run(lines: readonly Bytes[], added: NamedValues): void {
-    if (this.last) this.review(this.last.tally.used * CALLS_FOR_A_USE >= this.last.calls);
-    if (this.rest-- > 0) return;
-    const calls: EarlyCall[] = [];
+    if (this.last) this.review(this.last.hits.count * CALLS_FOR_A_HIT >= this.last.calls);
+    if (this.toSkip-- > 0) return;
+    const calls: PreviewCall[] = [];
     try {
       for (const line of lines) {
         const groups = this.regex.exec(line);
@@ -85,17 +85,17 @@ export class EarlyCaller {
     } catch (error) {
       // The engine reports it, if the line gets this far.
       if (!(error instanceof RegexLimitError)) throw error;
-      this.restLength = LONGEST_REST;
+      this.backoff = LONGEST_BACKOFF;
       calls.length = 0;
     }
     if (calls.length * LINES_FOR_A_CALL < lines.length) this.review(false);
-    else this.last = { tally: this.perl.previewCalls(calls), calls: calls.length };
+    else this.last = { hits: this.perl.previewCalls(calls), calls: calls.length };
   }
 
   private review(paid: boolean): void {
     this.last = undefined;
-    this.rest = paid ? 0 : this.restLength;
-    this.restLength = paid ? 1 : Math.min(2 * this.restLength, LONGEST_REST);
+    this.toSkip = paid ? 0 : this.backoff;
+    this.backoff = paid ? 1 : Math.min(2 * this.backoff, LONGEST_BACKOFF);
   }
 
   /** In the order in which the engine fills a cached match. */
@@ -113,7 +113,7 @@ export class EarlyCaller {
   }
 }
 
-export function earlyCallersOf(rules: readonly Rule[], perl: Perl): EarlyCaller[] {
+export function callPreviewsOf(rules: readonly Rule[], perl: Perl): CallPreview[] {
   const triggers = rules.flatMap((rule) => rule.triggers.map((trigger) => ({ rule, trigger })));
   const readers = triggers.filter(
     ({ trigger }) => trigger.pattern.matcher.entry !== undefined && !trigger.pattern.negated,
@@ -124,6 +124,6 @@ export function earlyCallersOf(rules: readonly Rule[], perl: Perl): EarlyCaller[
     const entry = varmap?.entry;
     const users = [{ rule, trigger }, ...readers.filter((reader) => reader.trigger.pattern.matcher.entry === entry)];
     const sites = users.flatMap((user) => sitesOf(user.rule, user.trigger, entry, perl));
-    return sites.length > 0 ? [new EarlyCaller(pattern.matcher.regex, varmap?.names ?? new Map(), sites, perl)] : [];
+    return sites.length > 0 ? [new CallPreview(pattern.matcher.regex, varmap?.names ?? new Map(), sites, perl)] : [];
   });
 }

@@ -1,9 +1,9 @@
 import { type Condition, conditionsOf, operandsOf, type PerlCall, type Rule } from '../../../rules/model.js';
-import type { Follower, Lookahead } from '../../../rules/perl.js';
+import type { ContextCall, PreviewPattern } from '../../../rules/perl.js';
 import { constantOf, type Template } from '../../../rules/template.js';
 
-/** Every follower runs on every match, whether its rule is reached or not. */
-const MOST_FOLLOWERS = 256;
+/** Every context function runs on every match, whether its rule is reached or not. */
+const MOST_CONTEXT_CALLS = 256;
 
 /** A Perl call in a context expression, and where it stands. */
 interface Site {
@@ -13,7 +13,11 @@ interface Site {
 }
 
 /** The parameter in terms of what `producer` found, if it hangs on nothing else. */
-function parameterOf(template: Template, site: Site, producer: Condition): Follower['parameters'][number] | undefined {
+function parameterOf(
+  template: Template,
+  site: Site,
+  producer: Condition,
+): ContextCall['parameters'][number] | undefined {
   const { rule, condition, call } = site;
   const entry = producer.varmap?.entry;
   const text = constantOf(template);
@@ -29,20 +33,20 @@ function parameterOf(template: Template, site: Site, producer: Condition): Follo
     : undefined;
 }
 
-function lookaheadOf(producer: Condition, sites: readonly Site[]): Lookahead[] {
+function previewPatternOf(producer: Condition, sites: readonly Site[]): PreviewPattern[] {
   const { matcher, lines, negated } = producer.pattern;
   if (!matcher.code?.pure || lines !== 1) return [];
-  const followers = (negated ? [] : sites).flatMap((site) => {
+  const contextCalls = (negated ? [] : sites).flatMap((site) => {
     const parameters = site.call.parameters.flatMap((template) => parameterOf(template, site, producer) ?? []);
     const follows = parameters.length === site.call.parameters.length && parameters.some(({ kind }) => kind !== 'text');
     return follows ? [{ code: site.call.code, parameters }] : [];
   });
   const aliases = [...(producer.varmap?.names ?? [])].map(([name, group]) => [name, String(group)] as const);
-  return [{ code: matcher.code, aliases, followers: followers.slice(0, MOST_FOLLOWERS) }];
+  return [{ code: matcher.code, aliases, contextCalls: contextCalls.slice(0, MOST_CONTEXT_CALLS) }];
 }
 
 /** The pure PerlFunc patterns, each with the context functions that follow its matches. */
-export function lookaheadsOf(rules: readonly Rule[]): Lookahead[] {
+export function previewPatternsOf(rules: readonly Rule[]): PreviewPattern[] {
   const sites = rules.flatMap((rule) =>
     conditionsOf(rule).flatMap((condition) =>
       operandsOf(condition.context).flatMap((operand) =>
@@ -50,5 +54,5 @@ export function lookaheadsOf(rules: readonly Rule[]): Lookahead[] {
       ),
     ),
   );
-  return rules.flatMap(conditionsOf).flatMap((condition) => lookaheadOf(condition, sites));
+  return rules.flatMap(conditionsOf).flatMap((condition) => previewPatternOf(condition, sites));
 }

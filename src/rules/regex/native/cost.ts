@@ -30,10 +30,10 @@ interface Follow {
   /** The rest cannot fail, so that the first exit is the only one. */
   readonly certain?: boolean;
   /** The most steps that the rest needs to reject an exit on its first byte. */
-  readonly toll: number;
+  readonly rejectSteps: number;
 }
 
-const MATCHED: Follow = { first: ByteSet.all, certain: true, toll: 1 };
+const MATCHED: Follow = { first: ByteSet.all, certain: true, rejectSteps: 1 };
 const NEWLINE = ByteSet.of('\n');
 
 export function lineOfLength(length: number): Line {
@@ -149,7 +149,7 @@ class Analysis {
       let ways = 0;
       for (const estimate of estimates) {
         const item = estimate(line);
-        work += item.work + follow.toll;
+        work += item.work + follow.rejectSteps;
         ways = exclusive ? Math.max(ways, item.ways) : ways + item.ways;
       }
       return { work, ways: follow.certain ? 1 : ways };
@@ -171,11 +171,12 @@ class Analysis {
         ? Math.min(exits, Math.max(1, line.occurrences(follow.literal)))
         : exits;
     };
-    if (singleByte(body)) return (line) => ({ work: (roundsIn(line) + 1) * (1 + follow.toll), ways: exitsIn(line) });
+    if (singleByte(body))
+      return (line) => ({ work: (roundsIn(line) + 1) * (1 + follow.rejectSteps), ways: exitsIn(line) });
 
     const again: Follow = {
       first: firstBytesOf(body).union(follow.first),
-      toll: follow.toll + before(body, follow).toll,
+      rejectSteps: follow.rejectSteps + before(body, follow).rejectSteps,
     };
     // If the rest cannot fail, then no round that has ended is ever entered again.
     const round = this.estimate(
@@ -189,7 +190,7 @@ class Analysis {
       const paths = ways === 1 ? 1 : ways ** rounds;
       const entries = ways === 1 ? rounds + 1 : 2 * ways ** Math.min(rounds, Math.max(0, max - 1));
       const exits = ways === 1 ? exitsIn(line) : stopsOnce && min === max ? paths : 2 * paths;
-      return { work: entries * (work + again.toll), ways: follow.certain ? 1 : exits };
+      return { work: entries * (work + again.rejectSteps), ways: follow.certain ? 1 : exits };
     };
   }
 }
@@ -224,13 +225,13 @@ function blind(node: Node): Estimate {
 function before(node: Node, follow: Follow): Follow {
   switch (node.kind) {
     case 'text':
-      return { first: firstBytesOf(node), literal: node, toll: Math.min(node.text.length, 8) };
+      return { first: firstBytesOf(node), literal: node, rejectSteps: Math.min(node.text.length, 8) };
     case 'anchor':
-      if (node.at === 'end') return { first: ByteSet.none, toll: 1 };
-      if (node.at === 'lastLineEnd' || node.at === 'lineEnd') return { first: NEWLINE, toll: 1 };
-      return { ...follow, certain: false, toll: follow.toll + 1 };
+      if (node.at === 'end') return { first: ByteSet.none, rejectSteps: 1 };
+      if (node.at === 'lastLineEnd' || node.at === 'lineEnd') return { first: NEWLINE, rejectSteps: 1 };
+      return { ...follow, certain: false, rejectSteps: follow.rejectSteps + 1 };
     case 'boundary':
-      return { ...follow, certain: false, toll: follow.toll + 1 };
+      return { ...follow, certain: false, rejectSteps: follow.rejectSteps + 1 };
     case 'sequence':
     case 'group':
       return spineOf(node).reduceRight((after, item) => before(item, after), follow);
@@ -239,22 +240,26 @@ function before(node: Node, follow: Follow): Follow {
       return {
         first: branches.reduce((first, branch) => first.union(branch.first), ByteSet.none),
         certain: branches.some((branch) => branch.certain),
-        toll: branches.reduce((toll, branch) => toll + branch.toll, 0),
+        rejectSteps: branches.reduce((rejectSteps, branch) => rejectSteps + branch.rejectSteps, 0),
       };
     }
     case 'repeat': {
-      const round = before(node.body, { first: follow.first, toll: 1 });
-      if (node.min > 0 && widthOf(node.body).min > 0) return { first: round.first, toll: round.toll };
+      const round = before(node.body, { first: follow.first, rejectSteps: 1 });
+      if (node.min > 0 && widthOf(node.body).min > 0) return { first: round.first, rejectSteps: round.rejectSteps };
       const certain = node.min === 0 && follow.certain === true;
-      return { first: round.first.union(follow.first), certain, toll: round.toll * (node.min + 1) + follow.toll };
+      return {
+        first: round.first.union(follow.first),
+        certain,
+        rejectSteps: round.rejectSteps * (node.min + 1) + follow.rejectSteps,
+      };
     }
     case 'atomic':
-      return { ...before(node.body, { first: ByteSet.all, toll: follow.toll }), certain: false };
+      return { ...before(node.body, { first: ByteSet.all, rejectSteps: follow.rejectSteps }), certain: false };
     case 'set':
-      return { first: node.set, toll: 1 };
+      return { first: node.set, rejectSteps: 1 };
     default:
       // A lookaround can do any amount of work before the next byte is looked at.
-      return { first: ByteSet.all, toll: 1 };
+      return { first: ByteSet.all, rejectSteps: 1 };
   }
 }
 

@@ -1,36 +1,36 @@
-import type { Bytes } from '../base/text.js';
-import type { NamedValues } from '../events/event.js';
-import type { Captures, Follower, Lookahead, PerlArgument, PerlFunction } from '../rules/perl.js';
-import type { Channel } from './channel.js';
-import type { HostedFunction } from './function.js';
-import { type Field, fromField, Reader, toField } from './wire.js';
+import type { Bytes } from '../../base/text.js';
+import type { NamedValues } from '../../events/event.js';
+import type { Captures, ContextCall, PerlArgument, PerlFunction, PreviewPattern } from '../../rules/perl.js';
+import type { BlockingSocket } from '../blocking-socket.js';
+import type { HostedFunction } from '../function.js';
+import { type Field, fromField, Reader, toField } from '../wire.js';
 
-/** Small enough that the scout is at work on one chunk while the engine is on the one before. */
+/** Small enough that the preview process is at work on one chunk while the engine is on the one before. */
 const CHUNK_LINES = 256;
 const CHUNK_BYTES = 100_000;
 /** How far to look for a line, past those that did not reach the pattern. */
 const MOST_SKIPPED = 256;
 
-export interface Batch {
+export interface PreviewBatch {
   readonly lines: readonly Bytes[];
   readonly source: Bytes;
   /** What the engine adds to the match variables, besides `0`. */
   readonly added: NamedValues;
-  readonly patterns: readonly Lookahead[];
+  readonly patterns: readonly PreviewPattern[];
 }
 
 /** How far the engine has come with one pattern. */
-interface Progress {
-  readonly pattern: Lookahead;
+interface PatternCursor {
+  readonly pattern: PreviewPattern;
   readonly index: number;
   /** The next line that it may ask about. */
-  cursor: number;
+  nextLine: number;
   /** Where its last match is in the chunk at hand, or -1. */
   offset: number;
-  /** The variables of that match, once a follower has asked. */
+  /** The variables of that match, once a context function has asked. */
   variables: NamedValues | undefined;
-  /** Round trips saved, its followers' too. */
-  used: number;
+  /** Round trips saved, its context functions' too. */
+  hits: number;
 }
 
 function idOf(code: PerlFunction): Field {
@@ -41,9 +41,9 @@ function counted<T>(items: readonly T[], fields: (item: T) => Field[]): Field[] 
   return [String(items.length), ...items.flatMap(fields)];
 }
 
-function planOf({ source, added, patterns }: Batch): Field[] {
+function planOf({ source, added, patterns }: PreviewBatch): Field[] {
   const pair = (texts: readonly (string | undefined)[]) => texts.map(toField);
-  const follower = ({ code, parameters }: Follower) => [
+  const contextCall = ({ code, parameters }: ContextCall) => [
     idOf(code),
     ...counted(parameters, (parameter) => pair([parameter.kind, parameter.kind === 'entry' ? '' : parameter.text])),
   ];
@@ -51,38 +51,45 @@ function planOf({ source, added, patterns }: Batch): Field[] {
     'lines',
     toField(source),
     ...counted([...added], pair),
-    ...counted(patterns, (one) => [idOf(one.code), ...counted(one.aliases, pair), ...counted(one.followers, follower)]),
+    ...counted(patterns, (one) => [
+      idOf(one.code),
+      ...counted(one.aliases, pair),
+      ...counted(one.contextCalls, contextCall),
+    ]),
   ];
 }
 
 /**
- * The scout's answers for one batch of lines. An answer is given out only for the very arguments that the scout
+ * The preview process's results for one batch of lines. One is given out only for the very arguments that it
  * used, so the order in which the engine asks, and any rewrite or edit on the way, can cost time but change nothing.
  */
-export class Forecast {
-  readonly progress = new Map<PerlFunction, Progress>();
-  /** Milliseconds spent waiting for the scout. */
+export class MatchResults {
+  readonly cursors = new Map<PerlFunction, PatternCursor>();
+  /** Milliseconds spent waiting for the preview process. */
   waited = 0;
-  /** The chunk at hand is the lines from `start` to `end`; the scout has those up to `requested`. */
+  /** The chunk at hand is the lines from `start` to `end`; the preview process has those up to `requested`. */
   requested = 0;
   private start = 0;
   private end = 0;
   private fields: readonly Field[] = [];
   private offsets: number[] = [];
   private readonly plan: readonly Field[];
-  private readonly followers = new Map<PerlFunction, { after: Progress; follower: Follower; index: number }[]>();
+  private readonly contextCalls = new Map<
+    PerlFunction,
+    { after: PatternCursor; contextCall: ContextCall; index: number }[]
+  >();
 
   constructor(
-    private readonly scout: Channel,
-    private readonly batch: Batch,
+    private readonly socket: BlockingSocket,
+    private readonly batch: PreviewBatch,
   ) {
     this.plan = planOf(batch);
     for (const [index, pattern] of batch.patterns.entries()) {
-      const after = { pattern, index, cursor: 0, offset: -1, variables: undefined, used: 0 };
-      this.progress.set(pattern.code, after);
-      for (const [place, follower] of pattern.followers.entries()) {
-        const others = this.followers.get(follower.code) ?? [];
-        this.followers.set(follower.code, [...others, { after, follower, index: place }]);
+      const after = { pattern, index, nextLine: 0, offset: -1, variables: undefined, hits: 0 };
+      this.cursors.set(pattern.code, after);
+      for (const [place, contextCall] of pattern.contextCalls.entries()) {
+        const others = this.contextCalls.get(contextCall.code) ?? [];
+        this.contextCalls.set(contextCall.code, [...others, { after, contextCall, index: place }]);
       }
     }
     this.request();
@@ -90,44 +97,44 @@ export class Forecast {
 
   /** Gives undefined if the answer is not known. */
   match(code: PerlFunction, args: readonly PerlArgument[]): Captures | null | undefined {
-    const progress = this.progress.get(code);
-    if (!progress || args.length !== 2 || args[1] !== this.batch.source) return undefined;
-    progress.offset = -1;
-    const line = this.locate(args[0], progress.cursor);
+    const cursor = this.cursors.get(code);
+    if (!cursor || args.length !== 2 || args[1] !== this.batch.source) return undefined;
+    cursor.offset = -1;
+    const line = this.locate(args[0], cursor.nextLine);
     if (line < this.start) return undefined;
-    progress.cursor = line + 1;
+    cursor.nextLine = line + 1;
     while (line >= this.end) this.advance();
-    const offset = this.offsets[(line - this.start) * this.batch.patterns.length + progress.index];
+    const offset = this.offsets[(line - this.start) * this.batch.patterns.length + cursor.index];
     if (offset === undefined || this.fields[offset] === '?') return undefined;
-    progress.used++;
+    cursor.hits++;
     if (this.fields[offset] === '') return null;
-    progress.offset = offset;
-    progress.variables = undefined;
+    cursor.offset = offset;
+    cursor.variables = undefined;
     return new Reader(this.fields, offset).captures();
   }
 
   /** Gives undefined if the answer is not known. */
   test(code: PerlFunction, args: readonly PerlArgument[]): boolean | undefined {
-    for (const { after, follower, index } of this.followers.get(code) ?? []) {
+    for (const { after, contextCall, index } of this.contextCalls.get(code) ?? []) {
       const verdict = after.offset < 0 ? undefined : this.fields[this.skipCaptures(after.offset)]?.[index];
-      if ((verdict !== '0' && verdict !== '1') || !this.sawSame(after, follower, args)) continue;
-      after.used++;
+      if ((verdict !== '0' && verdict !== '1') || !this.sawSame(after, contextCall, args)) continue;
+      after.hits++;
       return verdict === '1';
     }
     return undefined;
   }
 
-  /** Takes the reply that is still due, so that the channel is free for another batch. */
+  /** Takes the reply that is still due, so that the socket is free for another batch. */
   finish(): void {
     if (this.requested > this.end) this.receive();
   }
 
-  private locate(text: PerlArgument, cursor: number): number {
+  private locate(text: PerlArgument, nextLine: number): number {
     const { lines } = this.batch;
-    if (cursor < lines.length && lines[cursor] === text) return cursor;
+    if (nextLine < lines.length && lines[nextLine] === text) return nextLine;
     // Two Jumps can bring one line to one pattern twice.
-    if (cursor > 0 && lines[cursor - 1] === text) return cursor - 1;
-    const from = Math.max(cursor, this.start);
+    if (nextLine > 0 && lines[nextLine - 1] === text) return nextLine - 1;
+    const from = Math.max(nextLine, this.start);
     const last = Math.min(Math.max(from, this.end) + MOST_SKIPPED, lines.length);
     for (let line = from; line < last; line++) if (lines[line] === text) return line;
     return -1;
@@ -142,17 +149,17 @@ export class Forecast {
       fields.push(field);
       bytes += field.length;
     }
-    this.scout.send(fields);
+    this.socket.send(fields);
   }
 
   private receive(): void {
     const began = performance.now();
-    this.fields = this.scout.receive();
+    this.fields = this.socket.receive();
     this.waited += performance.now() - began;
     this.start = this.end;
     this.end = this.requested;
     this.offsets = [];
-    for (const progress of this.progress.values()) progress.offset = -1;
+    for (const cursor of this.cursors.values()) cursor.offset = -1;
   }
 
   private advance(): void {
@@ -167,20 +174,20 @@ export class Forecast {
     return offset + 2 + Number(this.fields[offset + 1]) * (kind === 'h' ? 2 : 1);
   }
 
-  /** The match variables that the scout gave the followers; `entry` in lib/Scout.pm makes the same. */
-  private variablesOf({ pattern, offset, cursor }: Progress): NamedValues {
+  /** The match variables that the context functions were given; `entry` in lib/Preview.pm makes the same. */
+  private variablesOf({ pattern, offset, nextLine }: PatternCursor): NamedValues {
     const { fields } = this;
     const variables: NamedValues = new Map();
     const end = this.skipCaptures(offset);
     if (fields[offset] === 'h') new Reader(fields, offset + 1).hash(variables);
     else for (let at = offset + 2; at < end; at++) variables.set(String(at - offset - 1), fromField(fields[at]));
-    variables.set('0', this.batch.lines[cursor - 1]);
+    variables.set('0', this.batch.lines[nextLine - 1]);
     for (const [name, value] of this.batch.added) variables.set(name, value);
     for (const [name, group] of pattern.aliases) variables.set(name, variables.get(group));
     return variables;
   }
 
-  private sawSame(after: Progress, { parameters }: Follower, args: readonly PerlArgument[]): boolean {
+  private sawSame(after: PatternCursor, { parameters }: ContextCall, args: readonly PerlArgument[]): boolean {
     if (args.length !== parameters.length) return false;
     after.variables ??= this.variablesOf(after);
     const { variables } = after;

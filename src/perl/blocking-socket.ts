@@ -25,7 +25,7 @@ export function seize(socket: Socket, blocking: boolean): number {
   return handle.fd;
 }
 
-export interface ChannelWatcher {
+export interface SocketWatcher {
   /** Called for each tick spent waiting, with the total since the last `send`. It throws to give up. */
   waited(seconds: number): void;
   /** The error for a socket that has closed. */
@@ -33,7 +33,7 @@ export interface ChannelWatcher {
 }
 
 /** Messages over a blocking socket, one request and one reply at a time. */
-export class Channel {
+export class BlockingSocket {
   readonly fd: number;
   private readonly buffer = Buffer.allocUnsafe(BUFFER);
   /** Ticks rather than a clock, so that time in which Secant itself was stopped does not count. */
@@ -41,7 +41,7 @@ export class Channel {
 
   constructor(
     private readonly socket: Socket,
-    private readonly watcher: ChannelWatcher,
+    private readonly watcher: SocketWatcher,
   ) {
     this.fd = seize(socket, true);
   }

@@ -16,7 +16,7 @@ const plainText = (node: Node | undefined): Bytes => (node?.kind === 'text' && !
  * The commonest closing pattern starts with text, and has all its holes between more text, as `job $1 ended with (\\d+)`
  * does. Where that first text stands once in a line, the values can be read off, and one native regex serves for all.
  */
-export class ClosingLead {
+export class ClosingPrefix {
   private constructor(
     private readonly first: Bytes,
     private readonly steps: readonly Step[],
@@ -24,7 +24,7 @@ export class ClosingLead {
     private readonly general: Regex,
   ) {}
 
-  static of(pattern: Pattern, timeoutSeconds: number): ClosingLead | undefined {
+  static of(pattern: Pattern, timeoutSeconds: number): ClosingPrefix | undefined {
     const items = pattern.root.kind === 'sequence' ? [...pattern.root.items] : [];
     const first = plainText(items[0]);
     if (first === '' || pattern.hasMemory || pattern.hasVerbs) return undefined;
@@ -38,7 +38,7 @@ export class ClosingLead {
     }
     const root = sequenceOf(items);
     if (steps.length === 0 || contains(root, ({ kind }) => kind === 'hole' || kind === 'call')) return undefined;
-    return new ClosingLead(first, steps, new Regex(EMPTY, { ...pattern, root }, timeoutSeconds));
+    return new ClosingPrefix(first, steps, new Regex(EMPTY, { ...pattern, root }, timeoutSeconds));
   }
 
   /** The values that the line holds, by hole number. Null if it has none, and undefined if it may have several. */

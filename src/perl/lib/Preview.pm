@@ -1,7 +1,7 @@
 # Runs pure code on lines that Secant has not reached yet, while Secant works on earlier ones.
 # It is a fork of the interpreter, so that code which hangs or crashes on a line that it would never have got
 # takes nothing with it. Whatever it does not answer, Secant asks the interpreter when the time comes.
-package Secant::Scout;
+package Secant::Preview;
 use strict;
 use POSIX ();
 use Time::HiRes qw(setitimer ITIMER_VIRTUAL);
@@ -10,20 +10,20 @@ my $CPU_SECONDS = 1;
 my $UNKNOWN     = '?';
 my $warned;
 
-# A plan is counted lists: the added variables, then the patterns with their aliases and followers.
+# A plan is counted lists: the added variables, then the patterns with their aliases and context functions.
 sub read_plan {
     my ($fields) = @_;
     my $list     = sub { my ($read) = @_; [ map { $read->() } 1 .. shift @$fields ] };
     my $pair     = sub { [ splice @$fields, 0, 2 ] };
     my $function = sub { $Secant::Worker::functions{ shift @$fields } };
-    my $follower = sub {
+    my $call = sub {
         my ($code, $parameters) = ($function->()->{code}, $list->($pair));
 
         # No list stands for the usual one, which is the cached match alone.
         return [ $code, "@{[ map { $_->[0] } @$parameters ]}" eq 'entry' ? undef : $parameters ];
     };
     my $added = $list->($pair);
-    return ($added, $list->(sub { [ $function->(), $list->($pair), $list->($follower) ] }));
+    return ($added, $list->(sub { [ $function->(), $list->($pair), $list->($call) ] }));
 }
 
 sub arguments {
@@ -43,7 +43,7 @@ sub variables {
     return \%variables;
 }
 
-# For each line and pattern: the captures, then one character for each follower's truth.
+# For each line and pattern: the captures, then one character for each context function's truth.
 # This loop sets the speed of a run, and a call costs Perl as much as a few of its statements.
 sub match_lines {
     my ($request) = @_;
@@ -64,7 +64,7 @@ sub match_lines {
             $reply .= "\0$captures\0";
             next if length $captures < 2 || !@{ $pattern->[2] };
 
-            # Followers must see what the interpreter would get back from Secant: text, and nested data as a copy.
+            # Context functions must see what the interpreter would get back: text, and nested data as a copy.
             if (ord $captures == ord 'h' && index($captures, "\1") < 0) {
                 $_ .= '' for values %{ $entry = $results[0] };
                 $nested = 0;
@@ -75,9 +75,9 @@ sub match_lines {
             @$entry{@names} = ($line, @added);
             $entry->{ $_->[0] } = $entry->{ $_->[1] } for @{ $pattern->[1] };
             $size = keys %$entry;
-            for my $follower (@{ $pattern->[2] }) {
-                my $seen = $nested && takes_entry($follower) ? Secant::Values::revive({%$entry}) : $entry;
-                my $truth = eval { local $_; $follower->[0]->($follower->[1] ? arguments($follower->[1], $seen) : $seen) ? 1 : 0 };
+            for my $call (@{ $pattern->[2] }) {
+                my $seen = $nested && takes_entry($call) ? Secant::Values::revive({%$entry}) : $entry;
+                my $truth = eval { local $_; $call->[0]->($call->[1] ? arguments($call->[1], $seen) : $seen) ? 1 : 0 };
                 last if $warned;
                 $reply .= $truth // $UNKNOWN;
 
@@ -112,39 +112,39 @@ sub make_calls {
 }
 
 sub serve {
-    my ($channel) = @_;
-    $0 = 'secant: perl scout';
+    my ($socket) = @_;
+    $0 = 'secant: perl scout';    # the name that operators know from ps
 
     # A pipe or lock that the rules' code holds must not be kept open from here.
     my @open = opendir(my $folder, '/dev/fd') ? () : 0 .. 1023;
-    $_ == fileno $channel or POSIX::close($_) for @open ? @open : grep { /\d/ } readdir $folder;
+    $_ == fileno $socket or POSIX::close($_) for @open ? @open : grep { /\d/ } readdir $folder;
     $SIG{$_}       = 'IGNORE' for qw(HUP INT QUIT TERM ABRT USR1 USR2 PIPE);
     $SIG{VTALRM}   = 'DEFAULT';
     $SIG{__WARN__} = sub { $warned = 1 };
     $SIG{__DIE__}  = 'DEFAULT';
     POSIX::sigprocmask(POSIX::SIG_SETMASK(), POSIX::SigSet->new);
 
-    # The interpreter holds the socket too, so a parent must tell Secant of the scout's death.
-    if (my $scout = fork // -1) {
-        shutdown $channel, 2 if $scout < 0 || waitpid($scout, 0) && $?;
+    # The interpreter holds the socket too, so a parent must tell Secant of the preview process's death.
+    if (my $server = fork // -1) {
+        shutdown $socket, 2 if $server < 0 || waitpid($server, 0) && $?;
         return;
     }
-    while (my $request = Secant::Wire::receive($channel)) {
+    while (my $request = Secant::Wire::receive($socket)) {
         my $kind = shift @$request;
-        if ($kind eq 'leave') { Secant::Wire::send($channel, 'gone'); last }
+        if ($kind eq 'leave') { Secant::Wire::send($socket, 'gone'); last }
         setitimer(ITIMER_VIRTUAL, $CPU_SECONDS);
-        Secant::Wire::send($channel, $kind eq 'lines' ? match_lines($request) : make_calls($request));
+        Secant::Wire::send($socket, $kind eq 'lines' ? match_lines($request) : make_calls($request));
     }
 }
 
-# Forks twice, so that the rules' own `wait` does not find the scout among its children.
+# Forks twice, so that the rules' own `wait` does not find the preview process among its children.
 sub start {
-    my ($channel) = @_;
+    my ($socket) = @_;
     require Storable;
     local ($?, $SIG{CHLD});
     my $parent = fork // die "cannot fork: $!\n";
     if (!$parent) {
-        eval { serve($channel) } unless fork // 1;
+        eval { serve($socket) } unless fork // 1;
         POSIX::_exit(0);
     }
     waitpid $parent, 0;

@@ -19,7 +19,7 @@ interface Part {
 type Positions = readonly number[];
 
 /** One way through a closing pattern, as a row of parts. */
-export class ClosingRoute {
+export class ClosingPath {
   private readonly parts: readonly Part[];
 
   constructor(
