@@ -183,6 +183,9 @@ function pairs() {
   return { rules, lines: 30_000, line };
 }
 
+const webLine = () =>
+  `web client=10.1.${below(16)}.${below(256)} path=/item/${below(999)} ms=${below(900)} status=${oneOf([200, 200, 404, 503])}`;
+
 function perl() {
   const rules = [
     {
@@ -203,12 +206,27 @@ function perl() {
       thresh: 10,
     },
   ];
-  const line = () =>
-    `web client=10.1.${below(16)}.${below(256)} path=/item/${below(999)} ms=${below(900)} status=${oneOf([200, 200, 404, 503])}`;
-  return { rules: rules.map(rule), lines: 200_000, line };
+  return { rules: rules.map(rule), lines: 200_000, line: webLine };
 }
 
-export const WORKLOADS = { ssh, wide, pairs, perl };
+/** A regex finds the values and Perl judges them. Few lines have the same values, so nearly every call is new. */
+function perlContext() {
+  const rules = [
+    {
+      type: 'SingleWithThreshold',
+      ptype: 'RegExp',
+      pattern: String.raw`client=(\S+) path=\S+ ms=(\d+) status=(\d+)`,
+      context: String.raw`$1 $2 $3 -> ( sub { $_[0] !~ /^10\.1\.0\./ && ($_[1] > 800 || $_[2] >= 500) } )`,
+      desc: 'poor service for $1',
+      ...alert,
+      window: DAY,
+      thresh: 10,
+    },
+  ];
+  return { rules: rules.map(rule), lines: 200_000, line: webLine };
+}
+
+export const WORKLOADS = { ssh, wide, pairs, perl, 'perl-context': perlContext };
 
 /** Writes NAME.sec and NAME.log, and NAME.tree.*.sec if the workload has the same rules as a tree of Jumps. */
 export function writeWorkload(folder, name, scale = 1) {
