@@ -178,12 +178,8 @@ export interface RecordCursor {
   readonly offset: number;
   /** In ms; -1 if the record has none. */
   readonly timestamp: number;
-  /** Whether `timestamp` is the time at which the broker took the record. */
-  readonly appendTime: boolean;
   /** Of the record's batch; -1 if it has none. */
   readonly leaderEpoch: number;
-  /** Of the record's batch; -1 if it has none. */
-  readonly producerId: number;
   /** Set when this step stands for a batch, or the rest of one, that cannot be read. It has no key or value. */
   readonly damage: { readonly reason: string; readonly lastOffset: number } | undefined;
   /** In bytes; -1 for a null value. */

@@ -1,4 +1,4 @@
-import type { Bytes, Fragment } from '../base/text.js';
+import { type Bytes, bytes, type Fragment } from '../base/text.js';
 import type { RuleSet } from './model.js';
 import { stringContent } from './own-text.js';
 import { type Template, withActionVariables } from './template.js';
@@ -10,7 +10,9 @@ type Piece = Bytes | readonly Bytes[];
 export type ActionSignature = readonly [action: string, ...words: (readonly Piece[])[]];
 
 /** What `assignsq` and `--quoting` put round a value. */
-const QUOTES = ["'", "'\\''"];
+const QUOTE = bytes`'`;
+const ESCAPED_QUOTE = bytes`'\\''`;
+const QUOTES = [QUOTE, ESCAPED_QUOTE];
 
 function flatten(template: Template): Template {
   return template.flatMap((part): Template => {
@@ -59,7 +61,7 @@ export function signaturesOf({ rules }: RuleSet): ActionSignature[] {
   const quoted = (template: Template, desc: Template): Piece[] =>
     template.flatMap((part) =>
       typeof part !== 'string' && part.kind === 'variable' && part.name === 's'
-        ? ["'", QUOTES.slice(1), "'"]
+        ? [QUOTE, [ESCAPED_QUOTE], QUOTE]
         : piecesOf([part], desc),
     );
 

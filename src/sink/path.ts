@@ -1,4 +1,4 @@
-import { type Bytes, type Fragment, fromBytes, textOf, withOwnFolders } from '../base/text.js';
+import { type Bytes, bytes, type Fragment, fromBytes, textOf, withOwnFolders } from '../base/text.js';
 import type { Effect } from '../processor/effect.js';
 
 /** Marks the path segments that a value had a hand in. No byte has this code. */
@@ -34,9 +34,9 @@ export function pathOf(fragments: readonly Fragment[]): Bytes {
   const first = fragments[0];
   if (fragments.length === 1 && typeof first === 'string') return first;
   const path = textOf(confine(fragments));
-  if (path === '-') return fragments.every((part) => typeof part === 'string') ? path : './-';
+  if (path === '-') return fragments.every((part) => typeof part === 'string') ? path : bytes`./-`;
   if (!path.startsWith('@')) return path;
-  return typeof fragments.find((part) => part !== '') === 'string' ? path : `./${path}`;
+  return typeof fragments.find((part) => part !== '') === 'string' ? path : bytes`./${path}`;
 }
 
 /** The output that `write @NAME` and its kin mean. */

@@ -1,5 +1,5 @@
 import { Level, type Log } from '../base/log.js';
-import { type Bytes, fromBytes, textOf, WIDE } from '../base/text.js';
+import { asBytes, type Bytes, fromBytes, joinBytes, textOf, WIDE } from '../base/text.js';
 import type { Effect } from '../processor/effect.js';
 import type { Tracing } from '../telemetry/tracing.js';
 import { type ActionHooks, Actions } from './actions/actions.js';
@@ -97,7 +97,7 @@ export class Performer {
     if (this.named?.take(effect)) return;
     const word = effect.words[0];
     if (action === 'write' && word?.length === 1 && word[0] === '-' && !WIDE.test(text)) {
-      this.actions.files.print(`${text}\n`);
+      this.actions.files.print(asBytes(`${text}\n`));
       this.writes.delivered++;
     } else if (action === 'logonly') {
       this.options.log(Level.notice, fromBytes(text));
@@ -212,7 +212,7 @@ export class Performer {
     if (second !== this.second) this.messages = 0;
     this.second = second;
     if (++this.messages > MESSAGES_A_SECOND) return;
-    const target = JSON.stringify(fromBytes(words.map(textOf).join(' ')).slice(0, 200));
+    const target = JSON.stringify(fromBytes(joinBytes(words.map(textOf), ' ')).slice(0, 200));
     const more = this.messages === MESSAGES_A_SECOND ? ' (no more such messages in this second)' : '';
     this.options.log(level, `${rule}: ${action} ${target} ${message}${more}`, { rule, action });
   }

@@ -1,7 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { SecantError } from '../base/errors.js';
-import { type Bytes, type Fragment, NOT_ASCII, textOf, toBytes, WIDE } from '../base/text.js';
+import { asBytes, type Bytes, joinBytes, NOT_ASCII, textOf, toBytes, WIDE } from '../base/text.js';
+import { isListOf, isObject, isText } from '../base/type-guards.js';
 import type { Effect, EvidenceLine } from '../processor/effect.js';
 
 /** What set an action off. Every field goes into the record's ID, so none may differ between replays. */
@@ -19,6 +20,9 @@ export interface Cause {
   readonly timer?: boolean;
 }
 
+/** An effect's words hold bytes, and a record's hold Unicode. */
+type Words<Text extends string> = readonly (readonly (Text | { readonly value: Text })[])[];
+
 /** The public envelope of the actions and events topics, of `--dry-run` and of the outputs. */
 export interface ActionRecord {
   readonly id: string;
@@ -30,16 +34,16 @@ export interface ActionRecord {
   readonly text: string;
   readonly cause: Cause;
   /** The target, split into arguments and into rule text and log values. Absent for one word of rule text. */
-  readonly words?: readonly (readonly Fragment[])[];
+  readonly words?: Words<string>;
   readonly context?: string;
-  readonly evidence?: readonly EvidenceLine[];
+  readonly evidence?: readonly (Omit<EvidenceLine, 'line'> & { readonly line: string })[];
   /** Set when some text was not UTF-8. Each character of the texts then stands for one byte. */
   readonly encoding?: 'latin1';
 }
 
 type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
 
-function mapWords(words: Effect['words'], convert: (text: string) => string): Fragment[][] {
+function mapWords<From extends string, To extends string>(words: Words<From>, convert: (text: From) => To): Words<To> {
   return words.map((word) =>
     word.map((fragment) => (typeof fragment === 'string' ? convert(fragment) : { value: convert(fragment.value) })),
   );
@@ -77,7 +81,7 @@ function envelope(id: string, effect: Effect, cause: Cause, convert: (text: Byte
 }
 
 function targetOf(words: Effect['words']): Bytes {
-  return words.length === 1 ? textOf(words[0] ?? []) : words.map(textOf).join(' ');
+  return words.length === 1 ? textOf(words[0] ?? []) : joinBytes(words.map(textOf), ' ');
 }
 
 /** The record for an effect whose ID is known. */
@@ -96,7 +100,7 @@ export function recordOf(id: string, effect: Effect, cause: Cause): ActionRecord
 
 /** The bytes behind one of a record's texts. */
 export function bytesOf(record: ActionRecord, text: string): Bytes {
-  return record.encoding === 'latin1' ? text : toBytes(text);
+  return record.encoding === 'latin1' ? asBytes(text) : toBytes(text);
 }
 
 /** The effect that a record stands for, byte for byte. */
@@ -181,15 +185,6 @@ export function decodeRecord(data: string | Buffer): ActionRecord {
   return checkRecord(value);
 }
 
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-function isListOf(value: unknown, test: (item: unknown) => boolean): boolean {
-  return Array.isArray(value) && value.every(test);
-}
-
-const isText = (value: unknown) => typeof value === 'string';
 const isFragment = (value: unknown) => isText(value) || (isObject(value) && isText(value.value));
 
 const FIELDS: Readonly<Record<keyof ActionRecord, (value: unknown) => boolean>> = {

@@ -81,23 +81,17 @@ describe.skipIf(lacksKafka('reading from Kafka'))('a reader', () => {
     expect(stamps((await readToEnd(client, topic)).records)).toEqual(stamps(await consume(brokers, topic)));
   });
 
-  test("tells each record's producer, and whose clock stamped it", async () => {
-    const topics = [await newTopic(), await newTopic({ config: { 'message.timestamp.type': 'LogAppendTime' } })];
+  test('tells the leader epoch of each record, whoever produced it', async () => {
+    const topic = await newTopic();
     const client = await connectClient(brokers);
-    const [first, second] = [client.producer(), client.producer()];
-    for (const [appendTime, topic] of [false, true].map((value, index) => [value, topics[index]])) {
-      for (const producer of [first, second, first]) await producer.send(outboxOf(client, topic, ['x']));
-      await kcat(brokers, ['-P', '-t', topic, '-X', 'enable.idempotence=false'], 'x\n');
-      const reader = client.reader();
-      reader.seek({ topic, partition: 0 }, 0);
-      const { records } = await eventually(async () => (await reader.poll(1000))[0]);
-      const ids = [];
-      while (records.next()) {
-        expect(records).toMatchObject({ appendTime, leaderEpoch: 0 });
-        ids.push(records.producerId);
-      }
-      expect(ids.map((id) => (id < 0 ? id : ids.indexOf(id)))).toEqual([0, 1, 0, -1]);
-    }
+    await client.producer().send(outboxOf(client, topic, ['x']));
+    await kcat(brokers, ['-P', '-t', topic, '-X', 'enable.idempotence=false'], 'x\n');
+    const reader = client.reader();
+    reader.seek({ topic, partition: 0 }, 0);
+    const { records } = await eventually(async () => (await reader.poll(1000))[0]);
+    const epochs = [];
+    while (records.next()) epochs.push(records.leaderEpoch);
+    expect(epochs).toEqual([0, 0]);
   });
 
   test('starts in the middle of a batch, and reads batches larger than its fetch size', async () => {

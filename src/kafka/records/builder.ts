@@ -1,12 +1,12 @@
 import { crc32c } from '@node-rs/crc32';
-import type { Bytes } from '../../base/text.js';
 import type { KafkaSettings } from '../settings.js';
 import type { OutgoingRecord } from '../types.js';
 import { writeInt64 } from '../wire.js';
 import { compress } from './compression.js';
 import { Attribute, Batch, CODECS, MAGIC, UNCOUNTED_BYTES } from './layout.js';
 
-type Field = Bytes | Uint8Array | null | undefined;
+/** A string is bytes, or the name of a header, which is ASCII. */
+type Field = string | Uint8Array | null | undefined;
 
 /** The most that a record's length, attributes, timestamp, offset and three counts can take. */
 export const RECORD_OVERHEAD = 36;

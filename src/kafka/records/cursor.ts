@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, EMPTY, readBytes } from '../../base/text.js';
 import type { RecordCursor } from '../types.js';
 import { readInt64 } from '../wire.js';
 import type { VisibleBatch } from './batches.js';
@@ -16,15 +16,15 @@ export class BatchCursor implements RecordCursor {
   valueLength = -1;
   damage: RecordCursor['damage'];
   leaderEpoch = -1;
-  producerId = -1;
-  appendTime = false;
 
   private readonly batches: readonly VisibleBatch[];
   private readonly from: number;
   private readonly inflateLimit: number;
   private batchIndex = -1;
+  /** The broker stamped the batch, and its time stands for that of every record. */
+  private appendTime = false;
   private data: Buffer = NOTHING;
-  private blockText: Bytes = '';
+  private blockText = EMPTY;
   private textStart = 0;
   private textEnd = 0;
   private left = 0;
@@ -103,13 +103,13 @@ export class BatchCursor implements RecordCursor {
     if (start + length > this.textEnd) {
       this.textStart = start;
       this.textEnd = Math.min(this.data.length, start + Math.max(length, TEXT_WINDOW));
-      this.blockText = this.data.toString('latin1', start, this.textEnd);
+      this.blockText = readBytes(this.data, start, this.textEnd);
     }
     return this.blockText.slice(start - this.textStart, start - this.textStart + length);
   }
 
   private copy(start: number, length: number): Bytes | null {
-    return length < 0 ? null : this.data.toString('latin1', start, start + length);
+    return length < 0 ? null : readBytes(this.data, start, start + length);
   }
 
   private open({ bytes, baseOffset, lastOffset, fault }: VisibleBatch): string | undefined {
@@ -121,7 +121,6 @@ export class BatchCursor implements RecordCursor {
     this.recordEnd = 0;
     const attributes = fault ? 0 : bytes.readInt16BE(Batch.attributes);
     this.leaderEpoch = fault ? -1 : bytes.readInt32BE(Batch.leaderEpoch);
-    this.producerId = fault ? -1 : readInt64(bytes, Batch.producerId);
     this.appendTime = (attributes & Attribute.appendTime) !== 0;
     if (fault) return fault;
     this.baseTimestamp = readInt64(bytes, this.appendTime ? Batch.maxTimestamp : Batch.firstTimestamp);

@@ -4,6 +4,7 @@
 // can write and `stream` cannot. Whoever can only write to a topic therefore cannot add to it.
 import { createHash } from 'node:crypto';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { isListOf, isText } from '../../base/type-guards.js';
 import type { Admin, TopicPartition } from '../../kafka/index.js';
 import type { ActionSignature } from '../../rules/action-signature.js';
 
@@ -20,9 +21,7 @@ const RENEWALS = 7;
 type Entry = readonly [signature: ActionSignature, seenAt: number];
 type Entries = Map<string, Entry>;
 
-const isText = (value: unknown) => typeof value === 'string';
-const isListOf = (test: (item: unknown) => boolean) => (value: unknown) => Array.isArray(value) && value.every(test);
-const isWord = isListOf((piece) => isText(piece) || isListOf(isText)(piece));
+const isWord = (value: unknown) => isListOf(value, (piece) => isText(piece) || isListOf(piece, isText));
 
 function isEntry(value: unknown): value is Entry {
   const [signature, seenAt] = Array.isArray(value) ? value : [];

@@ -1,7 +1,7 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import { messageOf } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
-import { fromBytes } from '../../base/text.js';
+import { EMPTY, fromBytes } from '../../base/text.js';
 import type { Fetched, KafkaClient, Reader, RecordCursor } from '../../kafka/index.js';
 import { decodeAvroAction } from '../../sink/avro.js';
 import type { SinkCounters } from '../../sink/counters.js';
@@ -182,7 +182,10 @@ export class Feed {
     else if (read) this.admit(read, progress, done);
     else if (!own) done();
     else
-      this.track(deadLetters.addUndecodable({ ...progress.at, offset }, records.text() ?? '', messageOf(fault)), done);
+      this.track(
+        deadLetters.addUndecodable({ ...progress.at, offset }, records.text() ?? EMPTY, messageOf(fault)),
+        done,
+      );
   }
 
   private readOf(records: RecordCursor): Read {

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Bytes, textOf, WIDE } from '../../base/text.js';
+import { asBytes, type Bytes, EMPTY, joinBytes, textOf, WIDE } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
 import type { SinkCounters } from '../counters.js';
 import { pathOf } from '../path.js';
@@ -143,7 +143,7 @@ export class Actions {
     switch (action) {
       case 'write':
       case 'writen':
-        this.files.write(pathOf(word), action === 'write' ? `${text}\n` : text, done);
+        this.files.write(pathOf(word), action === 'write' ? asBytes(`${text}\n`) : text, done);
         break;
       case 'owritecl':
         this.files.writeOnce(pathOf(word), text, done);
@@ -152,7 +152,7 @@ export class Actions {
       case 'pipeexec':
       case 'report':
       case 'reportexec':
-        this.files.print(`${text}\n`, done);
+        this.files.print(asBytes(`${text}\n`), done);
         break;
       case 'udgram':
       case 'ustream':
@@ -175,11 +175,11 @@ export class Actions {
 
   private startProgram({ action, words, text, context }: Effect, done: Done): void {
     let input: Bytes | undefined;
-    if (action.startsWith('script')) input = text === '' ? '' : `${text}\n`;
-    else if (action.startsWith('pipe') || action.startsWith('report')) input = `${text}\n`;
+    if (action.startsWith('script')) input = text === '' ? EMPTY : asBytes(`${text}\n`);
+    else if (action.startsWith('pipe') || action.startsWith('report')) input = asBytes(`${text}\n`);
     this.children.run({
       argv: action.endsWith('exec') ? execCommand(words) : shellCommand(words[0] ?? []),
-      command: words.map(textOf).join(' '),
+      command: joinBytes(words.map(textOf), ' '),
       input,
       onLine: action.includes('spawn') ? (line) => this.hooks.onLine?.(line, context) : undefined,
       done,

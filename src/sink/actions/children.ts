@@ -5,7 +5,7 @@ import type { Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes, EMPTY } from '../../base/text.js';
 import type { SinkCounters } from '../counters.js';
 import { describeExit, signalGroup } from '../process-group.js';
 import type { PerformerSettings } from '../settings.js';
@@ -53,12 +53,12 @@ function inputFile(input: Bytes): number | 'pipe' {
 }
 
 function readLines(stream: Readable, onLine: (line: Bytes) => void): void {
-  let rest = '';
+  let rest = EMPTY;
   stream.setEncoding('latin1');
-  stream.on('data', (chunk: string) => {
+  stream.on('data', (chunk: Bytes) => {
     const lines = chunk.split('\n');
-    lines[0] = rest.length < LONGEST_LINE ? rest + lines[0] : rest;
-    rest = lines.pop() ?? '';
+    lines[0] = rest.length < LONGEST_LINE ? asBytes(rest + lines[0]) : rest;
+    rest = lines.pop() ?? EMPTY;
     for (const line of lines) onLine(line);
   });
   stream.on('end', () => {

@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, bytes, toBytes } from '../../base/text.js';
 import { type ActionRecord, bytesOf } from '../record.js';
 import { leadingPriority } from './priority.js';
 
@@ -14,11 +14,12 @@ export interface Message {
 
 const USER = 1;
 const NOTICE = 5;
-const HOST = hostname();
+const TAG = bytes`secant`;
+const HOST = toBytes(hostname());
 
 export function messageFor(record: ActionRecord): Message {
   const { facility = USER, severity = NOTICE } = leadingPriority(record.text) ?? {};
-  return { record, facility, severity, tag: 'secant', host: HOST };
+  return { record, facility, severity, tag: TAG, host: HOST };
 }
 
 /** The text, less a leading priority. */

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { Level } from '../../base/log.js';
+import { bytes, EMPTY } from '../../base/text.js';
 import { monotonicSeconds } from '../../base/time.js';
 import type { SinkCounters } from '../counters.js';
 import { recordOf } from '../record.js';
@@ -96,7 +97,7 @@ export class OutputSender extends Sender {
     const waiting = this.suspendedBy ? !this.empty : !this.idle;
     if (waiting || (!writeAllMarkMessages && monotonicSeconds() - this.lastWritten < markInterval)) return;
     const time = Math.floor(Date.now() / 1000);
-    const effect = { action: 'mark', time, rule: '', operation: '', words: [], text: '-- MARK --' };
+    const effect = { action: 'mark', time, rule: '', operation: EMPTY, words: [], text: bytes`-- MARK --` };
     const record = recordOf(randomBytes(16).toString('hex'), effect, { internal: 'mark' });
     this.enqueue({ message: { ...messageFor(record), facility: 5, severity: 6 }, done() {}, resent: true });
   }

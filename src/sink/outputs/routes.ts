@@ -60,7 +60,8 @@ function select(route: OutputRoute, message: Message): Captures | undefined {
   if (route.contains?.some((part) => record.text.includes(part)) === false) return undefined;
   if (!route.text) return {};
   const found = route.text.exec(bytesOf(record, record.text));
-  return found ? (found.groups ?? {}) : undefined;
+  // What a pattern captures in bytes is bytes.
+  return found ? ((found.groups ?? {}) as Captures) : undefined;
 }
 
 function amend(message: Message, set: OutputRoute['set'], captures: Captures): Message {

@@ -1,4 +1,4 @@
-import { type Bytes, type Fragment, fromBytes, toBytes } from '../../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, type Fragment, fromBytes, toBytes } from '../../base/text.js';
 import { bytesOf, encodeRecord } from '../record.js';
 import { bareText, type Message } from './message.js';
 import { FACILITIES, SEVERITIES } from './priority.js';
@@ -12,7 +12,7 @@ const field =
   (name: 'operation' | 'target' | 'text'): Property =>
   ({ record }) =>
     bytesOf(record, record[name]);
-const isoTime = ({ record }: Message) => new Date(record.time).toISOString();
+const isoTime = ({ record }: Message) => toBytes(new Date(record.time).toISOString());
 const timePart =
   (from: number, to: number): Property =>
   (message) =>
@@ -20,7 +20,7 @@ const timePart =
 
 const PROPERTIES = new Map<string, Property>(
   Object.entries({
-    id: ({ record }) => record.id,
+    id: ({ record }) => toBytes(record.id),
     time: ({ record }) => toBytes(record.time),
     rule: ({ record }) => toBytes(record.rule),
     action: ({ record }) => toBytes(record.action),
@@ -29,11 +29,11 @@ const PROPERTIES = new Map<string, Property>(
     text: field('text'),
     msg: bareText,
     record: ({ record }) => toBytes(encodeRecord(record)),
-    facility: ({ facility }) => FACILITIES[facility] ?? '',
-    severity: ({ severity }) => SEVERITIES[severity] ?? '',
-    syslogfacility: ({ facility }) => String(facility),
-    syslogseverity: ({ severity }) => String(severity),
-    pri: ({ facility, severity }) => String(facility * 8 + severity),
+    facility: ({ facility }) => toBytes(FACILITIES[facility] ?? ''),
+    severity: ({ severity }) => toBytes(SEVERITIES[severity] ?? ''),
+    syslogfacility: ({ facility }) => bytes`${facility}`,
+    syslogseverity: ({ severity }) => bytes`${severity}`,
+    pri: ({ facility, severity }) => bytes`${facility * 8 + severity}`,
     tag: ({ tag }) => tag,
     host: ({ host }) => host,
     $year: timePart(0, 4),
@@ -57,12 +57,12 @@ const RSYSLOG_NAMES = new Map([
   ['syslogseverity-text', 'severity'],
 ]);
 
-const CONTROL = /[\x00-\x1f\x7f]/g;
+export const CONTROL = /[\x00-\x1f\x7f]/g;
 
 export const escapeJson = (value: Bytes): Bytes => toBytes(JSON.stringify(fromBytes(value)).slice(1, -1));
 
 export const escapeUrl = (value: Bytes): Bytes =>
-  value.replace(/[^\w.~-]/g, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`);
+  value.replace(/[^\w.~-]/g, (char) => asBytes(`%${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`));
 
 const ZERO_WIDTH_SPACE = toBytes('\u200b');
 
@@ -79,21 +79,21 @@ export const escapeSlack = (value: Bytes): Bytes =>
 
 /** As rsyslog does it: a newline becomes `#012`. */
 export const escapeControl = (value: Bytes, which = CONTROL): Bytes =>
-  value.replace(which, (char) => `#${char.charCodeAt(0).toString(8).padStart(3, '0')}`);
+  value.replace(which, (char) => asBytes(`#${char.charCodeAt(0).toString(8).padStart(3, '0')}`));
 
 export const spaceControl = (value: Bytes): Bytes => value.replace(CONTROL, ' ');
 
 const OPTIONS = new Map<string, (value: Bytes) => Bytes>(
   Object.entries({
     json: escapeJson,
-    csv: (value) => `"${value.replaceAll('"', '""')}"`,
-    lowercase: (value) => value.replace(/[A-Z]+/g, (run) => run.toLowerCase()),
-    uppercase: (value) => value.replace(/[a-z]+/g, (run) => run.toUpperCase()),
+    csv: (value) => bytes`"${value.replaceAll('"', '""')}"`,
+    lowercase: (value) => value.replace(/[A-Z]+/g, (run) => asBytes(run.toLowerCase())),
+    uppercase: (value) => value.replace(/[a-z]+/g, (run) => asBytes(run.toUpperCase())),
     'escape-cc': (value) => escapeControl(value),
     'space-cc': spaceControl,
     'drop-cc': (value) => value.replace(CONTROL, ''),
     'date-rfc3339': (value) => value,
-    'date-unixtimestamp': (value) => String(Date.parse(value) / 1000),
+    'date-unixtimestamp': (value) => bytes`${Date.parse(value) / 1000}`,
     'date-mysql': (value) => value.replace(/\D/g, '').slice(0, 14),
   } satisfies Record<string, (value: Bytes) => Bytes>),
 );
@@ -110,7 +110,9 @@ const HOLE = /%%|%(?![0-9A-F]{2}|[0-9a-f]{2}%)(\$?[A-Za-z][\w-]*)(?::(\d*):(\d*|
 function compileHole([, written = '', from, to, list]: RegExpMatchArray, groups: readonly string[]): Hole {
   const name = RSYSLOG_NAMES.get(written.toLowerCase()) ?? written.toLowerCase();
   const captured = groups.includes(written);
-  const property: Property | undefined = captured ? (_, captures) => captures?.[written] ?? '' : PROPERTIES.get(name);
+  const property: Property | undefined = captured
+    ? (_, captures) => captures?.[written] ?? EMPTY
+    : PROPERTIES.get(name);
   if (!property) throw new Error(`there is no property %${written}%; write %% for a percent sign`);
   const names = list ? list.toLowerCase().split(',') : [];
   const steps = names.map((option) => {
@@ -138,7 +140,10 @@ export class MessageTemplate {
   ) {
     let at = 0;
     for (const found of source.matchAll(HOLE)) {
-      this.parts.push(toBytes(source.slice(at, found.index)), found[0] === '%%' ? '%' : compileHole(found, groups));
+      this.parts.push(
+        toBytes(source.slice(at, found.index)),
+        found[0] === '%%' ? bytes`%` : compileHole(found, groups),
+      );
       at = found.index + found[0].length;
     }
     this.parts.push(toBytes(source.slice(at)));
@@ -165,6 +170,6 @@ export class MessageTemplate {
         text += encode ? encode(value, part.json) : value;
       }
     }
-    return text;
+    return asBytes(text);
   }
 }

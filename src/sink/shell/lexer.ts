@@ -6,7 +6,7 @@
  * words. The exceptions, where a shell parses the result of an expansion, are handled by name.
  */
 import { SecantError } from '../../base/errors.js';
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes, EMPTY } from '../../base/text.js';
 import { confine } from '../path.js';
 import { findScript } from './reparsing.js';
 import { quote, type Values } from './values.js';
@@ -105,9 +105,9 @@ class Lexer {
 
   /** Only the white space is left unquoted, so the shell splits there, where it would, and never globs. */
   private splitting(value: Bytes): string {
-    if (value === '') return this.reference('');
-    return value.replace(/([ \t\n]+)|[^ \t\n]+/g, (run, blank) =>
-      blank ? this.reference(run) : `"${this.reference(run)}"`,
+    if (value === '') return this.reference(EMPTY);
+    return value.replace(/([ \t\n]+)|[^ \t\n]+/g, (run: string, blank: string | undefined) =>
+      blank ? this.reference(asBytes(run)) : `"${this.reference(asBytes(run))}"`,
     );
   }
 
@@ -151,7 +151,7 @@ class Lexer {
     let value = this.values.get(char);
     if ((char === '$' || char === '\\') && following !== undefined) {
       // Left in the code, the character would act on the reference that follows it.
-      value = char === '\\' && !quoted ? following : char + following;
+      value = char === '\\' && !quoted ? following : asBytes(char + following);
       this.at++;
     }
     if (value !== undefined) {

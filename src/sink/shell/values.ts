@@ -1,5 +1,5 @@
 import { SecantError } from '../../base/errors.js';
-import { type Bytes, type Fragment, withOwnFolders } from '../../base/text.js';
+import { asBytes, type Bytes, EMPTY, type Fragment, withOwnFolders } from '../../base/text.js';
 
 const FIRST_VALUE = 0x1000;
 const FIRST_EXPANSION = 0x8000;
@@ -45,7 +45,7 @@ export class Values {
   }
 
   replace(text: string, write: (value: Bytes, at: number) => string): string {
-    return text.replace(VALUE, (char, at: number) => write(this.get(char) ?? '', at));
+    return text.replace(VALUE, (char, at: number) => write(this.get(char) ?? EMPTY, at));
   }
 
   expand(text: string, write: (code: string) => string): string {
@@ -53,7 +53,9 @@ export class Values {
   }
 
   fragments(text: string): Fragment[] {
-    return text.split(/([\u1000-\u7fff])/).map((part, index) => (index % 2 ? { value: this.get(part) ?? '' } : part));
+    return text
+      .split(/([\u1000-\u7fff])/)
+      .map((part, index) => (index % 2 ? { value: this.get(part) ?? EMPTY } : asBytes(part)));
   }
 }
 

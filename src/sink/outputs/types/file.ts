@@ -6,7 +6,7 @@ import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
 import { z } from 'zod';
 import { codeOf } from '../../../base/system-error.js';
-import { type Bytes, fromBytes, textOf } from '../../../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, fromBytes, textOf } from '../../../base/text.js';
 import { APPEND } from '../../actions/files.js';
 import { OpenCache } from '../../open-cache.js';
 import { confine } from '../../path.js';
@@ -59,7 +59,7 @@ const raw = (path: Bytes) => Buffer.from(path, 'latin1');
 
 function lineOf({ body, record }: Delivery, file: OpenFile): Bytes {
   const whole = body.endsWith('\n') || record.action === 'writen' || record.action === 'owritecl';
-  const line = whole ? body : `${body}\n`;
+  const line = whole ? body : asBytes(`${body}\n`);
   return file.kind === 'terminal' ? forTerminal(line) : line;
 }
 
@@ -78,7 +78,7 @@ class FileOutput implements Output {
     const { sizeLimit = Number.POSITIVE_INFINITY, sync } = this.settings;
     const paths = batch.map((message) => textOf(confine(this.settings.path.fragments(message))));
     for (let at = 0; at < batch.length; confirm(at)) {
-      const path = paths[at] ?? '';
+      const path = paths[at] ?? EMPTY;
       let file = this.files.get(path) ?? (await this.open(path));
       if (file.kind === 'regular' && file.size >= sizeLimit) file = await this.rotate(path, sizeLimit);
       const room = file.kind === 'regular' ? sizeLimit - file.size : 1;
@@ -86,7 +86,7 @@ class FileOutput implements Output {
       for (let next = batch[at]; next && paths[at] === path && text.length < room; next = batch[++at]) {
         text += lineOf(next, file);
       }
-      await this.append(file, raw(text));
+      await this.append(file, raw(asBytes(text)));
       if (sync && file.kind === 'regular') await file.handle.datasync();
     }
   }
@@ -116,7 +116,7 @@ class FileOutput implements Output {
     if (['-', '/dev/stdout'].includes(this.settings.path.source)) return this.files.add(path, standardOutput());
     let handle: FileHandle;
     try {
-      if (createDirs) await mkdir(raw(dirname(path)), { recursive: true });
+      if (createDirs) await mkdir(raw(asBytes(dirname(path))), { recursive: true });
       handle = await open(raw(path), APPEND, Number.parseInt(fileCreateMode, 8));
     } catch (error) {
       if (codeOf(error) === 'ENXIO') throw new Error(`nobody is reading ${fromBytes(path)}`);
@@ -140,14 +140,16 @@ class FileOutput implements Output {
     this.files.close(path);
     await this.closing;
     if (sizeLimitCommand) {
-      const name = fromBytes(path.startsWith('-') ? `./${path}` : path);
+      const name = fromBytes(path.startsWith('-') ? bytes`./${path}` : path);
       await runOnce([...sizeLimitCommand, name], timeout * 1000, this.stop.signal);
     } else {
-      await rm(raw(`${path}.${keep}`), { force: true });
+      await rm(raw(bytes`${path}.${keep}`), { force: true });
       for (let number = keep - 1; number >= 0; number--) {
-        await rename(raw(number === 0 ? path : `${path}.${number}`), raw(`${path}.${number + 1}`)).catch((error) => {
-          if (codeOf(error) !== 'ENOENT') throw error;
-        });
+        await rename(raw(number === 0 ? path : bytes`${path}.${number}`), raw(bytes`${path}.${number + 1}`)).catch(
+          (error) => {
+            if (codeOf(error) !== 'ENOENT') throw error;
+          },
+        );
       }
     }
     const file = await this.open(path);

@@ -1,7 +1,7 @@
 /** What an HTTP answer says about a message. */
 import { type Bytes, fromBytes } from '../../../base/text.js';
 import type { Failure, FailureKind } from '../failure.js';
-import { spaceControl } from '../template.js';
+import { CONTROL } from '../template.js';
 
 /** The most of a body that is read for a verdict. */
 export const LONGEST_BODY = 1 << 20;
@@ -22,7 +22,7 @@ const KINDS: readonly (readonly [FailureKind, readonly number[]])[] = [
 
 const isSuccess = (status: number) => status >= 200 && status < 300;
 const kindOf = (status: number) => KINDS.find(([, statuses]) => statuses.includes(status))?.[0] ?? 'refused';
-const quote = (text: string) => spaceControl(text.slice(0, LONGEST_QUOTE));
+const quote = (text: string) => text.slice(0, LONGEST_QUOTE).replace(CONTROL, ' ');
 
 function secondsOf(retryAfter: string | undefined): number | undefined {
   if (retryAfter === undefined) return undefined;

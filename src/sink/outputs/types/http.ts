@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { Agent, request } from 'node:http';
 import { Agent as SecureAgent, request as secureRequest } from 'node:https';
 import { z } from 'zod';
-import { type Bytes, fromBytes, toBytes } from '../../../base/text.js';
+import { asBytes, type Bytes, bytes, fromBytes, toBytes } from '../../../base/text.js';
 import { FailureError, failureOf } from '../failure.js';
 import { choice, seconds, template, templateOrSecret, tls } from '../fields.js';
 import type { Delivery, Output, OutputType } from '../output.js';
@@ -60,7 +60,7 @@ const FORMATS = {
 } as const;
 
 /** A URL parser resolves dot segments even when they are escaped. */
-const escapeInUrl = (value: Bytes) => (/^\.\.?$/.test(value) ? '_' : escapeUrl(value));
+const escapeInUrl = (value: Bytes) => (/^\.\.?$/.test(value) ? bytes`_` : escapeUrl(value));
 
 class HttpOutput implements Output {
   private readonly url: MessageTemplate | string;
@@ -168,7 +168,11 @@ class HttpOutput implements Output {
           if (text.length < LONGEST_BODY) text += chunk;
         });
         response.on('close', () =>
-          resolve({ status: response.statusCode ?? 0, retryAfter: response.headers['retry-after'], body: text }),
+          resolve({
+            status: response.statusCode ?? 0,
+            retryAfter: response.headers['retry-after'],
+            body: asBytes(text),
+          }),
         );
       });
       call.end(Buffer.from(body, 'latin1'));

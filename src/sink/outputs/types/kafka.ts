@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { defaultsOf } from '../../../base/settings.js';
+import { toBytes } from '../../../base/text.js';
 import {
   connectKafka,
   type KafkaClient,
@@ -92,7 +93,10 @@ class KafkaOutput implements Output {
       for (const message of batch) {
         const key = settings.key.render(message);
         const { traceparent } = message;
-        const headers = { id: message.record.id, ...(traceparent ? { traceparent } : {}) };
+        const headers = {
+          id: toBytes(message.record.id),
+          ...(traceparent ? { traceparent: toBytes(traceparent) } : {}),
+        };
         outbox.add(settings.topic, partitionOfKey(key, this.partitions), { key, value: message.body, headers });
       }
       await producer.send(outbox);

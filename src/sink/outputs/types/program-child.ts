@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { promisify } from 'node:util';
-import { type Bytes, fromBytes } from '../../../base/text.js';
+import { asBytes, type Bytes, fromBytes } from '../../../base/text.js';
 import { Wakeup } from '../../../base/wakeup.js';
 import { describeExit, signalGroup } from '../../process-group.js';
 
@@ -100,7 +100,7 @@ export class ProgramChild {
       if (end >= 0) {
         const line = this.answers.slice(0, end);
         this.answers = this.answers.slice(end + 1);
-        return fromBytes(line.trim());
+        return fromBytes(asBytes(line.trim()));
       }
       if (this.failure) throw this.failure;
       const seen = this.answers.length;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { codeOf } from '../../../base/system-error.js';
-import { type Bytes, fromBytes, toBytes } from '../../../base/text.js';
+import { type Bytes, bytes, fromBytes, toBytes } from '../../../base/text.js';
 import { FailureError } from '../failure.js';
 import { command, flag, integer } from '../fields.js';
 import { type Delivery, type Output, type OutputType, RejectedError } from '../output.js';
@@ -80,7 +80,7 @@ class ProgramOutput implements Output {
 
   private async exchange(line: Bytes, accepted: readonly string[]): Promise<string | undefined> {
     const { confirmMessages, confirmTimeout, binary } = this.settings;
-    await this.child?.send(`${line}\n`, confirmTimeout);
+    await this.child?.send(bytes`${line}\n`, confirmTimeout);
     if (!confirmMessages) return undefined;
     const answer = (await this.child?.answer(confirmTimeout)) ?? '';
     if (accepted.includes(answer)) return answer;

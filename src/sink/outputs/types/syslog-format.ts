@@ -1,5 +1,5 @@
 import { deflateSync } from 'node:zlib';
-import { type Bytes, fromBytes, toBytes } from '../../../base/text.js';
+import { asBytes, type Bytes, fromBytes, toBytes } from '../../../base/text.js';
 import { bytesOf } from '../../record.js';
 import type { Message } from '../message.js';
 import { RejectedError } from '../output.js';
@@ -17,7 +17,7 @@ const CEF_SEVERITY = [10, 9, 8, 7, 5, 3, 1, 0];
 const LEAST_TO_COMPRESS = 60;
 
 /** A header field is printable ASCII with no space. */
-function token(text: Bytes, length: number): Bytes {
+function token(text: string, length: number): string {
   return text.replace(/[^!-~]/g, '_').slice(0, length) || '-';
 }
 
@@ -30,12 +30,16 @@ function oldHeader({ facility, severity, host, tag, record }: Message): Bytes {
     token(host, 255)
       .replace(/[^\w.-]/g, '_')
       .replace(/[_.-]+$/, '') || 'unknown';
-  return `<${facility * 8 + severity}>${stamp} ${name} ${token(tag.replace(/:$/, ''), 31).replaceAll(':', '_')}: `;
+  return asBytes(
+    `<${facility * 8 + severity}>${stamp} ${name} ${token(tag.replace(/:$/, ''), 31).replaceAll(':', '_')}: `,
+  );
 }
 
 function newHeader({ facility, severity, host, tag, record }: Message): Bytes {
   const time = new Date(record.time).toISOString().replace('.000Z', 'Z');
-  return `<${facility * 8 + severity}>1 ${time} ${token(host, 255)} ${token(tag, 48)} - ${token(record.id, 32)} - `;
+  return asBytes(
+    `<${facility * 8 + severity}>1 ${time} ${token(host, 255)} ${token(tag, 48)} - ${token(record.id, 32)} - `,
+  );
 }
 
 function cef(message: Message, text: Bytes): Bytes {
@@ -44,13 +48,13 @@ function cef(message: Message, text: Bytes): Bytes {
   const extension = spaceControl(text.replace(/[\\=]/g, '\\$&').replaceAll('\n', '\\n').replaceAll('\r', '\\r'));
   const name = field(bytesOf(record, record.operation));
   const head = `CEF:0|Secant|Secant|1|${field(toBytes(record.rule))}|${name}|${CEF_SEVERITY[message.severity]}`;
-  return `${oldHeader(message)}${head}|rt=${Date.parse(record.time)} externalId=${record.id} msg=${extension}`;
+  return asBytes(`${oldHeader(message)}${head}|rt=${Date.parse(record.time)} externalId=${record.id} msg=${extension}`);
 }
 
 function json(message: Message, text: Bytes): Bytes {
   const { id, time, rule, operation, cause } = message.record;
   const fields = { id, time, rule, operation: operation.slice(0, 200), text: fromBytes(text), cause };
-  return newHeader(message) + toBytes(JSON.stringify(fields));
+  return asBytes(newHeader(message) + toBytes(JSON.stringify(fields)));
 }
 
 const NOT_TAB = /[\x00-\x08\x0a-\x1f\x7f]/g;
@@ -60,7 +64,7 @@ function whole(message: Message, text: Bytes, { format, multiline }: SyslogForma
   if (format === 'json') return json(message, text);
   if (format === 'cef') return cef(message, text);
   const header = format === 'rfc5424' ? newHeader(message) : oldHeader(message);
-  return header + escapeControl(text, multiline === 'keep' ? NOT_TAB_OR_NEWLINE : NOT_TAB);
+  return asBytes(header + escapeControl(text, multiline === 'keep' ? NOT_TAB_OR_NEWLINE : NOT_TAB));
 }
 
 /** A receiver may read what is past its size limit as a new message, so a long text goes as several whole ones. */

@@ -4,7 +4,7 @@ import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
 import { z } from 'zod';
 import { messageOf } from '../../../base/errors.js';
-import { type Bytes, fromBytes, toBytes } from '../../../base/text.js';
+import { type Bytes, bytes, fromBytes, toBytes } from '../../../base/text.js';
 import { oneOrMore } from '../fields.js';
 import type { OutputType } from '../output.js';
 
@@ -51,11 +51,11 @@ export const userOutput: OutputType<Settings> = {
     async write(batch, confirm) {
       const terminals = await terminalsOf(settings);
       for (const [index, { body }] of batch.entries()) {
-        const text = forTerminal(body.length > LONGEST ? `${body.slice(0, LONGEST)}...` : body);
+        const text = forTerminal(body.length > LONGEST ? bytes`${body.slice(0, LONGEST)}...` : body);
         let reason = `nobody is logged in as ${settings.users.join(' or ')}`;
         const reached = terminals.filter((terminal) => {
           try {
-            show(terminal, `${text}\n`.replaceAll('\n', '\r\n'));
+            show(terminal, bytes`${text}\n`.replaceAll('\n', '\r\n'));
             return true;
           } catch (error) {
             reason = messageOf(error);
