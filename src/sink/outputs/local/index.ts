@@ -6,7 +6,7 @@ import { Level } from '../../../base/log.js';
 import type { Effect } from '../../../processor/effect.js';
 import type { SinkCounters } from '../../counters.js';
 import { outputNameOf } from '../../path.js';
-import type { NamedOutputs, PerformerOptions } from '../../performer.js';
+import type { NamedOutputs, PerformerOptions } from '../../performer-types.js';
 import { RecordMaker } from '../../record.js';
 import { type OutputsConfig, readOutputsFile } from '../config.js';
 import { DeadLetterFile } from '../dead-letters.js';
