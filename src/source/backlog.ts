@@ -1,10 +1,12 @@
 import { closeSync, fstatSync, statSync } from 'node:fs';
-import type { Bytes } from '../base/text.js';
+import { readBytes } from '../base/text.js';
+import type { Event } from '../events/event.js';
+import { isEvent } from './formats/decoder.js';
 import type { Input } from './input.js';
 import { bytesAt } from './open-file.js';
 import { tryOpen } from './rotated.js';
 import { Timeline } from './timeline.js';
-import { createTimestampReader, type TimestampSettings } from './timestamps/index.js';
+import { createTimestampReader, type TimestampSettings, timeOfEvent } from './timestamps/index.js';
 
 const TAIL_BYTES = 1 << 16;
 /** How many timestamps at each end of a backlog tell whether the log's clock is the system's. */
@@ -14,15 +16,18 @@ const SAME_CLOCK = 60;
 
 export type BacklogSettings = TimestampSettings & { readonly maxJump: number };
 
-function lastLinesOf(path: string): Bytes[] {
+function lastEventsOf({ path, format }: Input): Event[] {
   const fd = tryOpen(path);
   if (fd === undefined) return [];
   try {
     const start = Math.max(0, fstatSync(fd).size - TAIL_BYTES);
-    return bytesAt(fd, start, TAIL_BYTES)
-      .toString('latin1')
-      .split('\n')
-      .slice(start > 0 ? 1 : 0);
+    const lines = readBytes(bytesAt(fd, start, TAIL_BYTES)).split('\n');
+    const decoder = format.createDecoder();
+    // This is only a sample. A line that does not decode is dealt with in its turn.
+    return lines
+      .slice(start > 0 ? 1 : 0)
+      .flatMap((line) => decoder.decode(line))
+      .filter(isEvent);
   } finally {
     closeSync(fd);
   }
@@ -41,13 +46,13 @@ export class Backlog {
   private readonly size: number;
   private readonly modified: number;
   private readonly timeline: Timeline;
-  private batch: readonly Bytes[] | undefined;
+  private batch: readonly Event[] | undefined;
   /** The next timestamp, while lines without one are in hand. Negative if there is none. */
   private nextStamp: number | undefined;
 
   /** Undefined unless the input is a file that holds unread lines. */
   static of(input: Input, from: number, settings: BacklogSettings): Backlog | undefined {
-    if (input.positions().length === 0 || input.size === undefined || !input.fill()) return undefined;
+    if (input.resumePoint().positions.length === 0 || input.size === undefined || !input.fill()) return undefined;
     try {
       const { size, mtimeMs } = statSync(input.path);
       return new Backlog(input, { from, size, modified: Math.floor(Math.min(mtimeMs, Date.now()) / 1000) }, settings);
@@ -62,10 +67,13 @@ export class Backlog {
     this.size = file.size;
     this.modified = modified;
     // The year is the present one, whatever --year says of a replay.
-    const reader = () => createTimestampReader({ ...settings, year: undefined }, from);
-    const stampsOf = (lines: readonly Bytes[]) => lines.map(reader()).filter((time) => time !== undefined);
-    const first = medianOf(stampsOf(input.lines.slice(input.next)).slice(0, SAMPLE));
-    const lastOnes = stampsOf(lastLinesOf(input.path)).slice(-SAMPLE);
+    const reader = () => {
+      const readTime = createTimestampReader({ ...settings, year: undefined }, from);
+      return (event: Event) => timeOfEvent(event, readTime);
+    };
+    const stampsOf = (events: readonly Event[]) => events.map(reader()).filter((time) => time !== undefined);
+    const first = medianOf(stampsOf(input.events.slice(input.next)).slice(0, SAMPLE));
+    const lastOnes = stampsOf(lastEventsOf(input)).slice(-SAMPLE);
     const nearEnd = medianOf(lastOnes);
     let shift = 0;
     // Timestamps that cannot be right are in another zone, or by a clock that is off. Their distances still hold.
@@ -75,8 +83,8 @@ export class Backlog {
       shift = modified - (isInOrder ? last : Math.max(...lastOnes));
     }
     const read = reader();
-    const readShifted = (line: Bytes) => {
-      const time = read(line);
+    const readShifted = (event: Event) => {
+      const time = read(event);
       return time === undefined ? undefined : time + shift;
     };
     this.timeline = new Timeline(input, readShifted, { maxJump: settings.maxJump, mode: 'backlog', resumeFrom: from });
@@ -87,10 +95,10 @@ export class Backlog {
     const { input } = this;
     const timeline = this.timeline;
     if (!input.fill()) return undefined;
-    if (input.lines !== this.batch) {
+    if (input.events !== this.batch) {
       const isFirst = this.batch === undefined;
-      if (!isFirst && (input.positions().at(-1)?.offset ?? 0) >= Math.max(this.size, 1)) return undefined;
-      this.batch = input.lines;
+      if (!isFirst && (input.resumePoint().positions.at(-1)?.offset ?? 0) >= Math.max(this.size, 1)) return undefined;
+      this.batch = input.events;
     }
     this.latestPossible = undefined;
     if (timeline.peek() >= 0) {
@@ -100,7 +108,7 @@ export class Backlog {
     this.nextStamp ??= timeline.first();
     // Between two timestamps, it is most likely the rest of the line before it.
     if (this.nextStamp >= 0 && timeline.latest > 0) return timeline.latest;
-    const isLast = input.next === input.lines.length - 1 && input.ahead.length === 0 && !input.readAhead();
+    const isLast = input.next === input.events.length - 1 && input.ahead.length === 0 && !input.readAhead();
     if (isLast && this.size > 0) return this.modified;
     this.latestPossible = this.nextStamp >= 0 ? this.nextStamp : this.modified;
     return timeline.latest;

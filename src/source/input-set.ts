@@ -4,6 +4,7 @@ import { charsetOf } from '../base/charset.js';
 import { SecantError } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
 import { type Bytes, toBytes } from '../base/text.js';
+import type { Format } from './formats/decoder.js';
 import { expandGlob } from './glob.js';
 import { Input, type InputOptions } from './input.js';
 import { identityOf } from './open-file.js';
@@ -24,6 +25,7 @@ export interface SavedInput {
 
 export interface InputHost {
   readonly log: Log;
+  readonly format: Format;
   /** From plugins. */
   readonly sources?: readonly SourceType[];
   wake(): void;
@@ -156,9 +158,10 @@ export class InputSet {
 
   save(): SavedInput[] {
     const live = this.all.map((input) => {
-      const { name, source, line, generation, modified } = input;
+      const { name, source, generation, modified } = input;
+      const { positions, line } = input.resumePoint();
       const added = this.added.has(input) ? { added: { context: source.context } } : {};
-      return { name, positions: input.positions(), line, generation, modified, ...added };
+      return { name, positions, line, generation, modified, ...added };
     });
     return [...live, ...[...this.dormant.values()].filter(({ name }) => existsSync(this.pathOf(name)))];
   }
@@ -215,6 +218,7 @@ export class InputSet {
     const type = this.typeOf(name);
     const options: InputOptions = {
       type,
+      format: host.format,
       charset: charsetOf(settings.encoding ?? 'utf-8'),
       keepCr: settings.keepCr,
       maxLine: settings.maxLine,
@@ -231,7 +235,8 @@ export class InputSet {
     const input = new Input(name, type === fileSource ? this.pathOf(name) : name, context, start, options, occasion);
     const saved = this.dormant.get(name);
     if (saved?.generation) {
-      [input.linesBefore, input.generation, input.modified] = [saved.line, saved.generation, saved.modified];
+      input.countFrom(saved.line);
+      [input.generation, input.modified] = [saved.generation, saved.modified];
     }
     this.dormant.delete(name);
     this.all = [...this.all, input];

@@ -3,29 +3,33 @@ import { SecantError } from '../base/errors.js';
 import { Level } from '../base/log.js';
 import { reasonOf } from '../base/system-error.js';
 import { type Bytes, toBytes } from '../base/text.js';
+import type { Event } from '../events/event.js';
+import { BatchDecoder, type EventBatch, type ResumePoint } from './batch-decoder.js';
+import type { Format } from './formats/decoder.js';
 import { fileSource, isStandardInput, type SourceType, type Start } from './open-reader.js';
-import type { Batch, Position, Reader, ReaderOptions } from './reader.js';
+import type { Reader, ReaderOptions } from './reader.js';
 
 export interface InputOptions extends ReaderOptions {
   readonly type: SourceType;
+  readonly format: Format;
   readonly reopenMs: number;
   /** How long a file is left alone once it had nothing new. */
   readonly restMs: number;
 }
 
-const NO_LINES: Batch = { lines: [], positionsAfter: () => [] };
-/** Blocks with no line end in them, after which the caller gets a turn. */
+const NO_EVENTS: readonly Event[] = [];
+/** Blocks that give no event, after which the caller gets a turn. */
 const MOST_EMPTY_READS = 256;
 
-/** One named input: open or not, with the lines that were read but are not yet handled. */
+/** One named input: open or not, with the events that were read but are not yet handled. */
 export class Input {
   /** For the engine, which tells inputs apart by this object. */
   source: { readonly name: Bytes; readonly context?: Bytes };
-  /** The batch in hand; `next` is the first line of it that is not handled. The caller moves `next`. */
-  lines: readonly Bytes[] = [];
+  /** The batch in hand; `next` is the first event of it that is not handled. The caller moves `next`. */
+  events = NO_EVENTS;
   next = 0;
   /** Batches read beyond the one in hand. */
-  readonly ahead: Batch[] = [];
+  readonly ahead: EventBatch[] = [];
   /** When it last gave a line, in milliseconds. */
   activeAt = Date.now();
   /** Why it is closed. */
@@ -34,11 +38,13 @@ export class Input {
   generation: string | undefined;
   /** When the file had last been written, as of that moment. */
   modified: number | undefined;
-  /** Lines that earlier runs have handled. */
-  linesBefore = 0;
-  private batch = NO_LINES;
+  private readonly decoder: BatchDecoder;
+  private batch: EventBatch | undefined;
   private reader: Reader | undefined;
-  private earlierLines = 0;
+  /** Lines that earlier runs have handled. */
+  private linesBefore = 0;
+  /** What `line` was when the batch in hand was taken. */
+  private lineBeforeBatch = 0;
   private restUntil = 0;
 
   constructor(
@@ -51,6 +57,7 @@ export class Input {
     private readonly occasion = '',
   ) {
     this.source = { name: toBytes(name), context };
+    this.decoder = new BatchDecoder(options.format.createDecoder());
     this.open();
   }
 
@@ -58,18 +65,28 @@ export class Input {
     return this.reader !== undefined;
   }
 
-  /** Nothing more can be read, though lines may still be in hand. */
+  /** Nothing more can be read, though events may still be in hand. */
   get drained(): boolean {
     return this.reader ? this.reader.ended : !this.options.follow || isStandardInput(this.path);
   }
 
-  get events(): number {
-    return this.earlierLines + this.next;
+  get format(): Format {
+    return this.options.format;
   }
 
-  /** The number of the line that was handled last. */
+  /** In this run. */
+  get linesHandled(): number {
+    return this.line - this.linesBefore;
+  }
+
+  /** The number of the line that gave the event that was handled last. */
   get line(): number {
-    return this.linesBefore + this.events;
+    return this.batch && this.next > 0 ? this.batch.lineOf(this.next - 1) : this.lineBeforeBatch;
+  }
+
+  /** The same for the next event, which must be in hand. */
+  get nextLine(): number {
+    return (this.batch as EventBatch).lineOf(this.next);
   }
 
   get bytesRead(): number {
@@ -80,16 +97,20 @@ export class Input {
     return this.reader?.size;
   }
 
-  /** Says whether a line is in hand, and reads a batch if need be. */
+  /** Numbers its lines on from those of earlier runs. Call it before any is read. */
+  countFrom(line: number): void {
+    this.linesBefore = this.lineBeforeBatch = this.decoder.linesRead = line;
+  }
+
+  /** Says whether an event is in hand, and reads a batch if need be. */
   fill(): boolean {
-    if (this.next < this.lines.length) return true;
+    if (this.next < this.events.length) return true;
     if (this.ahead.length === 0) this.readAhead();
-    const batch = this.ahead.shift();
-    this.earlierLines += this.next;
-    this.batch = batch ?? NO_LINES;
-    this.lines = this.batch.lines;
+    this.lineBeforeBatch = this.line;
+    this.batch = this.ahead.shift();
+    this.events = this.batch?.events ?? NO_EVENTS;
     this.next = 0;
-    return batch !== undefined;
+    return this.batch !== undefined;
   }
 
   /** Adds one batch to `ahead`, if there is one to be had now. */
@@ -104,8 +125,10 @@ export class Input {
           return false;
         }
         if (batch.lines.length === 0) continue;
-        this.ahead.push(batch);
         this.activeAt = Date.now();
+        const decoded = this.decoder.decode(batch);
+        if (decoded.events.length === 0) continue;
+        this.ahead.push(decoded);
         return true;
       }
       this.options.wake();
@@ -122,10 +145,11 @@ export class Input {
   }
 
   /** Where a later run must start, so that it handles just the lines that this one has not. */
-  positions(): readonly Position[] {
-    if (this.next < this.lines.length) return this.batch.positionsAfter(this.next);
+  resumePoint(): ResumePoint {
+    if (this.batch && this.next < this.events.length) return this.batch.resumePointOf(this.next);
+    const point = this.ahead[0]?.resumePointOf(0) ?? this.decoder.pendingFrom;
     const unopened = typeof this.start === 'object' ? this.start : [];
-    return this.ahead[0]?.positionsAfter(0) ?? this.reader?.positions() ?? unopened;
+    return point ?? { positions: this.reader?.positions() ?? unopened, line: this.decoder.linesRead };
   }
 
   hasRead(file: string): boolean {
@@ -141,9 +165,9 @@ export class Input {
     if (context !== this.source.context) this.source = { name: this.source.name, context };
   }
 
-  /** Forgets the lines that were read but not handled. */
+  /** Forgets the events that were read but not handled. */
   discard(): void {
-    this.lines = this.lines.slice(0, this.next);
+    this.events = this.events.slice(0, this.next);
     this.ahead.length = 0;
   }
 
@@ -152,7 +176,7 @@ export class Input {
     if (!this.reader?.stop) return false;
     this.reader.stop();
     this.restUntil = 0;
-    return this.next < this.lines.length || this.ahead.length > 0 || this.readAhead();
+    return this.next < this.events.length || this.ahead.length > 0 || this.readAhead();
   }
 
   /** Ends the wait before the next attempt to open it. */

@@ -19,7 +19,7 @@ export interface Position {
 export interface Batch {
   readonly lines: readonly Bytes[];
   /** Where to go on once the first `handled` of these lines are done with. */
-  positionsAfter(handled: number): Position[];
+  readonly positionsAfter: (handled: number) => Position[];
 }
 
 export interface ReaderOptions extends SplitOptions {

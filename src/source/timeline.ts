@@ -1,7 +1,6 @@
-import type { Bytes } from '../base/text.js';
+import type { Event } from '../events/event.js';
 import type { Input } from './input.js';
 import { isStray, SLACK, SMALL_STEP, WITNESSES } from './strays.js';
-import type { TimestampReader } from './timestamps/index.js';
 
 /** How far to read ahead for witnesses, or for the first timestamp. */
 const MOST_BATCHES_AHEAD = 256;
@@ -27,12 +26,12 @@ export interface TimelineOptions {
   onStray?(time: number): void;
 }
 
-/** Gives each line of an input its time, and looks at the lines after it before it lets that time move on. */
+/** Gives each event of an input its time, and looks at the events after it before it lets that time move on. */
 export class Timeline {
   /** The latest time that was believed; 0 before the first. */
   latest = 0;
-  private readonly timesAhead = new WeakMap<readonly Bytes[], number[]>();
-  private lines: readonly Bytes[] = [];
+  private readonly timesAhead = new WeakMap<readonly Event[], number[]>();
+  private events: readonly Event[] = [];
   private times: number[] = [];
   private steps = 0;
   /** The system time at which `latest` was believed, if lines come as they are written. */
@@ -44,7 +43,7 @@ export class Timeline {
 
   constructor(
     private readonly input: Input,
-    private readonly readTime: TimestampReader,
+    private readonly timeOf: (event: Event) => number | undefined,
     private readonly options: TimelineOptions,
   ) {
     this.paced = options.mode === 'live' || input.size === undefined;
@@ -53,7 +52,7 @@ export class Timeline {
   /** The time of the input's next line, which must be in hand: negative if it has none to believe, or PENDING. */
   peek(): number {
     const { input } = this;
-    if (input.lines !== this.lines) [this.lines, this.times] = [input.lines, this.timesOf(input.lines)];
+    if (input.events !== this.events) [this.events, this.times] = [input.events, this.timesOf(input.events)];
     const time = this.times[input.next] as number;
     if (time > this.latest) return this.isPlain(time) ? this.believe(time) : this.judge(time);
     if (time >= 0) this.unconfirmed = Infinity;
@@ -124,19 +123,19 @@ export class Timeline {
   private upcoming(skip: number, count: number, patience: (found: number[]) => number): number[] | undefined {
     const { input } = this;
     const found: number[] = [];
-    const collect = (lines: readonly Bytes[], from: number) => {
-      const times = this.timesOf(lines);
+    const collect = (events: readonly Event[], from: number) => {
+      const times = this.timesOf(events);
       for (let i = from; i < times.length && found.length < count; i++) {
         if ((times[i] as number) >= 0) found.push(times[i] as number);
       }
     };
-    collect(input.lines, input.next + skip);
+    collect(input.events, input.next + skip);
     for (let i = 0; found.length < count && i < MOST_BATCHES_AHEAD; i++) {
       if (i === input.ahead.length && !input.readAhead()) {
         if (input.drained || this.hasWaited(patience(found))) break;
         return undefined;
       }
-      collect(input.ahead[i]?.lines ?? [], 0);
+      collect(input.ahead[i]?.events ?? [], 0);
     }
     this.waitingSince = undefined;
     return found;
@@ -151,15 +150,15 @@ export class Timeline {
   }
 
   /** The reader remembers the year, so it must see each line once, in order. */
-  private timesOf(lines: readonly Bytes[]): number[] {
-    let times = this.timesAhead.get(lines);
+  private timesOf(events: readonly Event[]): number[] {
+    let times = this.timesAhead.get(events);
     if (times) return times;
     times = [];
-    for (const line of lines) {
-      const time = this.readTime(line);
+    for (const event of events) {
+      const time = this.timeOf(event);
       times.push(time === undefined ? UNTIMED : Math.max(time, 0));
     }
-    this.timesAhead.set(lines, times);
+    this.timesAhead.set(events, times);
     return times;
   }
 }

@@ -11,13 +11,14 @@ const [HOUR, DAY] = [3600, 86_400];
 /** The clock, in seconds from START, at each line of a replayed file that has these times and batches of this size. */
 function clocks(offsets, size = 1000) {
   const batches = [];
-  for (let i = 0; i < offsets.length; i += size) batches.push({ lines: offsets.slice(i, i + size).map(String) });
-  const input = { lines: batches[0].lines, next: 0, ahead: batches.slice(1), size: 1, drained: true, readAhead() {} };
-  const readTime = (line) => (line === 'null' ? undefined : START + Number(line));
+  for (let i = 0; i < offsets.length; i += size)
+    batches.push({ events: offsets.slice(i, i + size).map((offset) => ({ line: String(offset) })) });
+  const input = { events: batches[0].events, next: 0, ahead: batches.slice(1), size: 1, drained: true, readAhead() {} };
+  const readTime = ({ line }) => (line === 'null' ? undefined : START + Number(line));
   const timeline = new Timeline(input, readTime, { maxJump: DAY, mode: 'replay' });
   let now = timeline.first();
   return offsets.map(() => {
-    if (input.next === input.lines.length) Object.assign(input, { lines: input.ahead.shift().lines, next: 0 });
+    if (input.next === input.events.length) Object.assign(input, { events: input.ahead.shift().events, next: 0 });
     now = Math.max(now, timeline.peek());
     input.next++;
     return now - START;

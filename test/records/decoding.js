@@ -1,19 +1,23 @@
 import { defaultsOf } from '../../src/base/settings.js';
-import { createDecoder, recordSettings } from '../../src/source/formats/index.js';
+import { openFormat, recordSettings } from '../../src/source/formats/index.js';
 
-/** A decoder that takes whole records, handed to it from the middle of a larger buffer as a fetch does. */
+/** A decoder that takes whole records, whose values lie in the middle of a larger buffer as in a fetch. */
 export async function openDecoder(settings, extra = {}, pluginTypes = []) {
   const logged = [];
   const context = { settings: { ...defaultsOf(recordSettings), ...settings }, log: (_, text) => logged.push(text) };
-  const decoder = await createDecoder({ ...context, ...extra }, pluginTypes);
+  const format = await openFormat({ ...context, ...extra }, pluginTypes);
+  const decoder = format.createDecoder();
   const decode = (record, headers = {}) => {
     const bytes = Buffer.from(record);
-    return decoder.decode(
-      Buffer.concat([Buffer.from('\r\n\0'), bytes, Buffer.from('\x02tail\n')]),
+    const value = Buffer.concat([Buffer.from('\r\n\0'), bytes, Buffer.from('\x02tail\n')]).subarray(
       3,
       3 + bytes.length,
-      { header: (name) => headers[name]?.toString('latin1') },
     );
+    return decoder.decode({
+      value: () => value,
+      text: () => value.toString('latin1'),
+      header: (name) => headers[name]?.toString('latin1'),
+    });
   };
   /** As a runtime does: the same record again, for as long as it is told to wait. */
   const settle = async (record, headers) => {
@@ -23,5 +27,5 @@ export async function openDecoder(settings, extra = {}, pluginTypes = []) {
       await decoded.until;
     }
   };
-  return { decode, settle, logged, close: () => decoder.close?.() };
+  return { decode, decodeLine: (line) => decoder.decode(line), settle, logged, close: () => format.close?.() };
 }

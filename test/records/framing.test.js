@@ -111,9 +111,10 @@ test('no frame, header or value makes a decoder throw', async () => {
   const frames = fc.constantFrom(ID_FRAME, GUID_FRAME);
   const headers = fc.tuple(frames, fc.nat(17)).map(([frame, length]) => frame.subarray(0, length));
   const answers = (frame, value, header) =>
-    decoders.every(({ decode }) =>
-      ['event', 'undecodable'].includes(decode(Buffer.concat([frame, value]), { __value_schema_id: header }).kind),
-    );
+    decoders.every(({ decode }) => {
+      const decoded = decode(Buffer.concat([frame, value]), { __value_schema_id: header });
+      return typeof decoded.line === 'string' || decoded.kind === 'undecodable';
+    });
   const property = fc.property(frames, fc.uint8Array(), fc.option(headers), answers);
   fc.assert(property, { seed: 1, numRuns: Number(process.env.PROPERTY_RUNS ?? 2000) });
 });

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { loadRules } from '../../src/processor/language.js';
+import { formatType } from '../../src/runtime/plugins/edges.js';
 import { readsFields } from '../../src/source/formats/index.js';
 import { openDecoder } from './decoding.js';
 
@@ -9,15 +10,29 @@ const json = async (record, settings, extra) =>
     typeof record === 'string' || Buffer.isBuffer(record) ? record : JSON.stringify(record),
   );
 
-test('a text record is its bytes, less one line ending', async () => {
+test('a text record is its bytes, less one line ending and a byte-order mark', async () => {
   const { decode } = await openDecoder({});
-  const records = ['a', 'a\n', 'a\r\n', 'a\nb\n\n', '\n', '', Buffer.from([0xff, 0x0d])];
-  expect(records.map(decode)).toEqual(['a', 'a', 'a', 'a\nb\n', '', '', '\xff\r']);
+  const records = ['a', 'a\n', 'a\r\n', 'a\nb\n\n', '\n', '', Buffer.from([0xff, 0x0d]), 'a\r\r', '\ufeffa\ufeff\n'];
+  const lines = ['a', 'a', 'a', 'a\nb\n', '', '', '\xff', 'a\r', 'a\xef\xbb\xbf'];
+  expect(records.map((record) => decode(record))).toEqual(lines.map((line) => ({ line })));
+});
+
+test('a line of a file keeps a CR or a byte-order mark that its reader has left in it', async () => {
+  const { decodeLine } = await openDecoder({});
+  for (const line of ['a\r', '\xef\xbb\xbfa', '']) expect(decodeLine(line)).toEqual({ line });
+});
+
+test('a line of JSON gives the event that a record of the same bytes gives', async () => {
+  const { decode, decodeLine } = await openDecoder({ format: 'json' });
+  const record = Buffer.from(JSON.stringify({ msg: 'café', time: SECOND }));
+  for (const event of [decode(record), decodeLine(record.toString('latin1'))]) {
+    expect([event.line, event.time, event.fields.get('msg')]).toEqual(['caf\xc3\xa9', SECOND, 'caf\xc3\xa9']);
+  }
 });
 
 test('a plugin can add a format, and an unknown one is refused by name', async () => {
-  const sized = { name: 'sized', create: () => ({ decode: (_, start, end) => `${end - start} bytes` }) };
-  expect((await openDecoder({ format: 'sized' }, {}, [sized])).decode('abc')).toBe('3 bytes');
+  const sized = formatType({ name: 'p' }, { name: 'sized', decode: (record) => `${record.length} bytes` });
+  expect((await openDecoder({ format: 'sized' }, {}, [sized])).decode('abc')).toEqual({ line: '3 bytes' });
   await expect(openDecoder({ format: 'xml' })).rejects.toThrow("no format 'xml'; use one of text, json, avro");
 });
 

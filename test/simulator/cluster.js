@@ -11,6 +11,7 @@ import { originOf, plannedRulesOf } from '../../src/processor/stages/stage.js';
 import { streamSettings } from '../../src/runtime/stream/settings.js';
 import { ActionRecords } from '../../src/runtime/stream/tasks/action-records.js';
 import { TaskSet } from '../../src/runtime/stream/tasks/task-set.js';
+import { statelessFormat } from '../../src/source/formats/decoder.js';
 import { PipelineNumbers, TimeAnomalies } from '../../src/telemetry/index.js';
 import { createRandom } from '../support/random.js';
 import { Broker, Client } from './broker.js';
@@ -20,13 +21,11 @@ export const START = Date.UTC(2024, 11, 10, 7);
 const SESSION_MS = 10_000;
 
 /** A record holds one event for each line, and one that starts with `?` cannot be read. */
-const LINES = {
-  decode(buffer) {
-    const text = buffer.toString('latin1');
-    if (text.startsWith('?')) return { kind: 'undecodable', reason: 'it is not a line' };
-    return { kind: 'events', events: text.split('\n').map((line) => ({ kind: 'event', line })) };
-  },
-};
+const LINES = statelessFormat((record) => {
+  const text = record.text();
+  if (text.startsWith('?')) return { kind: 'undecodable', reason: 'it is not a line' };
+  return text.split('\n').map((line) => ({ line }));
+});
 const encode = (record) => Buffer.from(JSON.stringify(record));
 const count = (length) => Array.from({ length }, (_, i) => i);
 
@@ -38,12 +37,12 @@ export class Cluster {
   clock = new VirtualClock(START);
   #owners = new Map();
 
-  constructor({ rules, inputs = 1, partitions = 2, seed = 1, decoder = LINES, recordBytes = 1 << 20, ...settings }) {
+  constructor({ rules, inputs = 1, partitions = 2, seed = 1, format = LINES, recordBytes = 1 << 20, ...settings }) {
     this.random = createRandom(seed);
     this.broker = new Broker(this.clock, this.random);
     this.settings = { ...defaultsOf(streamSettings), ...settings };
     this.partitions = partitions;
-    this.decoder = decoder;
+    this.format = format;
     this.broker.recordBytes = recordBytes;
     this.inputs = count(inputs).map((partition) => `logs/${partition}`);
     this.timeAnomalies = new TimeAnomalies(this.log, this.clock.now);
@@ -145,11 +144,11 @@ export class Cluster {
   }
 
   #application(kafka) {
-    const { settings, partitions, decoder, counters, numbers, timeAnomalies, log } = this;
+    const { settings, partitions, format, counters, numbers, timeAnomalies, log } = this;
     const endOf = (input, partition) => [input, this.broker.log({ topic: 'logs', partition }).length];
     const topic = (name) => [name, { name, partitions }];
     return {
-      ...{ id: 'app', settings, engine: settings, log, kafka, decoder, counters, numbers, timeAnomalies },
+      ...{ id: 'app', settings, engine: settings, log, kafka, format, counters, numbers, timeAnomalies },
       topics: Object.fromEntries(['shuffle', 'state', 'actions', 'events', 'deadLetters'].map(topic)),
       inputs: { contextOf() {} },
       encoders: { actions: encode, events: encode },

@@ -14,6 +14,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { defaultsOf } from '../../src/base/settings.js';
+import { textFormat } from '../../src/source/formats/text.js';
 import { InputSet } from '../../src/source/input-set.js';
 import { inputSettings } from '../../src/source/settings.js';
 import { makeFolder } from '../support/secant.js';
@@ -25,7 +26,7 @@ function follow(initial, settings = {}) {
   const messages = [];
   let inputs;
   function open(saved) {
-    const host = { log: (_level, message) => messages.push(message), wake() {}, onLongLine() {} };
+    const host = { format: textFormat, log: (_level, message) => messages.push(message), wake() {}, onLongLine() {} };
     inputs = new InputSet({ ...defaultsOf(inputSettings), input: [path + (settings.suffix ?? '')], ...settings }, host);
     inputs.open(saved);
   }
@@ -40,7 +41,7 @@ function follow(initial, settings = {}) {
       const lines = [];
       for (const input of inputs.all) {
         input.retryNow();
-        while (lines.length < most && input.fill()) lines.push(input.lines[input.next++]);
+        while (lines.length < most && input.fill()) lines.push(input.events[input.next++].line);
       }
       return lines;
     },

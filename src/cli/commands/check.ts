@@ -62,8 +62,8 @@ async function subjectOf(given: Subject, [name, ...args]: readonly string[], var
   const stream = await read((await import('../../runtime/stream/settings.js')).streamSettings);
   const { Inputs } = await import('../../runtime/stream/input/inputs.js');
   const inputContext = new Inputs(checkAppId(stream.appId), stream).contexts.map(fromBytes);
-  const checkSettings = async ({ decoders }: Plugins) => {
-    const { createDecoder } = await import('../../source/formats/index.js');
+  const checkSettings = async ({ formats }: Plugins) => {
+    const { openFormat } = await import('../../source/formats/index.js');
     const { createTimestampReader } = await import('../../source/timestamps/index.js');
     const noSecrets = {
       registryUsername: undefined,
@@ -72,7 +72,7 @@ async function subjectOf(given: Subject, [name, ...args]: readonly string[], var
       registryCa: undefined,
     };
     const context = { settings: { ...stream, ...noSecrets }, log, readTime: createTimestampReader(stream) };
-    (await createDecoder(context, decoders)).close?.();
+    (await openFormat(context, formats)).close?.();
   };
   return { ...given, ...stream, stream: true, inputContext, fatal: ['no-rules'], checkSettings };
 }

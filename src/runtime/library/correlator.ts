@@ -9,6 +9,8 @@ import { formatDiagnostic } from '../../rules/diagnostic.js';
 import type { RuleSet } from '../../rules/model.js';
 import { PerlExit } from '../../rules/perl.js';
 import { type ActionRecord, type Cause, RecordMaker } from '../../sink/record.js';
+import { NamedInputs } from '../../source/formats/lines.js';
+import { textFormat } from '../../source/formats/text.js';
 import { checkPlugin } from '../plugins/check.js';
 import { languageOf } from '../plugins/language.js';
 import { Simulation } from '../simulation.js';
@@ -54,6 +56,7 @@ function refuseFaults({ diagnostics }: RuleSet, log: Log): void {
 export class Correlator {
   private readonly perl: ReturnType<typeof createPerl>;
   private readonly simulation: Simulation;
+  private readonly inputs = new NamedInputs(textFormat);
   private readonly records = new RecordMaker();
   /** Those of the call that is under way. */
   private actions: ActionRecord[] | undefined;
@@ -105,7 +108,8 @@ export class Correlator {
       this.source = source;
       this.lines++;
       const from = { name: toBytes(source), context: context === undefined ? undefined : toBytes(context) };
-      simulation.feed({ line: toBytes(line), fields: fields && jsonFields(fields) }, from);
+      const events = this.inputs.decode(from.name, toBytes(line), fields && jsonFields(fields));
+      for (const event of events) simulation.feed(event, from);
     });
   }
 

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { fingerprint } from '../../base/hash.js';
+import { type Bytes, EMPTY } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
 import type { Cause } from '../../sink/record.js';
 import type { Input } from '../../source/input.js';
@@ -69,7 +70,7 @@ export class Causes {
 
   /** A file that is written anew keeps its inode, and its lines have the same numbers, so their text counts too. */
   private ofLine(input: Input, { time }: Effect): Cause {
-    const text = input.lines[input.next - 1] ?? '';
+    const text = input.events[input.next - 1]?.line ?? EMPTY;
     const parts = [input.generation ?? this.ofPipe(input), fingerprint(text)];
     if (this.settings.clock === 'event') parts.push(String(time));
     else if (input.modified !== undefined && !this.hasTimestamp(text)) parts.push(String(input.modified));
@@ -82,7 +83,7 @@ export class Causes {
     return `${this.run}#${this.pipes.get(input)}`;
   }
 
-  private hasTimestamp(line: string): boolean {
+  private hasTimestamp(line: Bytes): boolean {
     this.readTime ??= createTimestampReader(this.settings);
     return this.readTime(line) !== undefined;
   }

@@ -7,6 +7,7 @@ import { createPerl } from '../../perl/host.js';
 import { Counters } from '../../processor/counters.js';
 import { PerlExit } from '../../rules/perl.js';
 import { openPerformer, type Performer } from '../../sink/performer.js';
+import { textFormat } from '../../source/formats/text.js';
 import { InputSet } from '../../source/input-set.js';
 import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing } from '../../telemetry/index.js';
 import type { Logger } from '../../telemetry/logger.js';
@@ -79,6 +80,7 @@ class Assembly {
 
     const inputs = new InputSet(settings, {
       log,
+      format: textFormat,
       sources: plugins.sources,
       wake: () => wakeup.notify(),
       onLongLine: (name) => this.countLongLine(name),

@@ -1,29 +1,31 @@
 // A plugin's decoders and outputs, as the types that the built-in ones have.
 import { messageOf } from '../../base/errors.js';
-import { fromBytes, toBytes } from '../../base/text.js';
+import { asBytes, fromBytes, toBytes } from '../../base/text.js';
+import type { Event } from '../../events/event.js';
 import { jsonFields } from '../../events/json-fields.js';
 import type { OutputType } from '../../sink/outputs/output.js';
-import { type Decoded, type DecoderType, undecodable } from '../../source/formats/decoder.js';
+import { bufferOf, type FormatType, statelessFormat, undecodable } from '../../source/formats/decoder.js';
 import type * as api from './api.js';
 import { guarded } from './language.js';
 
-function decodedOf(result: string | api.DecodedRecord): Decoded {
-  if (typeof result === 'string') return toBytes(result);
+function eventOf(result: string | api.DecodedRecord): Event {
+  if (typeof result === 'string') return { line: toBytes(result) };
   if (typeof result?.line !== 'string') throw new Error('decode must give a string, or an object with a line');
   const time = result.time instanceof Date ? Math.floor(result.time.getTime() / 1000) : Number.NaN;
   const fields = result.fields && jsonFields(result.fields);
-  return { kind: 'event', line: toBytes(result.line), time: Number.isNaN(time) ? undefined : time, fields };
+  return { line: toBytes(result.line), time: Number.isNaN(time) ? undefined : time, fields };
 }
 
-export function decoderType(plugin: api.Plugin, type: api.DecoderType): DecoderType {
-  const decode = (buffer: Buffer, start: number, end: number): Decoded => {
+export function formatType(plugin: api.Plugin, type: api.DecoderType): FormatType {
+  const format = statelessFormat((encoded) => {
     try {
-      return decodedOf(guarded(plugin, () => type.decode(buffer.subarray(start, end))));
+      return eventOf(guarded(plugin, () => type.decode(bufferOf(encoded))));
     } catch (error) {
-      return undecodable(fromBytes(messageOf(error)));
+      // `guarded` gives its message as bytes.
+      return undecodable(fromBytes(asBytes(messageOf(error))));
     }
-  };
-  return { name: type.name, create: () => ({ decode }) };
+  });
+  return { name: type.name, open: () => format };
 }
 
 export function outputType(type: api.OutputType): OutputType {

@@ -48,7 +48,7 @@ function patternType(plugin: api.Plugin, type: api.PatternType): PatternType {
       const usable = matcher.literals?.length && matcher.literals.every((text) => /^[\x00-\x7f]+$/.test(text));
       return {
         stateful: plugin.stateful === true,
-        literals: usable ? matcher.literals : undefined,
+        literals: usable ? matcher.literals?.map(toBytes) : undefined,
         match: (text) => capturesOf(guarded(plugin, () => matcher.match(fromBytes(text)))),
       };
     },

@@ -8,9 +8,9 @@ import { printable } from '../../base/printable.js';
 import { loadRules } from '../../processor/language.js';
 import type { Plugin } from './api.js';
 import { checkPlugin } from './check.js';
-import { decoderType, outputType } from './edges.js';
-import { namesFile, type Plugins } from './index.js';
+import { formatType, outputType } from './edges.js';
 import { languageOf } from './language.js';
+import { namesFile, type Plugins } from './plugins.js';
 import { sourceType } from './source.js';
 
 const TYPESCRIPT = /\.m?ts$/;
@@ -104,7 +104,7 @@ export async function importPlugins(modules: readonly string[], folder: string):
   return {
     language: plugins.map(languageOf),
     sources: plugins.flatMap((plugin) => plugin.sources?.map((type) => sourceType(plugin, type)) ?? []),
-    decoders: plugins.flatMap((plugin) => plugin.decoders?.map((type) => decoderType(plugin, type)) ?? []),
+    formats: plugins.flatMap((plugin) => plugin.decoders?.map((type) => formatType(plugin, type)) ?? []),
     outputTypes: plugins.flatMap((plugin) => plugin.outputs?.map(outputType) ?? []),
   };
 }

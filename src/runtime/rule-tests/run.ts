@@ -3,6 +3,7 @@ import { Level, type Log } from '../../base/log.js';
 import { printable } from '../../base/printable.js';
 import { didYouMean } from '../../base/suggest.js';
 import type { Bytes } from '../../base/text.js';
+import type { Event } from '../../events/event.js';
 import { createPerl } from '../../perl/host.js';
 import type { PerlSettings } from '../../perl/settings.js';
 import type { Effect } from '../../processor/effect.js';
@@ -10,7 +11,9 @@ import { type LanguagePlugin, loadRules } from '../../processor/language.js';
 import { formatDiagnostic } from '../../rules/diagnostic.js';
 import type { RuleSet, RuleSource } from '../../rules/model.js';
 import { PerlExit } from '../../rules/perl.js';
-import { createTimestampReader, type TimestampReader } from '../../source/timestamps/index.js';
+import { NamedInputs } from '../../source/formats/lines.js';
+import { textFormat } from '../../source/formats/text.js';
+import { createTimestampReader, timeOfEvent } from '../../source/timestamps/index.js';
 import { Simulation } from '../simulation.js';
 import { Tracer } from '../tracer.js';
 import { failuresOf } from './checks.js';
@@ -29,12 +32,16 @@ export interface TestOptions {
 const DEFAULT_START = Date.UTC(2024, 0, 1) / 1000;
 const MOST_EFFECTS = 1_000_000;
 
+type TimeReader = (event: Event) => number | undefined;
+
 /** One test at work, on an engine of its own. */
 class Trial {
   private readonly simulation: Simulation;
   private readonly tracer: Tracer | undefined;
   private readonly start: number;
-  private readonly readers = new Map<Bytes, TimestampReader>();
+  private readonly format = textFormat;
+  private readonly inputs = new NamedInputs(this.format);
+  private readonly readers = new Map<Bytes, TimeReader>();
   /** The actions since the last check that something has followed. */
   private effects: Effect[] = [];
   private checked = false;
@@ -118,9 +125,12 @@ class Trial {
     if (!this.readers.has(source.name)) this.readers.set(source.name, this.createReader(simulation.engine.now));
     for (let index = 0; index < lines.length * step.repeat; index++) {
       const line = lines[index % lines.length] as Bytes;
-      if (index > 0 && every !== undefined) simulation.advance(simulation.engine.now + every);
-      else if (!at) simulation.advance(this.readers.get(source.name)?.(line) ?? Number.NEGATIVE_INFINITY);
-      simulation.feed({ line, fields: step.fields }, source);
+      const isPaced = index > 0 && every !== undefined;
+      if (isPaced) simulation.advance(simulation.engine.now + every);
+      for (const event of this.inputs.decode(source.name, line, step.fields)) {
+        if (!isPaced && !at) simulation.advance(this.readers.get(source.name)?.(event) ?? Number.NEGATIVE_INFINITY);
+        simulation.feed(event, source);
+      }
     }
   }
 
@@ -132,20 +142,26 @@ class Trial {
     simulation.advance(time);
   }
 
-  private createReader(now?: number): TimestampReader {
+  private createReader(now?: number): TimeReader {
     const { settings } = this.test;
     if (settings.clock === 'manual') return () => undefined;
-    return createTimestampReader({ year: new Date(DEFAULT_START * 1000).getUTCFullYear(), ...settings }, now);
+    const read = createTimestampReader({ year: new Date(DEFAULT_START * 1000).getUTCFullYear(), ...settings }, now);
+    return (event) => timeOfEvent(event, read);
   }
 
   /** The first date that the steps name, in `at` or in a line. */
   private firstTime(): number | undefined {
     const read = this.createReader();
+    const inputs = new NamedInputs(this.format);
     for (const step of this.test.steps) {
       const moment = step.kind === 'until' ? step.moment : step.kind === 'input' ? step.at : undefined;
       if (moment && 'time' in moment) return moment.time;
-      for (const line of step.kind === 'input' ? step.lines : []) {
-        const time = read(line);
+      if (step.kind !== 'input') continue;
+      for (const line of step.lines) {
+        const time = inputs
+          .decode(step.source, line)
+          .map(read)
+          .find((found) => found !== undefined);
         if (time !== undefined) return time;
       }
     }

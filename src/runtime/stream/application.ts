@@ -3,7 +3,7 @@ import type { KafkaClient } from '../../kafka/index.js';
 import type { Counters } from '../../processor/counters.js';
 import type { EngineSettings } from '../../processor/settings.js';
 import type { ActionRecord } from '../../sink/record.js';
-import type { RecordDecoder } from '../../source/formats/index.js';
+import type { Format } from '../../source/formats/index.js';
 import type { PipelineNumbers, RecentAlerts, TimeAnomalies, Tracing } from '../../telemetry/index.js';
 import type { Clock } from './clock.js';
 import type { Inputs } from './input/inputs.js';
@@ -22,7 +22,7 @@ export interface Application {
   readonly kafka: KafkaClient;
   readonly topics: OwnTopics;
   readonly inputs: Inputs;
-  readonly decoder: RecordDecoder;
+  readonly format: Format;
   readonly encoders: { readonly actions: RecordEncoder; readonly events: RecordEncoder };
   readonly counters: Counters;
   readonly numbers: PipelineNumbers;

@@ -7,7 +7,7 @@ import { Counters } from '../../processor/counters.js';
 import { inputName } from '../../processor/stages/stage.js';
 import { PerlExit } from '../../rules/perl.js';
 import { encodeRecord } from '../../sink/record.js';
-import { createDecoder } from '../../source/formats/index.js';
+import { openFormat } from '../../source/formats/index.js';
 import { createTimestampReader } from '../../source/timestamps/index.js';
 import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing, TimeAnomalies } from '../../telemetry/index.js';
 import { loadPlugins } from '../plugins/index.js';
@@ -26,7 +26,7 @@ import { type StreamParts, viewOf } from './view.js';
 /** Within the 30 s that Kubernetes allows by default. Nothing is lost if it is cut short. */
 const LEAVING_MS = 15_000;
 
-type Shared = Pick<Application, 'log' | 'clock' | 'engine' | 'decoder' | 'tracing' | 'startedAt'>;
+type Shared = Pick<Application, 'log' | 'clock' | 'engine' | 'format' | 'tracing' | 'startedAt'>;
 
 async function encoderFor(topic: string, settings: StreamSettings, log: Log): Promise<RecordEncoder> {
   if (settings.actionFormat !== 'avro') return (record) => Buffer.from(encodeRecord(record));
@@ -99,8 +99,8 @@ export async function runStream(settings: StreamSettings, log: Log): Promise<num
   try {
     const plugins = await loadPlugins(settings.plugin);
     const ruleVersions = new RuleVersions({ plugins: plugins.language, settings, engine, perl, log, numbers });
-    const decoder = await createDecoder({ settings, log, readTime: createTimestampReader(settings) }, plugins.decoders);
-    closers.push(() => decoder.close?.());
+    const format = await openFormat({ settings, log, readTime: createTimestampReader(settings) }, plugins.formats);
+    closers.push(() => format.close?.());
     const alerts = settings.http === undefined ? undefined : new RecentAlerts();
     const own = { appId, settings, inputs, ruleVersions, numbers, alerts, counters: new Counters(), read: new Map() };
     const parts: StreamParts = {
@@ -125,7 +125,7 @@ export async function runStream(settings: StreamSettings, log: Log): Promise<num
     const kafka = await Promise.race([connected, signalled]);
     if (!kafka) return 0;
     closers.push(() => kafka.close());
-    const shared = { log, clock, engine, decoder, tracing, startedAt };
+    const shared = { log, clock, engine, format, tracing, startedAt };
     const instance = await Promise.race([join(kafka, parts, shared), signalled]);
     if (!instance) return 0;
     parts.instance = instance;

@@ -8,9 +8,12 @@ import { FRAME_HEADER, readFrame, type SchemaKey } from '../../kafka/avro/framin
 import { type AvroReader, createAvroReader, createFramedReader } from '../../kafka/avro/reader.js';
 import { RegistryRefusal, retryDelay, SchemaRegistry } from '../../kafka/avro/registry.js';
 import {
+  bufferOf,
   type Decoded,
-  type DecoderContext,
-  type RecordDecoder,
+  type Format,
+  type FormatContext,
+  headerOf,
+  statelessFormat,
   type Undecodable,
   undecodable,
   type Waiting,
@@ -86,7 +89,7 @@ function readSchemaFile(path: string): AvroReader {
   }
 }
 
-export function createAvroDecoder(context: DecoderContext): RecordDecoder {
+export function openAvro(context: FormatContext): Format {
   const { settings, log } = context;
   const eventOf = createEventMaker(context);
 
@@ -104,26 +107,24 @@ export function createAvroDecoder(context: DecoderContext): RecordDecoder {
 
   if (settings.avroSchema !== undefined) {
     const reader = readSchemaFile(settings.avroSchema);
-    return { decode: (buffer, start, end) => read(reader, buffer.subarray(start, end), 0, 'the Avro schema') };
+    return statelessFormat((encoded) => read(reader, bufferOf(encoded), 0, 'the Avro schema'));
   }
   if (settings.registryUrl === undefined) {
     throw new SecantError('usage', "--format=avro needs --avro-schema, or --registry-url for Confluent's framing");
   }
   const closing = new AbortController();
   const schemas = new Schemas(new SchemaRegistry(settings.registryUrl, settings, closing.signal), log, closing.signal);
-  return {
-    decode(buffer, start, end, record) {
-      const bytes = buffer.subarray(start, end);
-      const header = record?.header(FRAME_HEADER);
-      const frame = readFrame(bytes, header);
-      if (!frame) {
-        const cause = header === undefined ? 'it does not start with' : `its header ${FRAME_HEADER} does not hold`;
-        return undecodable(`the record is not in Confluent's framing: ${cause} a schema's ID or GUID`);
-      }
-      const found = schemas.get(frame.key);
-      if (found === 'json') return readJson(bytes.subarray(frame.offset), eventOf, () => true);
-      return typeof found === 'function' ? read(found, bytes, frame.offset, `schema ${frame.key}`) : found;
-    },
-    close: () => closing.abort(),
-  };
+  const format = statelessFormat((encoded) => {
+    const bytes = bufferOf(encoded);
+    const header = headerOf(encoded, FRAME_HEADER);
+    const frame = readFrame(bytes, header);
+    if (!frame) {
+      const cause = header === undefined ? 'it does not start with' : `its header ${FRAME_HEADER} does not hold`;
+      return undecodable(`the record is not in Confluent's framing: ${cause} a schema's ID or GUID`);
+    }
+    const found = schemas.get(frame.key);
+    if (found === 'json') return readJson(bytes.subarray(frame.offset), eventOf, () => true);
+    return typeof found === 'function' ? read(found, bytes, frame.offset, `schema ${frame.key}`) : found;
+  });
+  return { ...format, close: () => closing.abort() };
 }

@@ -1,24 +1,17 @@
 import type { Log } from '../../base/log.js';
 import type { Bytes } from '../../base/text.js';
-import type { NamedValues } from '../../events/event.js';
+import type { Event } from '../../events/event.js';
 import type { RecordSettings } from './settings.js';
 
-/** A record with structure. */
-export interface DecodedEvent {
-  readonly kind: 'event';
-  /** What patterns match. */
-  readonly line: Bytes;
-  /** Whole seconds since the epoch, if the record has a time field that could be read. */
-  readonly time: number | undefined;
-  /** Match variables. They may be made on first use, so read them only if a rule needs them. */
-  readonly fields: NamedValues | undefined;
+/** A record of a topic that has a value. It is valid only during the call that it is given to. */
+export interface TopicRecord {
+  text(): Bytes | null;
+  value(): Buffer | null;
+  header(name: string): Bytes | undefined;
 }
 
-/** A record that holds no event, or several. */
-export interface DecodedEvents {
-  readonly kind: 'events';
-  readonly events: readonly DecodedEvent[];
-}
+/** What a decoder is given: a line, whose reader has taken off its end, or a record as its producer wrote it. */
+export type Encoded = Bytes | TopicRecord;
 
 /** The record will never decode: it goes to dead letters, and the partition goes on. */
 export interface Undecodable {
@@ -34,23 +27,27 @@ export interface Waiting {
   readonly until: Promise<void>;
 }
 
-/** A string is a line with no time or fields, so that plain text costs no object. */
-export type Decoded = Bytes | DecodedEvent | DecodedEvents | Undecodable | Waiting;
+/** An array holds none or several events. One event, the usual case, costs no array. */
+export type Decoded = Event | Event[] | Undecodable | Waiting;
 
-/** What a record has beside its value. */
-export interface RecordHeaders {
-  header(name: string): Bytes | undefined;
+/** Makes the events of one input or partition, whose records it sees in order. */
+export interface Decoder {
+  /** It does not throw. */
+  decode(encoded: Encoded): Decoded;
+  /**
+   * True while it keeps pieces of an event that a later line will complete. A file's saved position then stays before
+   * the first piece. A partition's offset does not, so a format that sets this cannot be used on Kafka.
+   */
+  readonly pending?: boolean;
 }
 
-export interface RecordDecoder {
-  /** Decodes `buffer[start..end)`, and keeps no reference to the buffer. It does not throw. */
-  decode(buffer: Buffer, start: number, end: number, record?: RecordHeaders): Decoded;
-  /** The line is the record's bytes up to `lineEnd()`, so a caller may cut lines from a block by itself. */
-  readonly plain?: boolean;
+/** A format with its settings, and with what its decoders share, such as schemas. */
+export interface Format {
+  createDecoder(): Decoder;
   close?(): void;
 }
 
-export interface DecoderContext {
+export interface FormatContext {
   readonly settings: RecordSettings;
   readonly log: Log;
   /** Reads a time field that is neither a number nor ISO 8601, as the run would read the start of a line. */
@@ -58,12 +55,31 @@ export interface DecoderContext {
 }
 
 /** A value of `--format`. Plugins give the same thing as the built-in formats. */
-export interface DecoderType {
+export interface FormatType {
   readonly name: string;
   /** Throws a SecantError if the settings cannot work. */
-  create(context: DecoderContext): RecordDecoder | Promise<RecordDecoder>;
+  open(context: FormatContext): Format | Promise<Format>;
+}
+
+/** A format in which each record stands alone, so that one decoder can serve all inputs. */
+export function statelessFormat(decode: Decoder['decode']): Format {
+  const decoder = { decode };
+  return { createDecoder: () => decoder };
+}
+
+export function isEvent(decoded: Decoded): decoded is Event {
+  return 'line' in decoded;
 }
 
 export function undecodable(reason: string): Undecodable {
   return { kind: 'undecodable', reason };
+}
+
+/** A record's is a view of all that was fetched with it: copy what is kept. */
+export function bufferOf(encoded: Encoded): Buffer {
+  return typeof encoded === 'string' ? Buffer.from(encoded, 'latin1') : (encoded.value() as Buffer);
+}
+
+export function headerOf(encoded: Encoded, name: string): Bytes | undefined {
+  return typeof encoded === 'string' ? undefined : encoded.header(name);
 }

@@ -1,8 +1,8 @@
 import { SecantError } from '../../base/errors.js';
-import { type Bytes, toBytes } from '../../base/text.js';
-import type { NamedValues } from '../../events/event.js';
+import { asBytes, type Bytes, EMPTY, toBytes } from '../../base/text.js';
+import type { Event, NamedValues } from '../../events/event.js';
 import { fieldText, isContainer, jsonFields } from '../../events/json-fields.js';
-import { type DecodedEvent, type DecoderContext, type Undecodable, undecodable } from './decoder.js';
+import { type FormatContext, type Undecodable, undecodable } from './decoder.js';
 import { secondsOf } from './field-time.js';
 
 type Structure = Readonly<Record<string, unknown>>;
@@ -11,8 +11,7 @@ type Lookup = (record: Structure) => unknown;
 const MESSAGE_FIELDS = ['message', 'log', 'msg', 'MESSAGE'];
 const TIME_FIELDS = ['@timestamp', 'timestamp', 'time', 'timereported', 'date'];
 
-class StructuredEvent implements DecodedEvent {
-  readonly kind = 'event';
+class StructuredEvent implements Event {
   private flattened: NamedValues | undefined;
 
   constructor(
@@ -57,7 +56,8 @@ function firstOf(fields: readonly string[]): Lookup {
 /** `{field}` is a field's value, or nothing if it is absent; `{{` and `}}` are braces. */
 function compileLine(template: string): (record: Structure) => Bytes {
   const parts = template.split(/(\{\{|\}\}|\{[^{}]+\})/).map((piece, index): Bytes | Lookup => {
-    if (index % 2 === 1) return piece === '{{' || piece === '}}' ? piece.slice(1) : firstOf([piece.slice(1, -1)]);
+    if (index % 2 === 1)
+      return piece === '{{' || piece === '}}' ? toBytes(piece.slice(1)) : firstOf([piece.slice(1, -1)]);
     if (/[{}]/.test(piece)) {
       throw new SecantError('usage', `--line-template: a brace in '${piece}' names no field; double it to keep it`);
     }
@@ -65,8 +65,8 @@ function compileLine(template: string): (record: Structure) => Bytes {
   });
   return (record) => {
     let line = '';
-    for (const part of parts) line += typeof part === 'string' ? part : chomp(fieldText(part(record)) ?? '');
-    return line;
+    for (const part of parts) line += typeof part === 'string' ? part : chomp(fieldText(part(record)) ?? EMPTY);
+    return asBytes(line);
   };
 }
 
@@ -85,9 +85,9 @@ function asJson(record: Structure): string {
 }
 
 /** Turns a decoded structure into an event. `source` is the record as JSON, where the caller has that at hand. */
-export type EventMaker = (record: Structure, source?: string) => DecodedEvent | Undecodable;
+export type EventMaker = (record: Structure, source?: string) => Event | Undecodable;
 
-export function createEventMaker(context: DecoderContext): EventMaker {
+export function createEventMaker(context: FormatContext): EventMaker {
   const { messageField, timeField, lineTemplate } = context.settings;
   const message = firstOf(messageField.length > 0 ? messageField : MESSAGE_FIELDS);
   const time = firstOf(timeField.length > 0 ? timeField : TIME_FIELDS);
@@ -101,6 +101,6 @@ export function createEventMaker(context: DecoderContext): EventMaker {
     const text = fieldText(message(record));
     if (text !== undefined) return new StructuredEvent(chomp(text), record, timeOf);
     if (messageField.length > 0) return undecodable(`the record has no field ${messageField.join(' or ')}`);
-    return new StructuredEvent(fieldText(source ?? asJson(record)) ?? '', record, timeOf);
+    return new StructuredEvent(fieldText(source ?? asJson(record)) ?? EMPTY, record, timeOf);
   };
 }

@@ -1,17 +1,17 @@
 import { SecantError } from '../../base/errors.js';
 import type { RuleSet } from '../../rules/model.js';
-import type { DecoderContext, DecoderType, RecordDecoder } from './decoder.js';
-import { jsonDecoder } from './json.js';
-import { textDecoder } from './text.js';
+import type { Format, FormatContext, FormatType } from './decoder.js';
+import { openJson } from './json.js';
+import { textFormat } from './text.js';
 
 export type * from './decoder.js';
+export { isEvent } from './decoder.js';
 export { type RecordSettings, recordSettings } from './settings.js';
-export { lineEnd } from './text.js';
 
-const BUILT_IN: readonly DecoderType[] = [
-  textDecoder,
-  jsonDecoder,
-  { name: 'avro', create: async (context) => (await import('./avro.js')).createAvroDecoder(context) },
+const BUILT_IN: readonly FormatType[] = [
+  { name: 'text', open: () => textFormat },
+  { name: 'json', open: openJson },
+  { name: 'avro', open: async (context) => (await import('./avro.js')).openAvro(context) },
 ];
 
 const SEC_VARIABLE = /^(?:\d+|_inputsrc|_intcontext)$/;
@@ -26,16 +26,13 @@ export function readsFields(ruleSet: RuleSet): boolean {
   return reads;
 }
 
-/** The decoder that `--format` names. One serves all partitions. A plugin's type may replace a built-in one. */
-export async function createDecoder(
-  context: DecoderContext,
-  pluginTypes: readonly DecoderType[] = [],
-): Promise<RecordDecoder> {
+/** The format that `--format` names. A plugin's type may replace a built-in one. */
+export async function openFormat(context: FormatContext, pluginTypes: readonly FormatType[] = []): Promise<Format> {
   const types = [...pluginTypes, ...BUILT_IN];
   const type = types.find(({ name }) => name === context.settings.format);
   if (!type) {
     const known = [...new Set(types.map(({ name }) => name))].join(', ');
     throw new SecantError('usage', `--format: there is no format '${context.settings.format}'; use one of ${known}`);
   }
-  return type.create(context);
+  return type.open(context);
 }

@@ -1,14 +1,22 @@
+import type { Event } from '../../events/event.js';
 import { isContainer, jsonText } from '../../events/json-fields.js';
 import { FRAME_HEADER, frameLength } from '../../kafka/avro/framing.js';
-import { type DecodedEvent, type DecoderType, type Undecodable, undecodable } from './decoder.js';
+import {
+  bufferOf,
+  type Format,
+  type FormatContext,
+  headerOf,
+  statelessFormat,
+  type Undecodable,
+  undecodable,
+} from './decoder.js';
 import { createEventMaker, type EventMaker } from './event.js';
-import { lineEnd } from './text.js';
 
 /** A byte order mark, and the cookie that rsyslog's CEE templates put before the object. */
 const PREFIX = /^\ufeff?(?:\s*@cee:)?/;
 
 /** A string is the line if its writer had a schema, and so meant it. Otherwise it is a sign of the wrong format. */
-export function readJson(bytes: Buffer, eventOf: EventMaker, hasSchema: () => boolean): DecodedEvent | Undecodable {
+export function readJson(bytes: Buffer, eventOf: EventMaker, hasSchema: () => boolean): Event | Undecodable {
   const text = jsonText(bytes);
   let value: unknown;
   try {
@@ -22,16 +30,19 @@ export function readJson(bytes: Buffer, eventOf: EventMaker, hasSchema: () => bo
   return undecodable('the record is JSON, but not an object');
 }
 
-export const jsonDecoder: DecoderType = {
-  name: 'json',
-  create(context) {
-    const eventOf = createEventMaker(context);
-    return {
-      decode(buffer, start, end, record) {
-        const from = start + frameLength(buffer, start, end);
-        const hasSchema = () => from > start || record?.header(FRAME_HEADER) !== undefined;
-        return readJson(buffer.subarray(from, lineEnd(buffer, from, end)), eventOf, hasSchema);
-      },
-    };
-  },
-};
+/** Where the line that starts at `start` ends: shippers such as rsyslog leave its newline in the record. */
+function lineEnd(buffer: Buffer, start: number): number {
+  const end = buffer.length;
+  if (end === start || buffer[end - 1] !== 0x0a) return end;
+  return end - 1 > start && buffer[end - 2] === 0x0d ? end - 2 : end - 1;
+}
+
+export function openJson(context: FormatContext): Format {
+  const eventOf = createEventMaker(context);
+  return statelessFormat((encoded) => {
+    const buffer = bufferOf(encoded);
+    const start = frameLength(buffer, 0, buffer.length);
+    const hasSchema = () => start > 0 || headerOf(encoded, FRAME_HEADER) !== undefined;
+    return readJson(buffer.subarray(start, lineEnd(buffer, start)), eventOf, hasSchema);
+  });
+}

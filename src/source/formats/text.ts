@@ -1,15 +1,19 @@
-import type { DecoderType } from './decoder.js';
+import { type Bytes, EMPTY } from '../../base/text.js';
+import { statelessFormat } from './decoder.js';
 
-/** Where the line in `buffer[start..end)` ends: shippers such as rsyslog leave its newline in the record. */
-export function lineEnd(buffer: Uint8Array, start: number, end: number): number {
-  if (end === start || buffer[end - 1] !== 0x0a) return end;
-  return end - 1 > start && buffer[end - 2] === 0x0d ? end - 2 : end - 1;
+/** Shippers such as rsyslog leave the line's end in the record, and those that split at LF leave the CR of a CRLF. */
+function withoutLineEnd(text: Bytes): Bytes {
+  const last = text.charCodeAt(text.length - 1);
+  if (last !== 10 && last !== 13) return text;
+  return text.slice(0, last === 10 && text.charCodeAt(text.length - 2) === 13 ? -2 : -1);
 }
 
-export const textDecoder: DecoderType = {
-  name: 'text',
-  create: () => ({
-    plain: true,
-    decode: (buffer, start, end) => buffer.toString('latin1', start, lineEnd(buffer, start, end)),
-  }),
-};
+/** A byte-order mark comes with the first line of a file that was shipped as it is. */
+function withoutBom(text: Bytes): Bytes {
+  return text.charCodeAt(0) === 0xef && text.startsWith('\xef\xbb\xbf') ? text.slice(3) : text;
+}
+
+/** A line is taken as it is: its reader has dealt with the encoding, and with `--keep-cr`. */
+export const textFormat = statelessFormat((encoded) => ({
+  line: typeof encoded === 'string' ? encoded : withoutLineEnd(withoutBom(encoded.text() ?? EMPTY)),
+}));

@@ -1,5 +1,6 @@
 import type { SettingGroup, SettingsOf } from '../../base/settings.js';
 import type { Bytes } from '../../base/text.js';
+import type { Event } from '../../events/event.js';
 import { Calendar } from './calendar.js';
 import { compileFormat } from './format.js';
 import { readIso, readSyslog } from './leading.js';
@@ -88,4 +89,9 @@ export function createTimestampReader(settings: Partial<TimestampSettings> = {},
     seenPlain = true;
     return time;
   };
+}
+
+/** The time that the event's record gives in a field, or else the timestamp in its line. */
+export function timeOfEvent(event: Event, read: TimestampReader): number | undefined {
+  return event.time ?? read(event.line);
 }

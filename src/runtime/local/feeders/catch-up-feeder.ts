@@ -1,11 +1,11 @@
-import type { Bytes } from '../../../base/text.js';
+import type { Event } from '../../../events/event.js';
 import { Backlog } from '../../../source/backlog.js';
 import type { Input } from '../../../source/input.js';
 import type { InputSet } from '../../../source/input-set.js';
 import type { Dispatcher } from '../dispatcher.js';
 import type { LocalEngine } from '../engine.js';
 import type { RunSettings } from '../settings.js';
-import { type Feeder, LINES_PER_LOOK, type Supply } from './feeder.js';
+import { type Feeder, LINES_PER_LOOK, preview, type Supply } from './feeder.js';
 
 /** Lines that came during a round this short can be handled as live ones. */
 const SHORT_ROUND_MS = 500;
@@ -32,7 +32,7 @@ export class CatchUpFeeder implements Feeder {
   private backlogs: Backlog[] | undefined = [];
   private roundBegan = 0;
   private lastRoundMs = Infinity;
-  private readonly previewed = new WeakSet<readonly Bytes[]>();
+  private readonly previewed = new WeakSet<readonly Event[]>();
 
   constructor(settings: RunSettings, parts: CatchUpParts) {
     this.settings = settings;
@@ -116,13 +116,13 @@ export class CatchUpFeeder implements Feeder {
   }
 
   private feedLine(engine: LocalEngine, input: Input, asOf: number): void {
-    const { lines, source } = input;
-    if (!this.previewed.has(lines)) engine.preview(lines, source);
-    this.previewed.add(lines);
+    const { events, source } = input;
+    if (!this.previewed.has(events)) preview(engine, input);
+    this.previewed.add(events);
     this.parts.dispatcher.handling = input;
-    const line = lines[input.next++] as Bytes;
-    if (asOf > engine.now && engine.feedAhead) engine.feedAhead({ line }, source, asOf);
-    else engine.feed({ line }, source);
+    const event = events[input.next++] as Event;
+    if (asOf > engine.now && engine.feedAhead) engine.feedAhead(event, source, asOf);
+    else engine.feed(event, source);
   }
 
   private advance(engine: LocalEngine, time: number): void {

@@ -1,16 +1,16 @@
 import { Level } from '../../../base/log.js';
-import type { Bytes } from '../../../base/text.js';
+import type { Event } from '../../../events/event.js';
 import type { Counters } from '../../../processor/counters.js';
 import type { Input } from '../../../source/input.js';
 import type { InputSet } from '../../../source/input-set.js';
 import { isStandardInput } from '../../../source/open-reader.js';
 import { PENDING, Timeline } from '../../../source/timeline.js';
-import { createTimestampReader } from '../../../source/timestamps/index.js';
+import { createTimestampReader, timeOfEvent } from '../../../source/timestamps/index.js';
 import type { PipelineNumbers } from '../../../telemetry/numbers.js';
 import type { Dispatcher } from '../dispatcher.js';
 import type { LocalEngine } from '../engine.js';
 import type { RunSettings } from '../settings.js';
-import { type Feeder, LINES_PER_LOOK, type Supply } from './feeder.js';
+import { type Feeder, LINES_PER_LOOK, preview, type Supply } from './feeder.js';
 
 /** A log with no timestamp at all gets a fixed time, so that its replays still agree. */
 const YEAR_OF_UNTIMED_LOGS = 2024;
@@ -23,7 +23,7 @@ interface Lane {
   readonly timeline: Timeline;
   /** The time of the lines before its first timestamp; Infinity if there is none. */
   first: number | undefined;
-  previewed: readonly Bytes[] | undefined;
+  previewed: readonly Event[] | undefined;
   servedAt: number;
 }
 
@@ -73,7 +73,7 @@ export class EventFeeder implements Feeder {
       const turn = this.choose(ready);
       if (!turn || !this.feedLane(engine, turn.lane, turn.until, deadline)) return 'idle';
       if (this.parts.dispatcher.interrupted) break;
-      if (turn.lane.input.next === turn.lane.input.lines.length) ready = this.readyLanes();
+      if (turn.lane.input.next === turn.lane.input.events.length) ready = this.readyLanes();
     } while (Date.now() < deadline);
     return 'more';
   }
@@ -91,11 +91,11 @@ export class EventFeeder implements Feeder {
   private feedLane(engine: LocalEngine, lane: Lane, until: number, deadline: number): boolean {
     const { input, timeline } = lane;
     const { dispatcher, counters, numbers } = this.parts;
-    const { lines } = input;
-    if (lane.previewed !== lines) engine.preview(lines, input.source);
-    lane.previewed = lines;
+    const { events } = input;
+    if (lane.previewed !== events) preview(engine, input);
+    lane.previewed = events;
     lane.servedAt = ++this.turns;
-    for (let count = 1; input.next < lines.length; count++) {
+    for (let count = 1; input.next < events.length; count++) {
       const time = timeline.peek();
       if (time === PENDING) return false;
       if (count > 1 && time > until) break;
@@ -107,7 +107,7 @@ export class EventFeeder implements Feeder {
         this.mostLate = Math.max(this.mostLate, engine.now - time);
       }
       dispatcher.handling = input;
-      engine.feed({ line: lines[input.next++] as Bytes }, input.source);
+      engine.feed(events[input.next++] as Event, input.source);
       if (dispatcher.interrupted || (count % LINES_PER_LOOK === 0 && Date.now() >= deadline)) break;
     }
     return true;
@@ -165,7 +165,8 @@ export class EventFeeder implements Feeder {
   private laneOf(input: Input): Lane {
     let lane = this.lanes.get(input);
     if (lane) return lane;
-    const timeline: Timeline = new Timeline(input, createTimestampReader(this.settings, this.parts.resumeFrom), {
+    const readTime = createTimestampReader(this.settings, this.parts.resumeFrom);
+    const timeline: Timeline = new Timeline(input, (event) => timeOfEvent(event, readTime), {
       maxJump: this.settings.maxJump,
       mode: this.settings.tail ? 'live' : 'replay',
       resumeFrom: this.parts.resumeFrom,
@@ -181,7 +182,7 @@ export class EventFeeder implements Feeder {
     if (time - latest <= USUAL_DISORDER) return;
     const count = ++this.strays;
     if (count > MOST_STRAY_WARNINGS) return;
-    const what = `${input.name}:${input.line + 1}: the time ${new Date(time * 1000).toISOString()} is far from the log's`;
+    const what = `${input.name}:${input.nextLine}: the time ${new Date(time * 1000).toISOString()} is far from the log's`;
     const more = count === MOST_STRAY_WARNINGS ? '; more such lines are only counted' : '';
     this.parts.dispatcher.log(Level.warning, `${what}, so the clock stays where it is${more}`);
   }

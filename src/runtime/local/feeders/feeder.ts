@@ -1,3 +1,4 @@
+import type { Input } from '../../../source/input.js';
 import type { LocalEngine } from '../engine.js';
 
 /** `more`: call again soon. `idle`: there is nothing to read now. `done`: there never will be. */
@@ -17,3 +18,11 @@ export interface Feeder {
 
 /** Reading the system clock for each line would cost more than most rules do. */
 export const LINES_PER_LOOK = 32;
+
+/** Tells the engine of the batch that an input has in hand. */
+export function preview(engine: LocalEngine, { events, source }: Input): void {
+  engine.preview(
+    events.map((event) => event.line),
+    source,
+  );
+}

@@ -1,9 +1,9 @@
-import type { Bytes } from '../../../base/text.js';
+import type { Event } from '../../../events/event.js';
 import type { Input } from '../../../source/input.js';
 import type { InputSet } from '../../../source/input-set.js';
 import type { Dispatcher } from '../dispatcher.js';
 import type { LocalEngine } from '../engine.js';
-import { type Feeder, LINES_PER_LOOK, type Supply } from './feeder.js';
+import { type Feeder, LINES_PER_LOOK, preview, type Supply } from './feeder.js';
 
 /** A line happens when it is read, as in SEC. Inputs that all have lines take turns, a line each. */
 export class WallFeeder implements Feeder {
@@ -35,14 +35,14 @@ export class WallFeeder implements Feeder {
         if (dispatcher.interrupted) return 'more';
         if (this.turn >= ready.length) this.turn = 0;
         const input = ready[this.turn] as Input;
-        if (input.next === input.lines.length && !this.fill(engine, input)) {
+        if (input.next === input.events.length && !this.fill(engine, input)) {
           ready = ready.filter((other) => other !== input);
           if (ready.length === 0) return 'more';
           continue;
         }
         this.turn++;
         dispatcher.handling = input;
-        engine.feed({ line: input.lines[input.next++] as Bytes }, input.source);
+        engine.feed(input.events[input.next++] as Event, input.source);
       }
     }
     return 'more';
@@ -51,9 +51,9 @@ export class WallFeeder implements Feeder {
   conclude(): void {}
 
   private fill(engine: LocalEngine, input: Input): boolean {
-    if (input.next < input.lines.length) return true;
+    if (input.next < input.events.length) return true;
     if (!input.fill()) return false;
-    engine.preview(input.lines, input.source);
+    preview(engine, input);
     return true;
   }
 

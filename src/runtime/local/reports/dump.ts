@@ -66,10 +66,10 @@ function sectionsOf(session: Session, now: number): Section[] {
     return [file.path, { loadtime: book.loadedAt, stats }];
   });
   const files = entriesOf(inputs.all, (input) => {
-    const { name, source, isOpen, events, failure } = input;
+    const { name, source, isOpen, linesHandled, failure } = input;
     const context = source.context && fromBytes(source.context);
-    const offset = input.positions().at(-1)?.offset;
-    return [name, { file: name, status: isOpen ? 'Open' : 'Closed', lines: events, offset, context, failure }];
+    const offset = input.resumePoint().positions.at(-1)?.offset;
+    return [name, { file: name, status: isOpen ? 'Open' : 'Closed', lines: linesHandled, offset, context, failure }];
   });
   const operations = entriesOf(engine.operations(), (operation) => {
     const { type, startedAt: starttime, endsAt: windowend, count } = operation;

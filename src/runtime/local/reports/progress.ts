@@ -20,7 +20,7 @@ export class Progress {
     if (now < this.dueAt) return;
     this.dueAt = now + EVERY_MS;
     const sum = (of: (input: Input) => number) => inputs.reduce((total, input) => total + of(input), 0);
-    const parts = [`${String(sum((input) => input.events)).replace(/\B(?=(?:\d{3})+$)/g, ',')} lines`];
+    const parts = [`${String(sum((input) => input.linesHandled)).replace(/\B(?=(?:\d{3})+$)/g, ',')} lines`];
     if (logTime !== undefined) parts.push(`at ${new Date(logTime * 1000).toISOString().replace('.000', '')}`);
     const share = sum((input) => input.bytesRead) / sum((input) => input.size ?? Number.NaN);
     if (share > 0 && share <= 1) {

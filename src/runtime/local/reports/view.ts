@@ -20,10 +20,10 @@ export function viewOf(
       return session?.started ? [{ engine: session.engine }] : [];
     },
     inputs: () =>
-      current()?.inputs.all.map(({ name, isOpen, events, bytesRead }) => ({
+      current()?.inputs.all.map(({ name, isOpen, linesHandled, bytesRead }) => ({
         name,
         up: isOpen,
-        events,
+        events: linesHandled,
         bytes: bytesRead,
       })) ?? [],
     outputs: () => current()?.performer.outputs() ?? [],

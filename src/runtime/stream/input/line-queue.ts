@@ -1,5 +1,5 @@
 import type { Bytes } from '../../../base/text.js';
-import type { NamedValues } from '../../../events/event.js';
+import type { Event } from '../../../events/event.js';
 import type { RecordCursor } from '../../../kafka/index.js';
 import type { Source } from '../../../processor/engine.js';
 import type { MatchStage } from '../../../processor/stages/match.js';
@@ -19,8 +19,7 @@ export class Line implements Stamped, EventOffset {
   offset = 0;
   index = 0;
   timestamp = 0;
-  text: Bytes | undefined = undefined;
-  fields: NamedValues | undefined = undefined;
+  event: Event | undefined = undefined;
   traceparent = '';
   /** Why the record is a dead letter. */
   fault: Pick<DeadLetter, 'reason' | 'value' | 'headers'> | undefined = undefined;
@@ -34,7 +33,7 @@ export class Line implements Stamped, EventOffset {
   constructor(public source: Source) {}
 
   get bytes(): number {
-    return (this.text ?? this.fault?.value ?? '').length + (this.key?.length ?? 0) + LINE_OVERHEAD;
+    return (this.event?.line ?? this.fault?.value ?? '').length + (this.key?.length ?? 0) + LINE_OVERHEAD;
   }
 
   keyText(): Bytes | null {
@@ -47,8 +46,7 @@ export class Line implements Stamped, EventOffset {
     kept.offset = this.offset;
     kept.index = this.index;
     kept.timestamp = this.timestamp;
-    kept.text = this.text;
-    kept.fields = this.fields;
+    kept.event = this.event;
     kept.traceparent = this.traceparent;
     kept.fault = this.fault;
     kept.leaderEpoch = this.cursor?.leaderEpoch;
@@ -92,18 +90,19 @@ export class LineQueue {
     this.wasIdle = (this.time.idleThrough ?? -1) >= this.time.seen;
   }
 
-  /** Feeds a line that differs from the last only in its offset and text. False, with nothing done, if it is not such. */
-  addLike(record: Stamped, text: Bytes, source: Source): boolean {
+  /** Feeds a line that differs from the last only in its offset and event. False, with nothing done, if it is not such. */
+  addLike(record: Stamped, event: Event, source: Source): boolean {
     if (!this.isPlain || !this.time.repeats(record)) return false;
     this.stage.metadata.offset = record.offset;
-    this.stage.feed({ line: text }, source);
+    this.stage.metadata.index = 0;
+    this.stage.feed(event, source);
     return true;
   }
 
   add(line: Line): void {
     this.isPlain = false;
     if (this.held.length === 0 && !this.previews && this.feed(line, NO_LOOKAHEAD) === 'fed') {
-      this.isPlain = line.text !== undefined && this.stage.metadata.key === undefined;
+      this.isPlain = line.event !== undefined && this.stage.metadata.key === undefined;
       return;
     }
     const kept = line.keep(this.now);
@@ -119,7 +118,7 @@ export class LineQueue {
     if (!first) return;
     if (this.previews)
       this.stage.engine.preview(
-        records.flatMap(({ text }) => text ?? []),
+        records.flatMap(({ event }) => event?.line ?? []),
         first.source,
       );
     const idle = input !== 'busy';
@@ -140,10 +139,10 @@ export class LineQueue {
   }
 
   private feed(line: Line, lookahead: Lookahead): 'fed' | 'needs lookahead' | 'no time' {
-    const { text, fault } = line;
+    const { event, fault } = line;
     const { metadata } = this.stage;
     if (this.time.repeats(line)) metadata.time = line.timestamp;
-    else if (text !== undefined || line.timestamp > 0) {
+    else if (event || line.timestamp > 0) {
       const time = this.time.timeOf(line, lookahead);
       if (!time) return time === 0 ? 'no time' : 'needs lookahead';
       metadata.time = time;
@@ -151,19 +150,19 @@ export class LineQueue {
     metadata.offset = line.offset;
     metadata.index = line.index;
     metadata.note = line.traceparent;
-    if (text !== undefined) {
+    if (event) {
       metadata.estimated = this.time.estimated && !this.time.knowsArrival;
       metadata.key =
         metadata.time < this.time.watermark || this.wasIdle ? line.keyText()?.slice(0, LONGEST_KEY) : undefined;
-      this.stage.feed({ line: text, fields: line.fields }, line.source);
+      this.stage.feed(event, line.source);
     } else if (fault) this.host.deadLetter({ kind: 'undecodable', origin: this.stage.originOf(metadata), ...fault });
     return 'fed';
   }
 
   private giveUp(lines: readonly Line[]): void {
-    for (const { offset, index, text, fault } of lines) {
+    for (const { offset, index, event, fault } of lines) {
       const origin = this.stage.originOf({ offset, index, note: '' });
-      if (text !== undefined) this.host.deadLetter({ kind: 'untimed', reason: UNTIMED, origin, value: text });
+      if (event) this.host.deadLetter({ kind: 'untimed', reason: UNTIMED, origin, value: event.line });
       else if (fault) this.host.deadLetter({ kind: 'undecodable', origin, ...fault });
     }
     this.held = [];
