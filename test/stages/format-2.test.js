@@ -7,7 +7,7 @@ import { readMetadata } from '../../src/runtime/stream/input/input-position.js';
 import { streamSettings } from '../../src/runtime/stream/settings.js';
 import { createAvroCodec, decodeAvroAction } from '../../src/sink/avro.js';
 import { decodeRecord, encodeRecord, recordKey } from '../../src/sink/record.js';
-import { createDecoder } from '../../src/source/formats/index.js';
+import { openFormat } from '../../src/source/formats/index.js';
 import * as scenario from '../fixtures/format-2/scenario.js';
 import { Cluster } from '../simulator/cluster.js';
 import { fixturesOf } from '../support/fixtures.js';
@@ -19,9 +19,9 @@ const { read, json, copy } = fixturesOf('format-2');
 describe('a stream of release 0.2', async () => {
   const { versions, ruleIds, moments, actions, topics } = json('topics.json');
   const byId = new Map(actions.map((record) => [record.id, record]));
-  const decoder = await createDecoder({ settings: { ...defaultsOf(streamSettings), format: 'json' }, log() {} });
+  const format = await openFormat({ settings: { ...defaultsOf(streamSettings), format: 'json' }, log() {} });
   const clusterOf = (rules, seed) =>
-    new Cluster({ ...scenario.CLUSTER, rules: { RULES, EDITED }[rules], seed, decoder });
+    new Cluster({ ...scenario.CLUSTER, rules: { RULES, EDITED }[rules], seed, format });
 
   it('has the same rule IDs and program versions today', () => {
     expect(clusterOf('RULES').planned.rules.rules.map(({ id, fingerprint }) => `${id}/${fingerprint}`)).toEqual(
