@@ -1,5 +1,5 @@
 import { Level } from '../base/log.js';
-import { type Bytes, fromBytes, toBytes } from '../base/text.js';
+import { asBytes, type Bytes, EMPTY, fromBytes, toBytes } from '../base/text.js';
 import type { Event } from '../events/event.js';
 import { Counters } from '../processor/counters.js';
 import type { Effect } from '../processor/effect.js';
@@ -27,7 +27,7 @@ const UNBOUNDED = 2 ** 31;
 /** The stages carry the host's own name for an event at the end of theirs. */
 function ownOrigin(origin: string | undefined): string | undefined {
   const note = origin?.split('/').slice(3).join('/');
-  return note ? fromBytes(note) : undefined;
+  return note ? fromBytes(asBytes(note)) : undefined;
 }
 
 /** A stage takes the time 0 for no time, so each second is given as its first millisecond. */
@@ -40,7 +40,7 @@ const timeOf = (second: number) => second * 1000 + 1;
 export class PartitionedEngine {
   private planned: PlannedRules;
   private readonly match: MatchStage;
-  private readonly owners: CorrelateStage[];
+  private readonly correlators: CorrelateStage[];
   private readonly offsets: number[];
   private queue: [number, Buffer][] = [];
   private lines = 0;
@@ -54,12 +54,12 @@ export class PartitionedEngine {
   ) {
     const { partitions, settings = {}, counters = new Counters() } = options;
     const shared = { settings, counters, recordBytes: UNBOUNDED, durable: false };
-    const owning = { ...shared, waitingBytes: UNBOUNDED, softRestarts: false };
+    const correlating = { ...shared, waitingBytes: UNBOUNDED, softRestarts: false };
     this.planned = this.plan(rules);
     this.match = new MatchStage(INPUT, this.planned, this.hostOf(0), shared);
     this.offsets = Array.from({ length: partitions }, () => 0);
-    this.owners = this.offsets.map((_, i) => new CorrelateStage(i, this.planned, this.hostOf(i), owning));
-    for (const owner of this.owners) owner.combinedWatermark.expect([INPUT]);
+    this.correlators = this.offsets.map((_, i) => new CorrelateStage(i, this.planned, this.hostOf(i), correlating));
+    for (const correlator of this.correlators) correlator.combinedWatermark.expect([INPUT]);
     this.pump(true);
   }
 
@@ -72,7 +72,7 @@ export class PartitionedEngine {
   }
 
   start(time: number, first = 'SEC_STARTUP'): void {
-    for (const owner of this.owners) owner.firstEvent = first;
+    for (const correlator of this.correlators) correlator.firstEvent = first;
     this.moveTo(time);
   }
 
@@ -84,7 +84,7 @@ export class PartitionedEngine {
 
   nextDue(withCalendars = true): number {
     let due = Infinity;
-    for (const { engine } of this.owners) due = Math.min(due, engine.nextDue(withCalendars));
+    for (const { engine } of this.correlators) due = Math.min(due, engine.nextDue(withCalendars));
     return due;
   }
 
@@ -101,29 +101,29 @@ export class PartitionedEngine {
   }
 
   inject(line: Bytes, context?: Bytes): void {
-    this.match.metadata.note = '';
+    this.match.metadata.note = EMPTY;
     this.match.inject(line, context);
     this.pump(false);
   }
 
   internal(name: InternalEvent): void {
-    for (const owner of this.owners) owner.raise(name);
+    for (const correlator of this.correlators) correlator.raise(name);
     this.pump(true);
   }
 
   verdict(ticket: number, succeeded: boolean): void {
-    const { length } = this.owners;
-    const owner = this.owners[ticket % length] as CorrelateStage;
-    owner.act({ origin: undefined }, () => owner.engine.verdict(Math.floor(ticket / length), succeeded));
+    const { length } = this.correlators;
+    const correlator = this.correlators[ticket % length] as CorrelateStage;
+    correlator.act({ origin: undefined }, () => correlator.engine.verdict(Math.floor(ticket / length), succeeded));
     this.pump(true);
   }
 
   drain(): void {
-    const end = Math.max(...this.owners.map(({ engine }) => engine.drainEnd()));
+    const end = Math.max(...this.correlators.map(({ engine }) => engine.drainEnd()));
     while (this.now < end) {
       const second = Math.min(end, this.nextDue(false));
       const timers = { origin: undefined, timer: true };
-      for (const owner of this.owners) owner.act(timers, () => owner.engine.drain(second));
+      for (const correlator of this.correlators) correlator.act(timers, () => correlator.engine.drain(second));
       this.pump(true);
       this.moveTo(second);
     }
@@ -132,32 +132,32 @@ export class PartitionedEngine {
   reload(rules: RuleSet, { dropFiles }: { dropFiles?: readonly string[] } = {}): void {
     this.planned = this.plan(rules);
     this.match.reload(this.planned);
-    for (const owner of this.owners) owner.reload(this.planned, dropFiles);
+    for (const correlator of this.correlators) correlator.reload(this.planned, dropFiles);
     this.pump(true);
   }
 
   *operations(): ReturnType<Engine['operations']> {
-    for (const { engine } of this.owners) yield* engine.operations();
+    for (const { engine } of this.correlators) yield* engine.operations();
   }
 
   *contexts(): ReturnType<Engine['contexts']> {
-    for (const { engine } of this.owners) yield* engine.contexts();
+    for (const { engine } of this.correlators) yield* engine.contexts();
   }
 
   variables(): Iterable<[string, Bytes]> {
-    return new Map(this.owners.flatMap(({ engine }) => [...engine.variables()]));
+    return new Map(this.correlators.flatMap(({ engine }) => [...engine.variables()]));
   }
 
   operationCounts(): Map<string, number> {
     const counts = new Map<string, number>();
-    for (const { engine } of this.owners) {
+    for (const { engine } of this.correlators) {
       for (const [rule, count] of engine.operationCounts()) counts.set(rule, count + (counts.get(rule) ?? 0));
     }
     return counts;
   }
 
   size(): ReturnType<Engine['size']> {
-    const sizes = this.owners.map(({ engine }) => engine.size());
+    const sizes = this.correlators.map(({ engine }) => engine.size());
     const sum = (key: keyof ReturnType<Engine['size']>) => sizes.reduce((total, size) => total + size[key], 0);
     return { operations: sum('operations'), contexts: sum('contexts'), stored: sum('stored'), delayed: sum('delayed') };
   }
@@ -171,12 +171,12 @@ export class PartitionedEngine {
     const time = Math.max(this.time, timeOf(second));
     this.time = this.match.metadata.time = time;
     this.first ||= time;
-    // Lines come in order, so each may be handled at once, as if the input had been quiet ever since.
+    // Lines come in order, so each may be handled at once, as if the input had been idle ever since.
     this.match.setWatermark({ time, latest: time, first: this.first, seen: 0, idleThrough: 1 });
     this.pump(false);
   }
 
-  /** With `wake`, the owners have work that no record has brought. */
+  /** With `wake`, the correlators have work that no record has brought. */
   private pump(wake: boolean): void {
     this.match.prepareCommit();
     for (let again = wake; again || this.queue.length > 0; again = false) {
@@ -185,12 +185,12 @@ export class PartitionedEngine {
       for (const [to, record] of records) {
         const offset = this.offsets[to] as number;
         this.offsets[to] = offset + 1;
-        this.owners[to]?.receive(offset, record);
+        this.correlators[to]?.receive(offset, record);
       }
-      for (const owner of this.owners) {
-        if (!again && !records.some(([to]) => to === owner.partition)) continue;
-        owner.work();
-        owner.prepareCommit();
+      for (const correlator of this.correlators) {
+        if (!again && !records.some(([to]) => to === correlator.partition)) continue;
+        correlator.work();
+        correlator.prepareCommit();
       }
     }
   }

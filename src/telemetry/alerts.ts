@@ -1,4 +1,4 @@
-import { type Bytes, detach, textOf } from '../base/text.js';
+import { type Bytes, detach, joinBytes, textOf } from '../base/text.js';
 import type { Effect } from '../processor/effect.js';
 
 export interface Alert {
@@ -31,7 +31,7 @@ export class RecentAlerts {
       rule: effect.rule,
       operation: clip(effect.operation),
       action: effect.action,
-      target: clip(effect.words.map(textOf).join(' ')),
+      target: clip(joinBytes(effect.words.map(textOf), ' ')),
       text: clip(effect.text),
       cause,
       evidence: effect.evidence?.slice(-MOST_EVIDENCE_LINES).map(({ line }) => clip(line)) ?? [],

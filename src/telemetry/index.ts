@@ -1,21 +1,17 @@
 import type { Log } from '../base/log.js';
 import { asksForTraces, chooseExporters, isTracingOff, readOtelVariables } from './otel-variables.js';
+import type { Telemetry } from './server.js';
 import type { TelemetrySettings } from './settings.js';
 import type { Tracing, TracingOptions } from './tracing.js';
 import type { TelemetryView } from './view.js';
 
 export { RecentAlerts } from './alerts.js';
 export { PipelineNumbers } from './numbers.js';
+export type { Telemetry } from './server.js';
 export { type TelemetrySettings, telemetrySettings } from './settings.js';
 export { TimeAnomalies } from './time-anomalies.js';
 export type * from './tracing.js';
 export type * from './view.js';
-
-export interface Telemetry {
-  /** Such as `http://127.0.0.1:9464`, with the port that was bound. */
-  readonly url: string;
-  close(): Promise<void>;
-}
 
 /** Serves the view if `--http` is set. Otherwise it loads nothing. Start it before any long wait, for the probes. */
 export async function startTelemetry(

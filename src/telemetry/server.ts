@@ -6,7 +6,6 @@ import { messageOf, SecantError } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
 import { createGate, isLoopback, parseAddress, readToken } from './access.js';
 import { createApi, type Endpoint, Refusal } from './api.js';
-import type { Telemetry } from './index.js';
 import { createRegistry } from './metrics.js';
 import type { TelemetrySettings } from './settings.js';
 import { Trends } from './trends.js';
@@ -27,6 +26,12 @@ const HEADERS = {
   'referrer-policy': 'no-referrer',
   'x-content-type-options': 'nosniff',
 };
+
+export interface Telemetry {
+  /** Such as `http://127.0.0.1:9464`, with the port that was bound. */
+  readonly url: string;
+  close(): Promise<void>;
+}
 
 /** The page's own files hold no data, so they need no token. */
 const ASSETS = new Map([

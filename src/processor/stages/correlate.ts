@@ -1,6 +1,6 @@
 import { SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
-import { readBytes } from '../../base/text.js';
+import { asBytes, type Bytes, EMPTY, joinBytes, readBytes } from '../../base/text.js';
 import { wholeSeconds } from '../../base/time.js';
 import type { Effect } from '../effect.js';
 import { Engine } from '../engine.js';
@@ -73,7 +73,7 @@ export class CorrelateStage {
   private forwards = 0;
   private stepsLeft = 0;
   /** What is being handled: an input's event, or else `cause`. */
-  private event: { input: string; log: string | undefined; offset: number; index: number; note: string } | undefined;
+  private event: { input: string; log: string | undefined; offset: number; index: number; note: Bytes } | undefined;
   private cause: EffectCause = { origin: undefined };
 
   constructor(
@@ -302,7 +302,12 @@ export class CorrelateStage {
     if (this.engine.accept(routed)) return;
     const { rule, line, values } = routed;
     const reason = 'the rule that matched it was changed before its turn came, and is no longer known';
-    const value = line || values.slice(1).join(' ');
+    const value =
+      line ||
+      joinBytes(
+        values.slice(1).map((each) => each ?? EMPTY),
+        ' ',
+      );
     this.host.deadLetter({ kind: 'rule_gone', reason, origin: this.origin(), rule, value });
   }
 
@@ -346,7 +351,8 @@ export class CorrelateStage {
 
   private closeEvent(): void {
     if (!this.writer.open) return;
-    const [time, offset, note] = [this.clockMs, ++this.forwards, this.origin() ?? ''];
+    // An origin is made of ASCII and of an event's note, which is bytes.
+    const [time, offset, note] = [this.clockMs, ++this.forwards, asBytes(this.origin() ?? '')];
     // A forward is counted as such, and not again as late.
     this.writer.close({ time, offset, index: 0, estimated: true, key: undefined, note });
   }

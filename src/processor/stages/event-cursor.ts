@@ -1,4 +1,4 @@
-import { type Bytes, fromBytes } from '../../base/text.js';
+import { type Bytes, EMPTY, fromBytes } from '../../base/text.js';
 import type { EventDetails, RoutedEvent } from '../routing/routed-event.js';
 import {
   ESTIMATED,
@@ -23,7 +23,7 @@ export class EventCursor implements EventMetadata {
   index = 0;
   estimated = false;
   key: Bytes | undefined = undefined;
-  note: Bytes = '';
+  note = EMPTY;
   more = false;
   /** Events that were read to their end. */
   taken = 0;
@@ -32,7 +32,7 @@ export class EventCursor implements EventMetadata {
   private at: number;
   private textAt: number;
   private head = 0;
-  private line: Bytes = '';
+  private line = EMPTY;
   private eventEnded = false;
 
   constructor(
@@ -99,7 +99,7 @@ export class EventCursor implements EventMetadata {
       this.offset += this.number();
     }
     this.note = this.text(this.number());
-    this.line = '';
+    this.line = EMPTY;
   }
 
   private readDetails(): EventDetails {
@@ -112,7 +112,7 @@ export class EventCursor implements EventMetadata {
   }
 
   private text(length: number): Bytes {
-    if (length === 0) return '';
+    if (length === 0) return EMPTY;
     const start = this.textAt;
     this.textAt += length;
     if (this.textAt > this.bytes.length) throw new ShuffleDamage('its text is cut short');

@@ -1,4 +1,4 @@
-import { type Bytes, toBytes } from '../../base/text.js';
+import { type Bytes, EMPTY, toBytes } from '../../base/text.js';
 import type { RoutedEvent } from '../routing/routed-event.js';
 import {
   ESTIMATED,
@@ -34,7 +34,7 @@ export class EventPacker {
   private baseOffset = 0;
   private lastTime = 0;
   private sorted = true;
-  private line: Bytes = '';
+  private line = EMPTY;
 
   get bytes(): number {
     return this.length + this.textLength + this.tableBytes;
@@ -49,7 +49,7 @@ export class EventPacker {
     if (time < this.lastTime) this.sorted = false;
     else this.lastTime = time;
     this.noteStart(this.events++, time);
-    this.line = '';
+    this.line = EMPTY;
     this.reserve(routed);
     this.number(this.head(routed) + STARTS_EVENT);
     this.signed(time - this.baseTime);

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, EMPTY } from '../../base/text.js';
 import { wholeSeconds } from '../../base/time.js';
 import type { Event } from '../../events/event.js';
 import { Engine, type Source } from '../engine.js';
@@ -24,7 +24,7 @@ const NO_TIMES: WatermarkTimes = { time: 0, latest: 0, first: 0, seen: 0 };
  */
 export class MatchStage {
   /** Of the line that is fed next, or is being matched. The caller sets it. */
-  readonly metadata: EventMetadata = { time: 0, offset: 0, index: 0, estimated: false, key: undefined, note: '' };
+  readonly metadata: EventMetadata = { time: 0, offset: 0, index: 0, estimated: false, key: undefined, note: EMPTY };
   /** The latest time of any event that it has sent on, in ms. */
   furthest: number;
   readonly engine: Engine;

@@ -1,10 +1,8 @@
-import { fromBytes, toBytes } from '../../base/text.js';
+import { type Bytes, bytes, EMPTY, fromBytes, joinBytes, toBytes } from '../../base/text.js';
 import type { Engine } from '../engine.js';
 import type { ReorderBuffer } from './reorder-buffer.js';
-import { encodeRecord, type MigrationStep } from './shuffle-format.js';
+import { encodeRecord, HEADER_ROOM, type MigrationStep } from './shuffle-format.js';
 import type { StageHost } from './stage.js';
-
-const HEADER_ROOM = 1024;
 
 interface PartitionStatus {
   readonly epoch: number;
@@ -16,7 +14,7 @@ interface PartitionStatus {
 interface Message {
   readonly offset: number;
   readonly step: MigrationStep;
-  readonly text: string;
+  readonly text: Bytes;
 }
 
 export interface MigrationState {
@@ -103,7 +101,7 @@ export class MigrationProtocol {
   private applyStep({ offset, step: { from, epoch, plan, step } }: Message): void {
     const { engine, buffer } = this.options;
     const parts = [...this.messages.values()].filter((part) => part.step.from === from && part.offset <= offset);
-    const lines = fromBytes(parts.map(({ text }) => text).join(''))
+    const lines = fromBytes(joinBytes(parts.map(({ text }) => text)))
       .split('\n')
       .filter(Boolean);
     if (lines.length > 0) engine.adopt(lines.map((line) => JSON.parse(line) as [string, string]));
@@ -117,26 +115,26 @@ export class MigrationProtocol {
   private stop(epoch: number, plan: string): void {
     this.complete = false;
     this.statuses[this.options.partition] = { epoch, plan, done: false };
-    for (const to of this.others()) this.send(to, 'stop', '');
+    for (const to of this.others()) this.send(to, 'stop', EMPTY);
   }
 
   private release(own: PartitionStatus): void {
     const room = this.options.recordBytes - HEADER_ROOM;
-    const texts = this.statuses.map(() => '');
+    const texts = this.statuses.map(() => EMPTY);
     for (const [to, key, value] of this.options.engine.release()) {
-      let text = `${texts[to]}${toBytes(JSON.stringify([key, value]))}\n`;
+      let text = bytes`${texts[to] ?? EMPTY}${toBytes(JSON.stringify([key, value]))}\n`;
       for (; text.length > room; text = text.slice(room)) this.send(to, 'chunk', text.slice(0, room));
       texts[to] = text;
     }
     this.statuses[this.options.partition] = { ...own, done: true };
-    for (const to of this.others()) this.send(to, 'done', texts[to] ?? '');
+    for (const to of this.others()) this.send(to, 'done', texts[to] ?? EMPTY);
   }
 
   private others(): number[] {
     return [...this.statuses.keys()].filter((partition) => partition !== this.options.partition);
   }
 
-  private send(to: number, step: MigrationStep['step'], text: string): void {
+  private send(to: number, step: MigrationStep['step'], text: Bytes): void {
     const { epoch, plan } = this.own as PartitionStatus;
     const header: MigrationStep = { kind: 'migration', from: this.options.partition, epoch, plan, step };
     this.options.host.shuffle(to, encodeRecord(header, Buffer.from(text, 'latin1')));

@@ -6,6 +6,8 @@ import type { RoutedEvent } from '../routing/routed-event.js';
 // A shuffle record is a format byte, two 32-bit lengths, a JSON header, varints and text: see docs/formats.md.
 export const SHUFFLE_FORMAT = 2;
 const PREAMBLE = 9;
+/** The bytes of a record that its writer leaves for the header. */
+export const HEADER_ROOM = 1024;
 
 export const KINDS: readonly RoutedEvent['kind'][] = ['hit', 'try', 'resume'];
 /** The bits below the rule's number in the first varint of a routed event. The two lowest hold its kind. */

@@ -1,15 +1,15 @@
+import { EMPTY, joinBytes } from '../../base/text.js';
 import type { RoutedEvent } from '../routing/routed-event.js';
 import { EventPacker, packedSize } from './event-packer.js';
-import type { EventMetadata, Header, Packed } from './shuffle-format.js';
+import { type EventMetadata, HEADER_ROOM, type Header, type Packed } from './shuffle-format.js';
 import type { StageHost } from './stage.js';
 
 /** Large enough that Kafka's cost for each record does not show, and small enough to leave a reader a choice. */
 const FULL_RECORD = 100_000;
-const HEADER_ROOM = 1024;
 
 const textBytesOf = ({ note, key }: EventMetadata) => note.length + (key?.length ?? 0);
 
-export interface ShuffleWriterOwner {
+export interface ShuffleSender {
   header(packed: Packed, isLast: boolean): Header;
   origin(): string | undefined;
 }
@@ -31,7 +31,7 @@ export class ShuffleWriter {
     partitions: number,
     recordBytes: number,
     private readonly host: StageHost,
-    private readonly owner: ShuffleWriterOwner,
+    private readonly sender: ShuffleSender,
   ) {
     this.packers = Array.from({ length: partitions }, () => new EventPacker());
     this.lastEvent = new Float64Array(partitions);
@@ -92,8 +92,13 @@ export class ShuffleWriter {
       const size = packedSize(routed) + textBytesOf(metadata);
       if (size > this.room) {
         const reason = `the event takes ${size} bytes with its variables, and a shuffle record holds ${this.room}`;
-        const value = routed.line || routed.values.join(' ');
-        this.host.deadLetter({ kind: 'oversized', reason, origin: this.owner.origin(), rule: routed.rule, value });
+        const value =
+          routed.line ||
+          joinBytes(
+            routed.values.map((each) => each ?? EMPTY),
+            ' ',
+          );
+        this.host.deadLetter({ kind: 'oversized', reason, origin: this.sender.origin(), rule: routed.rule, value });
         continue;
       }
       if (packer.bytes + size > this.room) this.flushOne(partition);
@@ -106,7 +111,7 @@ export class ShuffleWriter {
   }
 
   private flushOne(partition: number): void {
-    const records = (this.packers[partition] as EventPacker).take(this.owner.header);
+    const records = (this.packers[partition] as EventPacker).take(this.sender.header);
     for (const record of records) this.host.shuffle(partition, record);
   }
 }

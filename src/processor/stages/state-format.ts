@@ -1,17 +1,22 @@
 import { createHash } from 'node:crypto';
 import { SecantError } from '../../base/errors.js';
-import { type Bytes, detach, fromBytes, toBytes } from '../../base/text.js';
+import { asBytes, type Bytes, bytes, detach, EMPTY, fromBytes, toBytes } from '../../base/text.js';
 import type { Changes } from './stage.js';
 
 // A state record's key is its task's prefix, a letter and a name. Its value is the format's digit, a sign and the rest.
 // See docs/formats.md.
 export const STATE_RECORD_FORMAT = 2;
-const WHOLE = `${STATE_RECORD_FORMAT}=`;
-const SPLIT = `${STATE_RECORD_FORMAT}*`;
+const WHOLE = bytes`${STATE_RECORD_FORMAT}=`;
+const SPLIT = bytes`${STATE_RECORD_FORMAT}*`;
 /** The formats differ only in what the stages save, and they tell that by its fields. */
 const READABLE = /^[12][=*]/;
 const LONGEST_KEY = 512;
 const KEY_ROOM = 2048;
+
+const plainName = (key: string) => asBytes(`e${toBytes(key)}`);
+/** For a key that is too long for a record's key. The value then holds the key too. */
+const hashedName = (key: string) => asBytes(`h${createHash('sha256').update(key).digest('base64url')}`);
+const pieceName = (piece: number, name: Bytes) => bytes`p${piece}:${name}`;
 
 /** Turns one task's entities into records of a compacted topic, and back. No record is larger than `recordBytes`. */
 export class StateCodec {
@@ -34,15 +39,15 @@ export class StateCodec {
   write(changes: Changes, put: (key: Bytes, value: Bytes | null) => void): void {
     for (const [key, value] of changes) {
       const long = key.length > LONGEST_KEY;
-      const name = long ? `h${createHash('sha256').update(key).digest('base64url')}` : `e${toBytes(key)}`;
+      const name = long ? hashedName(key) : plainName(key);
       const text = value === null ? null : toBytes(long ? JSON.stringify([key, value]) : value);
       const pieces = text === null || text.length <= this.room ? 0 : Math.ceil(text.length / this.room);
-      put(this.prefix + name, text === null ? null : pieces > 0 ? SPLIT + pieces : WHOLE + text);
+      put(asBytes(this.prefix + name), text === null ? null : asBytes(pieces > 0 ? SPLIT + pieces : WHOLE + text));
       if (text !== null) this.measure(name.length + text.length);
       if (pieces === 0 && this.pieces.size === 0) continue;
       for (let i = 0; i < Math.max(pieces, this.pieces.get(name) ?? 0); i++) {
-        const piece = i < pieces ? WHOLE + text?.slice(i * this.room, (i + 1) * this.room) : null;
-        put(`${this.prefix}p${i}:${name}`, piece);
+        const piece = i < pieces ? asBytes(WHOLE + text?.slice(i * this.room, (i + 1) * this.room)) : null;
+        put(asBytes(this.prefix + pieceName(i, name)), piece);
       }
       if (pieces > 0) this.pieces.set(name, pieces);
       else this.pieces.delete(name);
@@ -73,7 +78,7 @@ export class StateCodec {
 
   /** Takes one entity out of those that were loaded. Its key must be short. */
   take(key: string): string | undefined {
-    const name = `e${toBytes(key)}`;
+    const name = plainName(key);
     const value = this.loaded.get(name);
     if (value === undefined) return undefined;
     this.loaded.delete(name);
@@ -84,11 +89,11 @@ export class StateCodec {
     if (value[1] !== '*') return bodyOf(value);
     const pieces = Number(bodyOf(value));
     this.pieces.set(name, pieces);
-    let text = '';
+    let text = EMPTY;
     for (let i = 0; i < pieces; i++) {
-      const piece = loaded.get(`p${i}:${name}`);
+      const piece = loaded.get(pieceName(i, name));
       if (piece === undefined) throw new SecantError('state', `piece ${i} of ${pieces} of a saved entity is missing`);
-      text += bodyOf(piece);
+      text = asBytes(text + bodyOf(piece));
     }
     return text;
   }

@@ -1,5 +1,7 @@
 // The one rule for what is a faulty edit.
+
 import { fingerprint } from '../../base/hash.js';
+import { EMPTY } from '../../base/text.js';
 import { readBlocks, trim } from '../../rules/blocks.js';
 import type { RuleSet, RuleSource } from '../../rules/model.js';
 
@@ -52,7 +54,7 @@ export function ruleSnapshotOf(
   for (const [i, { name, path, rules: own }] of rules.files.entries()) {
     const message = `${path} is empty (to drop its rules, remove it or leave a comment in it)`;
     if (own.length > 0) filled.push(name);
-    else if (trim(sources[i]?.text ?? '') === '') flaws.push({ kind: 'blank', name, message });
+    else if (trim(sources[i]?.text ?? EMPTY) === '') flaws.push({ kind: 'blank', name, message });
   }
   for (const [pattern, matched] of patterns) {
     if (matched) filled.push(pattern);

@@ -1,12 +1,14 @@
 // The rules that the application ran last, as one record in the state topic. See docs/formats.md.
+
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { messageOf } from '../../../base/errors.js';
 import { Level, type Log } from '../../../base/log.js';
+import { bytes } from '../../../base/text.js';
 import type { KafkaClient, RecordCursor, TopicPartition } from '../../../kafka/index.js';
 import type { RuleSource } from '../../../rules/model.js';
 import type { Baseline } from '../../reload/rule-snapshot.js';
 
-const KEY = 'r/version';
+const KEY = bytes`r/version`;
 /** The only trace of its rules that a release which wrote no such record has left. */
 const FORMAT_1_STAGE = 'c/e stage';
 const MOST_TEXT_BYTES = 256 << 20;

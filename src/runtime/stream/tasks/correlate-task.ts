@@ -1,5 +1,6 @@
 import { SecantError } from '../../../base/errors.js';
 import { Level } from '../../../base/log.js';
+import { bytes } from '../../../base/text.js';
 import type { Fetched, Loss, OffsetRange, PartitionOffset } from '../../../kafka/index.js';
 import { CorrelateStage, STAGE_KEY } from '../../../processor/stages/correlate.js';
 import type { PlannedRules } from '../../../processor/stages/stage.js';
@@ -98,7 +99,7 @@ export class CorrelateTask extends Task {
 
   protected async restore(attempt: Attempt): Promise<StartPosition> {
     const { app } = this.host;
-    const codec = new StateCodec('c/', app.kafka.recordLimit(app.topics.state.name));
+    const codec = new StateCodec(bytes`c/`, app.kafka.recordLimit(app.topics.state.name));
     await loadState(app, { partition: this.name.partition, codec, attempt }, () => this.build(codec, attempt));
     return { offset: (this.work as Work).stage.buffer.position };
   }

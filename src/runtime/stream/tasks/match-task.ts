@@ -1,5 +1,6 @@
 import { fingerprint, hash32 } from '../../../base/hash.js';
 import { Level } from '../../../base/log.js';
+import { toBytes } from '../../../base/text.js';
 import type { Fetched, Loss, PartitionOffset } from '../../../kafka/index.js';
 import { MatchStage } from '../../../processor/stages/match.js';
 import type { Watermark } from '../../../processor/stages/shuffle-format.js';
@@ -119,7 +120,7 @@ export class MatchTask extends Task implements LogEndListener {
   protected async restore(attempt: Attempt): Promise<StartPosition> {
     const { app } = this.host;
     const { kafka, topics } = app;
-    const codec = new StateCodec(`m/${this.input}/`, kafka.recordLimit(topics.state.name));
+    const codec = new StateCodec(toBytes(`m/${this.input}/`), kafka.recordLimit(topics.state.name));
     const { position, settled } = await findPosition(app, this.name, {
       partition: this.statePartition,
       codec,

@@ -1,5 +1,6 @@
 import { SecantError } from '../../../base/errors.js';
 import { Level } from '../../../base/log.js';
+import { EMPTY } from '../../../base/text.js';
 import type { OffsetRange } from '../../../kafka/index.js';
 import type { Engine } from '../../../processor/engine.js';
 import type { StateCodec } from '../../../processor/stages/state-format.js';
@@ -54,7 +55,7 @@ async function readRecords({ kafka, log }: Application, at: OffsetRange, codec: 
             const place = `${at.topic}/${partition}@${records.offset}`;
             throw new SecantError('state', `the saved state at ${place} cannot be read: ${records.damage.reason}`);
           }
-          codec.load(records.keyText() ?? '', records.text());
+          codec.load(records.keyText() ?? EMPTY, records.text());
         }
         position = nextOffset;
       }

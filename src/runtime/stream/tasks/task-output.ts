@@ -1,5 +1,5 @@
 import { Level } from '../../../base/log.js';
-import { type Bytes, fromBytes, toBytes } from '../../../base/text.js';
+import { type Bytes, readBytes, toBytes } from '../../../base/text.js';
 import { KafkaError, type Outbox, partitionOfKey } from '../../../kafka/index.js';
 import type { Effect } from '../../../processor/effect.js';
 import {
@@ -110,13 +110,13 @@ export class TaskOutput implements StageHost {
     const { name, partitions } = this.app.topics[role];
     const key = toBytes(recordKey(record).slice(0, LONGEST_KEY));
     const value = this.app.encoders[role](record);
-    const headers = traceparent === undefined ? undefined : { traceparent };
+    const headers = traceparent === undefined ? undefined : { traceparent: toBytes(traceparent) };
     try {
       this.outbox.add(name, partitionOfKey(key, partitions), { key, value, headers });
     } catch (error) {
       if (!(error instanceof KafkaError && error.kind === 'too-large')) throw error;
-      const reason = `the record for ${fromBytes(record.action)} takes ${value.length} bytes, too many for ${name}`;
-      this.deadLetter({ kind: 'oversized', reason, origin, rule: record.rule, value: value.toString('latin1') });
+      const reason = `the record for ${record.action} takes ${value.length} bytes, too many for ${name}`;
+      this.deadLetter({ kind: 'oversized', reason, origin, rule: record.rule, value: readBytes(value) });
     }
   }
 }

@@ -1,5 +1,6 @@
 import { messageOf } from '../../../base/errors.js';
 import { Level } from '../../../base/log.js';
+import { bytes } from '../../../base/text.js';
 import {
   type Fetched,
   type LogHistory,
@@ -17,7 +18,7 @@ import { TaskOutput } from './task-output.js';
 import { move, type TaskState } from './task-state.js';
 
 /** A record for the state topic that changes nothing. To commit it shows that the task is this process's. */
-export const OWNERSHIP_PROBE = { key: 'restore', value: null };
+export const OWNERSHIP_PROBE = { key: bytes`restore`, value: null };
 /** With a backlog nobody waits for one commit, and larger ones cost less. */
 const BACKLOG_INTERVAL_MS = 500;
 
