@@ -24,7 +24,7 @@ const INPUT = 'run/0';
 /** Memory is the only limit here. */
 const UNBOUNDED = 2 ** 31;
 
-/** The stages carry the host's own name for an event at the end of theirs. */
+/** The host's own name for an event travels as the event's note, which is the last part of a stage's origin. */
 function ownOrigin(origin: string | undefined): string | undefined {
   const note = origin?.split('/').slice(3).join('/');
   return note ? fromBytes(asBytes(note)) : undefined;

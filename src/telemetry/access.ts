@@ -1,3 +1,5 @@
+// Who may use the HTTP server: the address that it binds to, its token, and the check of each request.
+
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { IncomingHttpHeaders } from 'node:http';

@@ -1,3 +1,5 @@
+// The JSON endpoints behind the status page.
+
 import { hostname } from 'node:os';
 import { type Bytes, fromBytes, toBytes } from '../base/text.js';
 import { loadedRules, operationsByRule, stateSize, watermarkDelay } from './families.js';

@@ -1,3 +1,5 @@
+// Every metric: its name, its help, and how it is read from the running process.
+
 import { getHeapStatistics } from 'node:v8';
 import { jsonFieldCounts } from '../events/json-fields.js';
 import type { Limit, RuleCounters } from '../processor/counters.js';

@@ -1,3 +1,5 @@
+// Secant's own log: its settings, its formats and where it goes.
+
 import { closeSync, fstatSync, openSync, writeSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { messageOf, SecantError } from '../base/errors.js';

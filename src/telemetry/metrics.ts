@@ -1,3 +1,5 @@
+// Serves the metrics of families.ts through prom-client.
+
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { FAMILIES, type Family, type Labels } from './families.js';
 import type { Durations } from './numbers.js';

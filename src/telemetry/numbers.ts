@@ -1,3 +1,5 @@
+// What a runtime counts for its metrics, apart from the engine's own counters.
+
 /** A histogram in plain numbers, cheap enough to keep whether or not anyone scrapes it. */
 export class Durations {
   /** For each bound, the observations above the previous bound and up to this one. */
@@ -25,7 +27,7 @@ const RESTORE_BOUNDS = [0.1, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600];
 
 /** What a runtime counts beside the engine's `Counters`. One set serves the whole process. */
 export class PipelineNumbers {
-  /** Handoffs sent from the match stage to the owners of state. */
+  /** Routed events sent from the match stage to the owners of state. */
   forwards = 0;
   /** Transactions that failed, after which a task was rebuilt. */
   commitFailures = 0;

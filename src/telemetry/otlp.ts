@@ -1,3 +1,5 @@
+// Exports spans as the `OTEL_*` variables ask. It is loaded only if they do.
+
 import { hostname } from 'node:os';
 import type { TracerProvider } from '@opentelemetry/api';
 import { ExportResultCode, hrTimeToMilliseconds, hrTimeToTimeStamp } from '@opentelemetry/core';

@@ -1,3 +1,5 @@
+// Searches the operations and contexts of a running process, for the status page.
+
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { EngineView, TelemetryView } from './view.js';
 

@@ -1,3 +1,5 @@
+// The HTTP server for the probes, the metrics and the status page.
+
 import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';

@@ -1,3 +1,5 @@
+// Makes the OpenTelemetry spans that tracing.ts describes.
+
 import {
   type Attributes,
   type Context,

@@ -1,3 +1,5 @@
+// What a runtime tells tracing. These are types only, so OpenTelemetry is not loaded unless traces are wanted.
+
 import type { Log } from '../base/log.js';
 
 /** An input event. `traceparent` is the W3C header of its Kafka record, as it came. */

@@ -1,3 +1,5 @@
+// What a runtime shows of itself to the metrics, the probes and the status page.
+
 import type { Bytes } from '../base/text.js';
 import type { Counters } from '../processor/counters.js';
 import type { RulePlan } from '../processor/routing/routed-event.js';
@@ -82,7 +84,7 @@ export interface OutputView {
   readonly suspended: boolean;
 }
 
-/** What a runtime shows of itself. It is read only when someone asks; leave out what does not apply. */
+/** It is read only when someone asks. Leave out what does not apply. */
 export interface TelemetryView {
   readonly command: 'run' | 'stream' | 'deliver';
   readonly appId?: string;

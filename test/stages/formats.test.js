@@ -3,6 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { EventCursor } from '../../src/processor/stages/event-cursor.js';
 import { EventPacker, packedSize } from '../../src/processor/stages/event-packer.js';
 import { decodeRecord, encodeRecord, ShuffleDamage } from '../../src/processor/stages/shuffle-format.js';
+import { formatStageState, parseStageState } from '../../src/processor/stages/stage-state.js';
 import { StateCodec } from '../../src/processor/stages/state-format.js';
 import { journal, single, threshold } from './rules.js';
 import { START, World } from './simulation.js';
@@ -83,6 +84,24 @@ describe('shuffle records', () => {
     fc.assert(property, { seed: 1, numRuns: 1000 });
   });
 
+  const watermark = { idleThrough: 5, ended: true, input: 'logs/0', plan: 'p', time: 1, latest: 2, first: 3, seen: 4 };
+  const stored = '{"input":"logs/0","plan":"p","time":1,"latest":2,"first":3,"seen":4,"quiet":5,"ended":true}';
+  it.each([
+    [{ kind: 'watermarks', watermarks: [watermark] }, `{"kind":"marks","marks":[${stored}]}`],
+    [
+      { kind: 'events', rules: ['r'], base: [1, 2], last: 3, log: 'x', watermark },
+      `{"kind":"events","rules":["r"],"base":[1,2],"last":3,"log":"x","mark":${stored}}`,
+    ],
+    [
+      { kind: 'migration', from: 1, epoch: 2, plan: 'p', step: 'chunk' },
+      '{"kind":"handover","from":1,"epoch":2,"plan":"p","step":"parcel"}',
+    ],
+  ])('of the kind $kind have the header that release 0.2 writes', (header, json) => {
+    const record = encodeRecord(header);
+    expect(record.toString('utf8', 9)).toBe(json);
+    expect(decodeRecord(record).header).toEqual(header);
+  });
+
   it('of a newer format are refused by name', () => {
     const record = encodeRecord({ kind: 'watermarks', watermarks: [] });
     record[0] = 3;
@@ -143,6 +162,24 @@ describe('state records', () => {
     fc.assert(property, { seed: 1, numRuns: 100 });
   });
 
+  const watermark = { idleThrough: 5, ended: true, input: 'logs/0', plan: 'p', time: 1, latest: 2, first: 3, seen: 4 };
+  const stored = '{"input":"logs/0","plan":"p","time":1,"latest":2,"first":3,"seen":4,"quiet":5,"ended":true}';
+  it.each([
+    [{ kind: 'watermarks', watermarks: [watermark] }, `{"kind":"marks","marks":[${stored}]}`],
+    [
+      { kind: 'events', rules: ['r'], base: [1, 2], last: 3, log: 'x', watermark },
+      `{"kind":"events","rules":["r"],"base":[1,2],"last":3,"log":"x","mark":${stored}}`,
+    ],
+    [
+      { kind: 'migration', from: 1, epoch: 2, plan: 'p', step: 'chunk' },
+      '{"kind":"handover","from":1,"epoch":2,"plan":"p","step":"parcel"}',
+    ],
+  ])('of the kind $kind have the header that release 0.2 writes', (header, json) => {
+    const record = encodeRecord(header);
+    expect(record.toString('utf8', 9)).toBe(json);
+    expect(decodeRecord(record).header).toEqual(header);
+  });
+
   it('of a newer format are refused by name', () => {
     const codec = new StateCodec('c/', 4096);
     codec.load('c/ea', '3={}');
@@ -161,5 +198,30 @@ describe('state records', () => {
     const world = new World({ rules: journal, inputs, partitions: 2, recordBytes: 2600 }).run(0.1);
     expect(world.texts).toEqual([words.join('\n')]);
     expect(world.largestRecord).toBeLessThanOrEqual(2600);
+  });
+});
+
+describe("a correlate stage's state", () => {
+  it('is read and written with the keys of release 0.2', () => {
+    const json = JSON.stringify({
+      partitions: 1,
+      clock: 1000,
+      forwards: 2,
+      buffer: { front: 9, first: 7, reached: { time: 900, input: 'logs 0000000000', offset: 8 }, unfinished: [[7, 1]] },
+      frontier: {
+        inputs: [['logs/0', { time: 1000, quiet: 5, ended: 4, plan: 'p' }]],
+        sightings: [[1500, 6]],
+        first: 800,
+        time: 1000,
+        before: 1000,
+      },
+      handover: { running: true, standings: [{ epoch: 1, plan: 'p', done: true }] },
+    });
+    const state = parseStageState(json);
+    expect(state).toMatchObject({
+      combinedWatermark: { inputs: [['logs/0', { idleThrough: 5 }]], arrivals: [[1500, 6]] },
+      migration: { complete: true, statuses: [{ epoch: 1 }] },
+    });
+    expect(formatStageState(state)).toBe(json);
   });
 });

@@ -96,7 +96,7 @@ describe('the order of events', () => {
   });
 });
 
-describe('quiet inputs', () => {
+describe('idle inputs', () => {
   it('fires a window once every input has promised a later time', () => {
     const world = new World({ rules: absence(10), inputs: [[at(0, 'down eth0')], []], partitions: 3 }).catchUp();
     world.matchers[0].sendWatermark({ time: START + 60_000 });
@@ -106,7 +106,7 @@ describe('quiet inputs', () => {
     expect(world.catchUp().output).toEqual([`${START / 1000 + 11} write - eth0 stayed down`]);
   });
 
-  it('passes an input on the event clock only for events that were seen while it was quiet', () => {
+  it('passes an input on the event clock only for events that were seen while it was idle', () => {
     const inputs = [[at(0, 'note a'), at(1, 'report')], []];
     const world = new World({ rules: journal, inputs, partitions: 2 }).catchUp();
     for (const task of world.matchers) task.sendWatermark({ idleThrough: ++world.now });

@@ -22,7 +22,7 @@ function publish(folder, name, version, rules) {
 }
 
 describe.skipIf(lacksKafka('a live secant stream'))('a live secant stream', () => {
-  it('fires an absence alert on a quiet topic, logs JSON, counts, and carries the trace', async () => {
+  it('fires an absence alert on an idle topic, logs JSON, counts, and carries the trace', async () => {
     const app = await makeApp(absence(1), { inputs: 3 });
     const collector = createServer((request, response) => request.resume().on('end', () => response.end()));
     await once(collector.listen(0, '127.0.0.1'), 'listening');

@@ -1,16 +1,16 @@
 import type { Watermark } from './shuffle-format.js';
 
-/** What an input's marks have said so far. Times are in ms. */
+/** What one input's watermarks have said so far. Times are in ms. */
 interface InputProgress {
   time: number;
   idleThrough: number;
-  /** The system time of its last mark that said it had ended. */
+  /** The system time at which it last said that it had ended. */
   ended: number;
   /** The plan under which it last sent anything. */
   plan?: string;
 }
 
-/** Some input had an event of this time by this system time. */
+/** Some input had an event of the event time `time` by the system time `seen`. */
 type Arrival = readonly [time: number, seen: number];
 
 export interface CombinedWatermarkState {
@@ -24,8 +24,10 @@ export interface CombinedWatermarkState {
 const MOST_ARRIVALS = 64;
 
 /**
- * How far the watermarks of all inputs let a partition go. That is the lowest of them, except that an input which was
- * quiet when an event was seen does not hold that event back.
+ * The watermark of a correlate stage: the lowest of its inputs' watermarks, leaving out idle inputs.
+ *
+ * Idleness is judged for each event, by system time. If an event arrived at 12:00:00 and another input was still empty
+ * at 12:00:01, that input does not hold the event back, however old its own watermark is.
  */
 export class CombinedWatermark {
   /** The earliest time of any input, at which the clock starts; 0 while none has a time. */
@@ -37,7 +39,7 @@ export class CombinedWatermark {
   private readonly inputs: Map<string, InputProgress>;
   /** Nothing waits for an input that is no longer read. */
   private awaited: (readonly [string, InputProgress])[];
-  /** Those that lie beyond `before`, rising in both times. */
+  /** The arrivals of events that may not be handled yet, rising in both times. */
   private arrivals: Arrival[];
   private stale = false;
 
@@ -51,6 +53,7 @@ export class CombinedWatermark {
     this.before = saved?.before ?? 0;
   }
 
+  /** Names the inputs to wait for. */
   expect(names: readonly string[]): void {
     this.awaited = names.map((name) => [name, this.progressOf(name)]);
     this.stale = true;
@@ -67,7 +70,7 @@ export class CombinedWatermark {
     this.stale = true;
   }
 
-  /** Brings `time` and `before` up to date with the marks that were heard. */
+  /** Brings `time` and `before` up to date with the watermarks that were added. */
   update(): void {
     if (!this.stale) return;
     this.stale = false;
@@ -91,6 +94,7 @@ export class CombinedWatermark {
     return this.awaited.every(([, progress]) => progress.plan === plan);
   }
 
+  /** The input that is furthest behind. */
   get slowest(): string | undefined {
     return this.awaited.toSorted(([, a], [, b]) => a.time - b.time || a.idleThrough - b.idleThrough)[0]?.[0];
   }
@@ -111,7 +115,7 @@ export class CombinedWatermark {
     if (time === 0 || time < this.before || arrivals.some(([at, by]) => at >= time && by <= seen)) return;
     const all = [...arrivals.filter(([at, by]) => at > time || by < seen), [time, seen] as const];
     all.sort(([a], [b]) => a - b);
-    // Without one of them, its events only wait for the next.
+    // Thinning is safe: the events of a dropped entry only wait for the next entry.
     this.arrivals = all.length > MOST_ARRIVALS ? all.filter((_, i) => (all.length - i) % 2 === 1) : all;
   }
 }

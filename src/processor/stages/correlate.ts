@@ -52,24 +52,31 @@ export interface CorrelateState {
   readonly firstOffset: number;
 }
 
-/** The second stage, for one shuffle partition: it puts the inputs' events in order, and runs the rules that have state. */
+/**
+ * The second stage, for one shuffle partition. It buffers the events of all inputs, releases them in order of time as
+ * the watermark passes them, and runs the rules that have state.
+ *
+ * A rule here may produce work for a key of another partition. That goes back through the shuffle topic as a forward.
+ */
 export class CorrelateStage {
   /** The host sets this to stop `work` after the event or second in hand, as when a child must be waited for. */
   held = false;
-  /** Events and other changes of state handled, by this instance. */
+  /** How many events and other changes of state this instance has handled. */
   handled = 0;
-  /** What it raises when its clock starts. */
+  /** The internal event that it raises when its clock starts. */
   firstEvent: InternalEvent = 'SEC_STARTUP';
   readonly engine: Engine;
   readonly buffer: ReorderBuffer;
   readonly combinedWatermark: CombinedWatermark;
   private readonly migration: MigrationProtocol;
   private readonly writer: ShuffleWriter;
+  /** Set while records that a release of format 1 had begun to handle are still being read. */
   private format1: Format1Positions | undefined;
   /** No record from this offset on was matched under earlier rules. */
   private formerBefore: number | undefined;
   private clockMs = 0;
   private second = 0;
+  /** How many forwards it has ever sent. Each takes its number from this. */
   private forwards = 0;
   private stepsLeft = 0;
   /** What is being handled: an input's event, or else `cause`. */
@@ -163,12 +170,14 @@ export class CorrelateStage {
     this.buffer.reach(offset + 1);
   }
 
-  /** The offset that the reader must move to, if it must. */
+  /** Where the reader must seek to, if anywhere: back to records that were dropped from memory, or forward again. */
   redirect(): number | undefined {
     return this.buffer.redirect(this.combinedWatermark.before);
   }
 
-  /** Handles what the watermarks allow, unless `held`. True if it stopped after `most` events and timer seconds. */
+  /**
+   * Handles the events and timers that the watermark has passed, unless `held`. True if it stopped after `most` steps.
+   */
   work(most = Infinity): boolean {
     if (this.held) return false;
     this.stepsLeft = most;
@@ -245,6 +254,7 @@ export class CorrelateStage {
     if (events.more) this.buffer.add(offset, input, events, bytes.length + RECORD_OVERHEAD);
   }
 
+  /** Starts the clock if it is time to, then handles the buffered events in order, as far as the watermark. */
   private release(): void {
     const { combinedWatermark, buffer } = this;
     if (this.clockMs === 0) {
@@ -252,14 +262,15 @@ export class CorrelateStage {
       this.start(wholeSeconds(combinedWatermark.first) || 1);
     }
     for (let batch = buffer.next; batch && batch.time < combinedWatermark.before; batch = buffer.next) {
-      if (!this.mayGoOn || !this.reach(batch.time)) return;
+      if (!this.mayGoOn || !this.advanceClock(batch.time)) return;
       do this.take(batch);
       while (batch.events.more && batch.events.time === batch.time && this.mayGoOn);
       buffer.taken(batch);
     }
-    this.reach(Math.min(combinedWatermark.time, buffer.nextTime));
+    this.advanceClock(Math.min(combinedWatermark.time, buffer.nextTime));
   }
 
+  /** Lets the engine forget replaced rules, once no match that was made under them can still arrive. */
   private finishFormerRules(): void {
     if (!this.migration.complete || !this.combinedWatermark.allRun(this.planned.version)) return;
     this.formerBefore ??= this.buffer.front;
@@ -268,6 +279,7 @@ export class CorrelateStage {
     this.handled++;
   }
 
+  /** Handles the next event of a batch. */
   private take({ events, offset: at }: Batch): void {
     const header = events.header as EventsHeader;
     const { time, offset, index, note } = events;
@@ -312,7 +324,7 @@ export class CorrelateStage {
   }
 
   /** Moves the clock, a timer's second at a time. False if it had to stop on the way. */
-  private reach(time: number): boolean {
+  private advanceClock(time: number): boolean {
     if (time <= this.clockMs) return true;
     const second = Math.floor(time / 1000);
     if (second - this.second >= LEAP_SECONDS) this.leap(second);
@@ -349,6 +361,7 @@ export class CorrelateStage {
     );
   }
 
+  /** Sends what the event in hand has routed to other partitions, as one forward. */
   private closeEvent(): void {
     if (!this.writer.open) return;
     // An origin is made of ASCII and of an event's note, which is bytes.
@@ -367,6 +380,7 @@ export class CorrelateStage {
     return this.cause.timer ? { origin: effect.origin, timer: true } : this.cause;
   }
 
+  /** Sends a damaged record to the dead letters. Any other error is thrown on. */
   private reject(error: unknown, offset: number, value: Buffer): void {
     if (!(error instanceof ShuffleDamage)) throw error;
     const reason = `record ${offset} of shuffle partition ${this.partition} is damaged: ${error.message}`;

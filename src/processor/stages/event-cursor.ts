@@ -15,9 +15,9 @@ import {
   STARTS_EVENT,
 } from './shuffle-format.js';
 
-/** Steps through the events of a shuffle record, which are in order of time. A record that waits its turn stays one string. */
+/** Decodes the events of a shuffle record one by one, in order of time. So a record that waits stays one string. */
 export class EventCursor implements EventMetadata {
-  /** Of the next event, while `more`. */
+  /** This field and the five below describe the next event, while `more` is true. */
   time = 0;
   offset = 0;
   index = 0;

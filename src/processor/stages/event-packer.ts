@@ -18,7 +18,7 @@ import {
 const SHORT_TEXT = 24;
 const PIECE_BYTES = 8192;
 
-/** Packs the events bound for one shuffle partition, in order of time. */
+/** Encodes the events for one shuffle partition into records, sorted by time. `EventCursor` decodes them. */
 export class EventPacker {
   events = 0;
   private numbers = new Uint8Array(1024);
@@ -40,7 +40,7 @@ export class EventPacker {
     return this.length + this.textLength + this.tableBytes;
   }
 
-  /** Adds an event with its first routed event. */
+  /** Starts an event: its metadata, and the first of the matches that it was routed here for. */
   start({ time, offset, index, estimated, key, note }: EventMetadata, routed: RoutedEvent): void {
     if (this.events === 0) {
       this.baseTime = this.lastTime = time;
@@ -60,7 +60,7 @@ export class EventPacker {
     this.body(routed);
   }
 
-  /** Adds one more routed event to the last event. */
+  /** Adds another match to the event that was started last. */
   add(routed: RoutedEvent): void {
     this.reserve(routed);
     this.number(this.head(routed));
@@ -95,8 +95,10 @@ export class EventPacker {
   }
 
   /**
-   * An event's bytes say nothing of its neighbours, so they can be moved as they are. Records from a fleet overlap in
-   * time, and all that overlap must be in memory at once, so each is cut into pieces that cover less of it.
+   * Sorts the events by time. No event is encoded relative to another, so its bytes can be moved as they are.
+   *
+   * Records from many hosts overlap in time, and the reader must hold all that overlap in memory at once. So the result
+   * is cut into small records that each cover a short time.
    */
   private inOrder(): { text: Uint8Array; numbers: Uint8Array; last: number }[] {
     this.noteStart(this.events, Infinity);

@@ -6,8 +6,9 @@ import type { EffectCause, PlannedRules, StageHost, StageOptions } from './stage
 export type InternalEvent = Parameters<Engine['internal']>[0];
 
 /**
- * The part of an internal event that one partition must handle. Every partition matches the event for itself and keeps
- * its own routed events, and partition 0 also runs the stateless rules: so it acts once, with no message to wait for.
+ * Gives one partition's share of an internal event such as SEC_STARTUP. Every partition matches the event for itself
+ * and keeps what is routed to it. Only partition 0 runs the stateless rules. So each rule acts once, and no partition
+ * waits for a message.
  */
 export function shareOfInternalEvent(
   cause: EffectCause & { readonly internal: InternalEvent },

@@ -13,7 +13,7 @@ export interface MatchState {
   readonly entities: Iterable<[string, string]>;
 }
 
-/** What the owner of the input knows of its time. */
+/** The part of a watermark that the caller works out. */
 export type WatermarkTimes = Omit<Watermark, 'input' | 'plan'>;
 
 const NO_TIMES: WatermarkTimes = { time: 0, latest: 0, first: 0, seen: 0 };
@@ -23,7 +23,7 @@ const NO_TIMES: WatermarkTimes = { time: 0, latest: 0, first: 0, seen: 0 };
  * rules, and sends the rest to the owners of their state, which put it in order.
  */
 export class MatchStage {
-  /** Of the line that is fed next, or is being matched. The caller sets it. */
+  /** The time and offset of the line that is fed next, or is being matched. The caller sets them. */
   readonly metadata: EventMetadata = { time: 0, offset: 0, index: 0, estimated: false, key: undefined, note: EMPTY };
   /** The latest time of any event that it has sent on, in ms. */
   furthest: number;
@@ -31,7 +31,7 @@ export class MatchStage {
   readonly writer: ShuffleWriter;
   private log: string | undefined;
   private times: WatermarkTimes = NO_TIMES;
-  /** The mark that every partition has been sent. */
+  /** The last watermark that was sent to every partition. */
   private lastSent: Watermark | undefined;
   /** The second that the engine is set to, in ms. */
   private second = Number.NaN;
@@ -69,12 +69,15 @@ export class MatchStage {
     if (saved) this.engine.restore(saved.entities);
   }
 
-  /** It needs no transaction, since it holds whoever owns the input, but it must follow the commit of all that was fed. */
+  /**
+   * It may be sent outside a transaction, since it stays true if another process takes the input over. But all that was
+   * fed must be committed first.
+   */
   get watermark(): Watermark {
     return { input: this.input, plan: this.planned.version, ...this.times };
   }
 
-  /** Whether its mark would let the correlate stage go on by a second or more. */
+  /** Whether sending its watermark would let the correlate stage go on by a second or more. */
   get watermarkAdvanced(): boolean {
     const { time, idleThrough = 0 } = this.times;
     const before = this.lastSent;
@@ -85,7 +88,7 @@ export class MatchStage {
     return originOf(this.input, this.log, metadata);
   }
 
-  /** Names the log that the next lines come from, among those that have had the input's name. */
+  /** A topic that is made anew or cut back uses its offsets again. `log` tells the next lines from the earlier ones. */
   useLog(log: string | undefined): void {
     if (log !== this.log) this.writer.flush(false);
     this.log = log;
@@ -104,7 +107,7 @@ export class MatchStage {
     this.close();
   }
 
-  /** Speaks of the lines that are fed from here on. */
+  /** The watermark applies to the lines that are fed from here on. */
   setWatermark(times: WatermarkTimes): void {
     this.times = times;
   }
@@ -115,7 +118,7 @@ export class MatchStage {
     this.engine.reload(planned.rules, { plan: planned.plan });
   }
 
-  /** Sends what is packed, with the mark, and gives the buffers that changed. */
+  /** Sends the packed events with the watermark, and gives the multi-line buffers that changed. */
   prepareCommit(): Changes {
     const { watermark } = this;
     const before = this.lastSent;

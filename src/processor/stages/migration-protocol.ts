@@ -4,6 +4,7 @@ import type { ReorderBuffer } from './reorder-buffer.js';
 import { encodeRecord, HEADER_ROOM, type MigrationStep } from './shuffle-format.js';
 import type { StageHost } from './stage.js';
 
+/** How far one partition has come. It is stored, so its keys are part of the format. */
 interface PartitionStatus {
   readonly epoch: number;
   readonly plan: string;
@@ -42,9 +43,10 @@ export interface MigrationOptions {
  * Each step is committed with the records that caused it, so a crash or another change of rules may come at any point.
  */
 export class MigrationProtocol {
+  /** No migration is in progress, so events may be handled. */
   complete: boolean;
   private readonly statuses: (PartitionStatus | null)[];
-  /** By offset. Parcels are of use only once all are in, and the state that they carry must fit in memory anyway. */
+  /** By offset. Chunks are of use only once all are in, and the state that they carry must fit in memory anyway. */
   private readonly messages = new Map<number, Message>();
 
   constructor(
@@ -71,12 +73,12 @@ export class MigrationProtocol {
     this.messages.set(message.offset, message);
   }
 
-  /** Starts a handover unless this is the plan already. */
+  /** Starts a migration unless this is the plan already. */
   startFor(plan: string): void {
     if (this.own?.plan !== plan) this.stop(this.latestEpoch() + 1, plan);
   }
 
-  /** Acts on what the others have said. True if that has just ended the handover. */
+  /** Acts on what the other partitions have sent. True if that has just completed the migration. */
   step(): boolean {
     for (const message of this.messages.values()) if (message.step.step !== 'chunk') this.applyStep(message);
     const { epoch, plan } = this.own as PartitionStatus;
@@ -98,6 +100,7 @@ export class MigrationProtocol {
     return Math.max(0, ...this.statuses.map((status) => status?.epoch ?? 0));
   }
 
+  /** Applies a `stop` or a `done`, and takes in the state that came with it and in the chunks before it. */
   private applyStep({ offset, step: { from, epoch, plan, step } }: Message): void {
     const { engine, buffer } = this.options;
     const parts = [...this.messages.values()].filter((part) => part.step.from === from && part.offset <= offset);

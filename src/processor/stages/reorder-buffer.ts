@@ -3,7 +3,7 @@ import type { EventCursor } from './event-cursor.js';
 import { compareSortKeys, type SortKey } from './sort-key.js';
 import { Spill } from './spill.js';
 
-/** A shuffle record with events that are still to be handled. Its turn is that of the first of them. */
+/** A shuffle record with events that are still to be handled. Its sort key is that of the first of them. */
 export interface Batch extends SortKey {
   time: number;
   readonly bytes: number;
@@ -15,9 +15,9 @@ export interface ReorderState {
   readonly front: number;
   /** No record before this offset is needed again. */
   readonly first: number;
-  /** Of the records before `front`, all events up to this turn are handled... */
+  /** Of the records before `front`, all events up to this sort key are handled... */
   readonly reached?: SortKey;
-  /** ...but for those of these records, which give the number that are. */
+  /** ...except in these records, for each of which the number of handled events is given. */
   readonly unfinished: readonly (readonly [offset: number, taken: number])[];
 }
 
@@ -26,9 +26,9 @@ const BEFORE_ALL: SortKey = { time: -Infinity, input: '', offset: 0 };
 /**
  * Puts the events of one shuffle partition in order of time, in bounded memory.
  *
- * Reading cannot just stop when memory is full, since the mark that would free it may lie further on. So the records
- * whose turn is furthest off are dropped, and read again when it comes. A restore is the same thing with all of them
- * dropped: a waiting event is never stored twice, and the saved state is a few numbers.
+ * Reading cannot just stop when memory is full, since the watermark that would free it may lie further on. So the
+ * records that are needed last are dropped, and fetched again when they are due. A restore is the same thing with all
+ * of them dropped: a waiting event is never stored twice, and the saved state is a few numbers.
  */
 export class ReorderBuffer {
   /** Of the records in memory. */
@@ -116,7 +116,7 @@ export class ReorderBuffer {
     } else if (moved) this.heap.replace(batch);
   }
 
-  /** Has a record that holds no events read again after a restore, until `unpin`. */
+  /** Keeps a record without events, such as a step of a migration, among those that a restore reads again. */
   pin(offset: number): void {
     this.unfinished.set(offset, 0);
   }
@@ -136,7 +136,7 @@ export class ReorderBuffer {
     this.spill.reach(offset);
   }
 
-  /** The offset that the reader must move to, if it must, for the events before that time. Call it between reads. */
+  /** Where the reader must seek to, if anywhere, to get the events before that time. Call it between reads. */
   redirect(before: number): number | undefined {
     if (this.spill.rereading) return undefined;
     const wanted = (!this.next && this.nextTime < before ? this.spill.reread() : undefined) ?? this.furthestRead;
@@ -150,7 +150,9 @@ export class ReorderBuffer {
     return { front: this.furthestRead, first: this.handledBefore, reached, unfinished: [...this.unfinished] };
   }
 
-  /** False if all are handled. `batch.time` is that of its last event at first. */
+  /**
+   * Skips the events of a record that were handled before. False if all were. On entry, `batch.time` is its last time.
+   */
   private skipHandled(batch: Batch): boolean {
     const { events } = batch;
     const taken = this.unfinished.get(batch.offset);
@@ -168,7 +170,10 @@ export class ReorderBuffer {
     return true;
   }
 
-  /** Each input keeps its next record. Their events take turns, so each event would otherwise cost a fetch. */
+  /**
+   * Drops the records that are needed last. Each input keeps its next one: their events interleave, so each event would
+   * otherwise cost a fetch.
+   */
   private evict(): void {
     const inOrder = this.heap.toArray().sort(compareSortKeys);
     const firsts = new Set(new Map(inOrder.toReversed().map((batch) => [batch.input, batch])).values());

@@ -20,7 +20,7 @@ export const ESTIMATED = 1;
 export const HAS_KEY = 2;
 export const INDEX_STEP = 4;
 
-/** What a shuffle record says of an event, beside its routed events. */
+/** What a shuffle record says of an event, apart from the matches that it was routed for. */
 export interface EventMetadata {
   /** In ms. */
   time: number;
@@ -36,7 +36,7 @@ export interface EventMetadata {
   note: Bytes;
 }
 
-/** What one input partition promises about the events that it has yet to send. Times are in ms. */
+/** What one input partition says of the events that it has yet to send. Times are in ms. */
 export interface Watermark {
   /** `topic/partition`. */
   readonly input: string;
@@ -49,7 +49,7 @@ export interface Watermark {
   readonly plan?: string;
   /** The system time by which the events up to here are known to have been in the input. */
   readonly seen: number;
-  /** Nothing more had arrived by this system time, so other inputs' events that were seen by then need not wait. */
+  /** The input was idle up to this system time, so events that reached other inputs by then need not wait for it. */
   readonly idleThrough?: number;
   /** It has reached the end that `--until-end` gave it. */
   readonly ended?: boolean;
@@ -60,10 +60,11 @@ export interface MigrationStep {
   readonly from: number;
   readonly epoch: number;
   readonly plan: string;
-  /** The texts of a sender's parcels and of the `done` that follows them are one list of entities. */
+  /** The texts of a sender's chunks and of the `done` that follows them make one list of entities. */
   readonly step: 'stop' | 'chunk' | 'done';
 }
 
+/** The part of a header that is needed to decode the record's events. */
 export interface Packed {
   readonly rules: readonly string[];
   /** The time and offset that each event's are given from. Format 1 has none: it gives each from the one before. */
@@ -181,7 +182,7 @@ function watermarkFromStored({ input, plan, time, latest, first, seen, quiet, en
   return { input, plan, time, latest, first, seen, idleThrough: quiet, ended };
 }
 
-/** Its inputs were in order, so one time stood for all three. */
+/** Format 1 took each input to be in order of time, so one time stood for `time`, `latest` and `first`. */
 function fromFormat1(header: Header): Header {
   const complete = (watermark: Watermark) => ({
     ...watermark,

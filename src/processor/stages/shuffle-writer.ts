@@ -9,14 +9,15 @@ const FULL_RECORD = 100_000;
 
 const textBytesOf = ({ note, key }: EventMetadata) => note.length + (key?.length ?? 0);
 
+/** The stage that writes. */
 export interface ShuffleSender {
   header(packed: Packed, isLast: boolean): Header;
   origin(): string | undefined;
 }
 
-/** Gathers each event's routed events, and packs them for the partitions that own their rules' state. */
+/** Collects what the engine routes while it handles one event, and packs it for the partitions that own the state. */
 export class ShuffleWriter {
-  /** Handoffs sent, for a metric to take. */
+  /** How many routed events it has sent, for a metric to take. */
   sent = 0;
   private readonly packers: EventPacker[];
   private readonly routedEvents: RoutedEvent[] = [];
@@ -52,7 +53,9 @@ export class ShuffleWriter {
     this.routedEvents[this.count++] = routed;
   };
 
-  /** Ends an event. Its routed events for one partition stay in one record, since the owner must see them together. */
+  /**
+   * Ends an event. All that it routed to one partition stays in one record, since that partition must see it at once.
+   */
   close(metadata: EventMetadata): void {
     const count = this.count;
     this.count = 0;
@@ -83,7 +86,10 @@ export class ShuffleWriter {
     });
   }
 
-  /** A long chain of synthetic events goes as several events in a row. Only a routed event that fits no record is refused. */
+  /**
+   * For an event too large for one record, as with a long chain of synthetic events: it goes as several in a row. Only
+   * a single match that fits no record is refused.
+   */
   private closeLarge(count: number, metadata: EventMetadata): void {
     const started = new Set<number>();
     for (let i = 0; i < count; i++) {

@@ -1,4 +1,7 @@
-/** An event's place in the order of handling. Events of one turn keep the order that they have in their record. */
+/**
+ * Decides the order in which events are handled. Events with equal keys keep the order that they have in their record.
+ * It is stored, so its keys are part of the format.
+ */
 export interface SortKey {
   /** In ms. */
   readonly time: number;

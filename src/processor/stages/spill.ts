@@ -6,7 +6,7 @@ export interface Segment {
   to: number;
   /** Of the dropped records. */
   bytes: number;
-  /** The earliest turn among them. */
+  /** The earliest sort key among them. */
   first: SortKey;
 }
 
@@ -14,9 +14,9 @@ const MOST_SEGMENTS = 4096;
 
 const earlier = (a: SortKey, b: SortKey) => (compareSortKeys(a, b) <= 0 ? a : b);
 
-/** Remembers where the waiting records that are not in memory lie, and when each stretch is needed. */
+/** Remembers which offsets the reorder buffer has dropped from memory, and when each stretch must be fetched again. */
 export class Spill {
-  /** The earliest turn of all. */
+  /** The earliest sort key of all. */
   first: SortKey | undefined;
   /** By `from`. */
   private segments: Segment[] = [];

@@ -1,10 +1,11 @@
+// What a correlate stage saves beside its engine's state, and the JSON that holds it. See docs/formats.md.
+
 import { wholeSeconds } from '../../base/time.js';
 import type { CombinedWatermarkState } from './combined-watermark.js';
 import type { MigrationState } from './migration-protocol.js';
 import type { ReorderState } from './reorder-buffer.js';
 import type { Header } from './shuffle-format.js';
 
-/** What a correlate stage saves beside its engine's state. */
 export interface StageState {
   readonly partitions: number;
   /** In ms; 0 before the engine has started. */

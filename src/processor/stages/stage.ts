@@ -1,3 +1,6 @@
+// What the two stages share. The match stage matches the lines of one input partition, and sends each match through the
+// shuffle topic to the correlate stage that owns its key. Neither does I/O: both give their results to a `StageHost`.
+
 import { fingerprint } from '../../base/hash.js';
 import type { Log } from '../../base/log.js';
 import type { Bytes } from '../../base/text.js';
@@ -9,7 +12,7 @@ import type { Plan } from '../planning/plan.js';
 import type { EngineSettings } from '../settings.js';
 import type { EventMetadata } from './shuffle-format.js';
 
-/** Rules with their plan. Every task of an application must run the same `version`. */
+/** Rules with the plan that says which partition holds each one's state. All tasks must run the same `version`. */
 export interface PlannedRules {
   readonly version: string;
   readonly rules: RuleSet;

@@ -21,7 +21,7 @@ export interface ReloaderOptions {
   onRefusal(reason: string): void;
 }
 
-/** Gives the reason to refuse an edition, if there is one. */
+/** Gives the reason to refuse a snapshot, if there is one. */
 export type EditCheck = (snapshot: RuleSnapshot) => string | undefined;
 
 export const checkAgainst =

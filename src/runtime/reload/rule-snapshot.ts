@@ -1,4 +1,4 @@
-// The one rule for what is a faulty edit.
+// Decides whether an edit of the rule files is refused: it is if it brings a fault that the running rules did not have.
 
 import { fingerprint } from '../../base/hash.js';
 import { EMPTY } from '../../base/text.js';
@@ -68,7 +68,7 @@ export function ruleSnapshotOf(
   };
 }
 
-/** Why an edition must not take the place of the rules that `baseline` describes, if it must not. */
+/** Why a snapshot must not replace the rules that `baseline` describes; undefined if it may. */
 export function reasonToRefuse({ flaws, rules }: RuleSnapshot, baseline: Baseline): string | undefined {
   const old = [...baseline.faults];
   const isNew = ({ kind, name }: Flaw) => {

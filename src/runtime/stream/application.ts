@@ -31,7 +31,7 @@ export interface Application {
   readonly tracing: Tracing | undefined;
   /** Records read, by topic. */
   readonly read: Map<string, { events: number; bytes: number }>;
-  /** The end of the queue of large restores. */
+  /** Large restores run one at a time. The next one waits for `last`. */
   readonly restores: { last: Promise<void> };
   /** The system time at which this process started. */
   readonly startedAt: number;

@@ -1,3 +1,6 @@
+// Starts and stops one process of `secant stream`: it loads the rules, connects, prepares the topics and joins the
+// group.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';

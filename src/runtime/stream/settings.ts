@@ -1,3 +1,5 @@
+// The settings of `secant stream`.
+
 import type { SettingGroup, SettingsOf } from '../../base/settings.js';
 import { kafkaSettings } from '../../kafka/index.js';
 import { perlSettings } from '../../perl/settings.js';

@@ -1,3 +1,5 @@
+// The topics that a stream application owns: their names, their creation, and the check of their settings.
+
 import { SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
 import { DAY_MS } from '../../base/time.js';

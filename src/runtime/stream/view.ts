@@ -1,3 +1,5 @@
+// Shows a running stream to the metrics, the probes and the status page.
+
 import type { Counters } from '../../processor/counters.js';
 import type { PipelineNumbers, RecentAlerts, TelemetryView, TimeAnomalies } from '../../telemetry/index.js';
 import type { Application } from './application.js';

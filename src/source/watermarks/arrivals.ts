@@ -53,7 +53,7 @@ export class Arrivals {
   }
 }
 
-/** With fewer sightings the bounds are wider, and still true. */
+/** With fewer observations the bounds are wider, and still true. */
 function thinned<Item>(items: Item[]): Item[] {
   return items.filter((_, i) => (items.length - i) % 2 === 1);
 }

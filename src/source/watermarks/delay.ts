@@ -11,7 +11,10 @@ const CATCHING_UP_MS = 10_000;
 const SAME_SOURCE_MS = 15_000;
 const MOST_SOURCES = 1024;
 
-/** How long a partition waits for records that are on their way. It rises at once, and falls slowly. Times are in ms. */
+/**
+ * How far the watermark stays behind, to wait for records that are on their way. It is learned from how late they come:
+ * it rises at once, and falls slowly. Times are in ms.
+ */
 export class Delay {
   value: number;
   readonly ceiling: number;
@@ -40,7 +43,7 @@ export class Delay {
     const stamp = now - behind;
     const last = this.catchingUp.get(key);
     const follows = last && (key !== null || Math.abs(stamp - last.stamp) <= SAME_SOURCE_MS);
-    // A backlog that is sent at once passes through every delay below the ceiling, and is no habit.
+    // A backlog that is sent at once passes through every delay below the ceiling, and says nothing of the usual delay.
     if (behind > this.ceiling || (follows && now - last.at < CATCHING_UP_MS)) {
       if (this.catchingUp.size >= MOST_SOURCES) this.catchingUp.clear();
       this.catchingUp.set(key, { stamp, at: behind > this.ceiling ? now : (last?.at ?? now) });

@@ -45,7 +45,7 @@ export class EventTime extends PartitionTime {
     if ((position === read || this.lastTime === 0) && through >= this.seen) this.idleThrough = through;
   }
 
-  /** A line that stood apart from the others waits for them, unless they have stopped for good. */
+  /** An outlier waits for the other lines to reach its time, unless they have stopped for good. */
   protected reached(furthest: number): number {
     const drained = this.idleThrough !== undefined && this.idleThrough - this.seen >= this.delay.ceiling;
     const latest = drained ? Math.max(this.latest, furthest) : this.latest;
@@ -59,7 +59,7 @@ export class EventTime extends PartitionTime {
 
   private timeOfStamped(record: Stamped, lookahead: Lookahead): number | undefined {
     const stamp = record.timestamp;
-    // A date in the future that was believed must not make all others look late.
+    // A date in the future that was accepted must not make all others look late.
     const base = Math.min(this.latest, this.arrivals.latest + STEP_MS);
     const bounds = [this.leastAt(base), this.arrivals.latest + this.limits.maxFuture] as const;
     if (stamp < bounds[0] || stamp > bounds[1]) return this.estimateFor(record, lookahead, bounds);
@@ -73,10 +73,11 @@ export class EventTime extends PartitionTime {
     return verdict && this.acceptAsOutlier(record);
   }
 
-  /** The time that a line of that stamp is behind, if it is. */
+  /** The time against which the lateness of a line with that stamp is measured. */
   private timeFor(stamp: number): number {
     const { earliest } = this.arrivals;
-    // The other partitions went on when this one was taken to be quiet, and here is a line of the present from before.
+    // The other partitions went on while this one counted as idle, yet here is a recent line from before that. It is
+    // late by its arrival.
     const endsIdleness =
       this.idleThrough !== undefined && this.idleThrough >= this.seen && stamp + 1000 <= this.idleThrough;
     if (endsIdleness && this.latest > 0 && earliest - stamp <= this.delay.ceiling) return earliest;
@@ -92,14 +93,16 @@ export class EventTime extends PartitionTime {
     return later.length < 2 || later.some((time) => time < stamp - this.maxLead);
   }
 
-  /** To the time of the line before; the first lines take the time of those after them. */
+  /**
+   * A line with no usable stamp takes the time of the line before it. The first lines take that of those after them.
+   */
   private estimateFor(record: Stamped, lookahead: Lookahead, [least, most]: Bounds): number | undefined {
     let time = this.lastTime;
     if (time === 0) {
       const later = lookahead.records.slice(lookahead.from).map(({ timestamp }) => timestamp);
       const next = later.filter((stamp) => stamp >= least && stamp <= most);
       if (next.length < 3 && !(lookahead.idle && next.length > 0) && !lookahead.complete) return undefined;
-      // The very next, unless it is a stray itself.
+      // The stamp of the very next line, unless that is an outlier itself.
       const [first = 0, middle] = [next[0], median(next.slice(0, 3)) ?? 0];
       time = Math.abs(first - middle) <= this.maxLead ? first : middle;
       if (time === 0) return 0;

@@ -1,5 +1,5 @@
-// Where nothing else tells when a record arrived, the records after it do. They arrived later still, so if they
-// are stamped earlier, either its stamp is ahead or they were held back.
+// Checks a timestamp that jumps ahead against the records after it. In a backlog nothing else tells when a record
+// arrived. They arrived later still, so if they are stamped earlier, either its stamp is ahead or they were held back.
 
 import type { Bytes } from '../../base/text.js';
 
@@ -22,9 +22,9 @@ export interface Lookahead {
 }
 
 export const NO_LOOKAHEAD: Lookahead = { records: [], from: 0, idle: false, complete: false };
-/** How many are heard. */
+/** How many of the following records are looked at. */
 export const LOOKAHEAD_RECORDS = 512;
-/** A step of time up to this needs none. */
+/** A step of time up to this is accepted with no lookahead. */
 export const STEP_MS = 2000;
 
 export function areEnough({ records, from, complete }: Lookahead): boolean {
@@ -55,7 +55,9 @@ export interface Vote {
   readonly steady: boolean;
 }
 
-/** Follows the witnesses from `base`, the time reached, and sorts them into those that go on from there and the rest. */
+/**
+ * Sorts the following records into those that go on from `base`, the time reached, and those that jump with `record`.
+ */
 export function takeVote(record: Stamped, lookahead: readonly Stamped[], base: number, maxLead: number): Vote {
   const own = record.keyText();
   const lead = record.timestamp - base;

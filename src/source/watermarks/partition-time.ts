@@ -21,7 +21,9 @@ export interface TimeLimits {
 
 /** A record whose stamp an operator should hear of. */
 export interface TimeAnomaly {
-  /** `behind`: it raised the delay. `too_far_behind`: it is beyond the ceiling. The others gave way to an estimate. */
+  /**
+   * `behind`: it raised the delay. `too_far_behind`: it is beyond the ceiling. The others were given an estimated time.
+   */
   readonly kind: 'behind' | 'too_far_behind' | 'ahead' | 'wrong' | 'unstamped';
   readonly key: Bytes | null;
   readonly offset: number;
@@ -32,7 +34,7 @@ export interface TimeAnomaly {
 
 export interface TimeObserver {
   anomaly(anomaly: TimeAnomaly): void;
-  /** Hears, for each stamp that is believed, how many seconds after it the record came. */
+  /** Told, for each accepted stamp, how many seconds after it the record came. */
   readonly lateness: { observe(seconds: number): void };
 }
 
@@ -64,6 +66,12 @@ export interface TimeProgress {
 }
 
 export type Bounds = readonly [least: number, most: number];
+/**
+ * What becomes of a stamp that jumps ahead.
+ *
+ * `right`: time has really moved there. `outlier`: the record keeps it, but the partition's time does not follow.
+ * `ahead`: its source's clock is fast, so it is replaced. `wrong`: it is a first stamp of long ago, and is replaced.
+ */
 type Verdict = 'right' | 'outlier' | 'ahead' | 'wrong';
 
 const REMEMBERED = 4096;
@@ -105,7 +113,7 @@ export abstract class PartitionTime {
   /** By key, how far the last record that the others did not follow was ahead of them. */
   private readonly leads = new Skews();
   private lastOutlier = 0;
-  /** The last record's stamp, if that was believed and taught nothing, and the offset before which that holds for others. */
+  /** For `repeats`: the last stamp, if it was accepted and changed nothing, and the offset before which that holds. */
   private readonly plain = { stamp: Number.NaN, before: 0, lateness: 0 };
   private accepted = 0;
   private typical = { of: 0, stamp: 0 };
@@ -146,21 +154,21 @@ export abstract class PartitionTime {
   /** Moves the watermark, now that the records before `position` have their times and those before `read` are read. */
   abstract advance(position: number, read: number): void;
 
-  /** How long a record may wait for witnesses that have yet to arrive. */
+  /** How long a record may wait for its lookahead to arrive. */
   abstract readonly lookaheadWaitMs: number;
   /** Whether an estimated time stands for the record's arrival, and so can be too late like any other. */
   abstract readonly knowsArrival: boolean;
-  /** How far one record alone must lead the rest to be taken for a stray. */
+  /** How far a single record must lead the rest for its stamp to be replaced. */
   protected abstract readonly loneLead: number;
 
-  /** `furthest` is the latest time of any event that waits for its turn. `endedAt` says that no more will be read. */
+  /** `furthest` is the latest time of any event that was sent on. `endedAt` says that no more will be read. */
   progress(furthest: number, endedAt?: number): TimeProgress {
     const { watermark: time, first, seen } = this;
     const latest = endedAt === undefined ? this.reached(furthest) : Math.max(this.latest, furthest);
     return { time, latest, first, seen, idleThrough: endedAt ?? this.idleThrough };
   }
 
-  /** The time that the clock may go to while this partition is quiet. */
+  /** The time that the clock may go to while this partition is idle. */
   protected abstract reached(furthest: number): number;
 
   /** Whether records to come may well need an estimate, which must not lie before the watermark. */
@@ -190,7 +198,7 @@ export abstract class PartitionTime {
     };
   }
 
-  /** Whether a stamp that is believed has a say in what time it is. */
+  /** Whether an accepted stamp counts towards the median that the watermark follows. */
   protected isTypical(_stamp: number): boolean {
     return true;
   }
@@ -215,7 +223,7 @@ export abstract class PartitionTime {
     return stamp;
   }
 
-  /** Takes the record's stamp as its time, and lets it move nothing. */
+  /** Takes the record's stamp as its time, but does not move the partition's time to it. */
   protected acceptAsOutlier(record: Stamped): number {
     this.estimated = false;
     this.lastOutlier = record.timestamp;
@@ -223,8 +231,7 @@ export abstract class PartitionTime {
   }
 
   /**
-   * Asks the witnesses about a stamp that lies well beyond `base`, the time reached. It is `ahead` if it cannot be the
-   * record's time, and `apart` if it can, though the others are elsewhere. A `wrong` one is a first stamp of long ago.
+   * Judges by the lookahead a stamp that lies well beyond `base`, the time reached. Undefined if that is too short yet.
    */
   protected judge(record: Stamped, lookahead: Lookahead, base: number, [least, most]: Bounds): Verdict | undefined {
     if (!areEnough(lookahead)) return undefined;
@@ -240,7 +247,7 @@ export abstract class PartitionTime {
     if (side === 'leapt') return 'right';
     const lead = stamp - reached;
     this.leads.note(record.keyText(), lead, reached);
-    // It will give way once records are read as they arrive, and its time must not go back then.
+    // Such a stamp is replaced once records are read as they arrive, and its source's time must not go back then.
     const isUnexplained = this.knowsArrival && lead > Math.max(SLOW_FLUSH_MS, this.delay.value, this.limits.maxFuture);
     if (steady && outvoted && isUnexplained) return 'ahead';
     if (lead <= maxLead || side === 'neither') return 'outlier';
@@ -249,7 +256,10 @@ export abstract class PartitionTime {
     return steady || (!mayBeBack && lead > this.loneLead) ? 'ahead' : 'outlier';
   }
 
-  /** The last lines of a run have too few witnesses, and its clock stops at them. */
+  /**
+   * The last lines of a bounded run have too little lookahead, so one that leads as its source did before is judged
+   * alike.
+   */
   private isLastOfLeader(record: Stamped, { records, from }: Lookahead, base: number): Verdict | undefined {
     if (!this.limits.bounded || records.length - from >= LOOKAHEAD_RECORDS) return undefined;
     const lead = this.leads.last(record.keyText());
@@ -287,7 +297,7 @@ export abstract class PartitionTime {
     this.observer.anomaly({ kind, key: record.keyText(), offset: record.offset, seconds, cause });
   }
 
-  /** The middle one of the last stamps that were believed; 0 if there are none. No minority of them can move it. */
+  /** The median of the last accepted stamps; 0 if there are none. No minority of them can move it. */
   protected medianOfLast(count: number): number {
     const length = Math.min(count, this.accepted);
     return median(Array.from({ length }, (_, i) => this.stamps[(this.accepted - 1 - i) % REMEMBERED] as number)) ?? 0;
@@ -319,7 +329,7 @@ export abstract class PartitionTime {
   private learn(record: Stamped, behind: number, arrival: number): void {
     const { delay, recovery } = this;
     if (recovery.holding && record.timestamp >= this.watermark) {
-      // What an outage held back shows no habit.
+      // What an outage held back says nothing of the usual delay.
       if (behind > delay.value) recovery.extend(this.arrivals.latest);
       return;
     }

@@ -76,7 +76,7 @@ export class RecordTime extends PartitionTime {
       if (stamp > latest + STEP_MS) this.latest = reached;
       return stamp;
     }
-    // Not before the last stamp that was believed, so that a source near the limit keeps its order.
+    // Not before the last accepted stamp, so that a source near the limit keeps its order.
     return this.replaceWithArrival(record, Math.max(latest, this.latest));
   }
 

@@ -16,9 +16,11 @@ export interface RecoveryState {
 }
 
 /**
- * Holds a partition's time after an outage. The producers sat it out too, and each sends what it has held back when its
- * own next attempt is due. Each outage has its own allowance, which only time with the brokers in reach uses up. So a
- * string of them, or a pod that keeps crashing, makes time lag but cannot stop it. Times are in ms.
+ * Holds a partition's watermark back after an outage. The producers were cut off too, and each sends its backlog when
+ * its own next retry is due.
+ *
+ * Each outage has its own allowance, which runs down only while the brokers answer. So a string of outages, or a pod
+ * that keeps crashing, makes time lag but cannot stop it. Times are in ms.
  */
 export class Recovery {
   /** Oldest first. */

@@ -1,3 +1,5 @@
+// The limits beyond which a timestamp cannot be right, and the likely causes of one that is not.
+
 import { DAY_MS } from '../../base/time.js';
 
 /** No record of Kafka's is older, and seconds that are taken for milliseconds give January 1970. */

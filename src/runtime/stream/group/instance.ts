@@ -12,7 +12,10 @@ import { FORMATS, type RuleVersions } from './rule-versions.js';
 
 const PURGE_INTERVAL_MS = 30_000;
 
-/** This process as a member of the application's group: it takes its share of the tasks, and keeps house. */
+/**
+ * One process of the application. It joins the group, runs the tasks that it is assigned, purges the shuffle topic and
+ * looks for new inputs.
+ */
 export class StreamInstance {
   readonly tasks: TaskSet;
   readonly group: Group;
@@ -94,8 +97,8 @@ export class StreamInstance {
   }
 
   /**
-   * The group may have run other rules since this process made its offer, so it looks again before it touches any state.
-   * The version is stored before its tasks start, so that no later start can miss it.
+   * The group may have run other rules since this process joined, so it reads the last good rules again before it
+   * touches any state. The version is stored before its tasks start, so that no later start can miss it.
    */
   private async changeVersion(assignment: Assignment<AssignmentData>): Promise<void> {
     const { ruleVersions, lastGood } = this;
@@ -190,8 +193,8 @@ export class StreamInstance {
   }
 
   /**
-   * A process that holds only some of the tasks stays until the other state partitions have finished too. They need its
-   * inputs' marks to do so, and if their owners go first, it takes them over.
+   * A process that holds only some of the tasks stays until the other state partitions have finished too. They need the
+   * watermarks of its inputs to do so, and if their processes leave first, it takes them over.
    */
   private async othersAreDone(): Promise<boolean> {
     const { kafka, clock, id, topics, startedAt } = this.app;

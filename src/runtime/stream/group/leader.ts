@@ -1,8 +1,10 @@
+// What the leader of the group decides in a rebalance: which version of the rules runs, and which tasks there are.
+
 import type { GroupMember, TopicPartition } from '../../../kafka/index.js';
 import { inputName } from '../../../processor/stages/stage.js';
 import { partitionsOf, type TopicCounts } from '../input/inputs.js';
 
-/** What a process tells the group's leader. */
+/** What a process tells the group's leader. Other releases read it, so its keys are a format. */
 export interface MemberInfo {
   /** The versions of the rules that it can run, newest first. */
   readonly versions: readonly string[];
@@ -14,7 +16,7 @@ export interface MemberInfo {
   readonly topics: TopicCounts;
 }
 
-/** What the leader tells every process. */
+/** What the leader tells every process, beside its tasks. Its keys are a format too. */
 export interface AssignmentData {
   readonly version: string;
   readonly topics: TopicCounts;
@@ -45,7 +47,10 @@ export function chooseVersion(infos: readonly MemberInfo[]): string {
   return ranked[0]?.version ?? '';
 }
 
-/** `written` gives the formats that the application's topics hold. Who writes older ones cannot read them. */
+/**
+ * Picks the version, the processes that can run it, and the tasks to spread over them. `written` gives the formats that
+ * the topics hold: a release that writes older ones cannot read them, so it has no say.
+ */
 export async function lead(
   members: readonly GroupMember<MemberInfo>[],
   shuffle: { name: string; partitions: number },

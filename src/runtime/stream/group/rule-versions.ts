@@ -52,7 +52,10 @@ interface Candidate {
   readonly planned: PlannedRules;
 }
 
-/** The rules that this process can run: those of its files, or else the last good ones; and those that the group runs. */
+/**
+ * The versions of the rules that this process can run: that of its own files (or the last good one, if the files are
+ * faulty), and the one that the group runs now. The leader chooses among those of all processes.
+ */
 export class RuleVersions {
   /** The system time at which the newest rules were loaded from the files; 0 if they did not come from there. */
   loadedAt = 0;
@@ -60,7 +63,7 @@ export class RuleVersions {
   private readonly reloader: Reloader;
   private partitions: number | undefined;
   private history: History;
-  /** The last edition of the files that was accepted. */
+  /** The last snapshot of the files that was accepted. */
   private own: Candidate | undefined;
   private lastGood: Candidate | undefined;
   private chosen: Candidate | undefined;
@@ -110,7 +113,10 @@ export class RuleVersions {
     this.followHistory(history);
   }
 
-  /** Withdraws whatever has a fault that the application's last rules lacked, and offers those rules in its place. */
+  /**
+   * Takes note of the rules that the application ran last. If the files have a fault that those lacked, it offers the
+   * last good rules instead.
+   */
   followHistory(history: History): void {
     const last = history && 'version' in history ? history : undefined;
     const known = this.history && 'version' in this.history ? this.history : undefined;

@@ -5,12 +5,15 @@ import { encodeRecord, type Watermark } from '../../../processor/stages/shuffle-
 import type { Application } from '../application.js';
 import type { MatchTask } from '../tasks/match-task.js';
 
-/** Events may be waiting for these marks, so they go often while there are events about. */
+/** Events may be waiting for these watermarks, so they go often while events are flowing. */
 const BUSY_INTERVAL_MS = 100;
 const BUSY_FOR_MS = 5000;
 const WATERMARKS_IN_A_RECORD = 200;
 
-/** Tells every shuffle partition how far this process's inputs with nothing to commit have come, in one request and no transaction. */
+/**
+ * Sends the watermarks of inputs that have nothing to commit, so that time goes on while they are idle. One request,
+ * with no transaction, takes those of the whole process to every shuffle partition.
+ */
 export class IdleWatermarks {
   private readonly producer: Producer;
   private sending = false;
@@ -24,7 +27,7 @@ export class IdleWatermarks {
     this.producer = app.kafka.producer();
   }
 
-  /** Infinity unless marks are on their way. */
+  /** When the watermarks that are on their way were sent; Infinity if none are. */
   get sentAt(): number {
     return this.sending ? this.lastSent : Infinity;
   }
@@ -34,14 +37,14 @@ export class IdleWatermarks {
     const due = this.lastSent + BUSY_INTERVAL_MS;
     if (now < due) return due;
     if (this.sending) return now + BUSY_INTERVAL_MS;
-    // With no events about, only timers wait, and they need one mark in each second.
+    // With no events flowing, only timers wait, and they need one watermark in each second.
     const step = this.app.ends || now - lastEvents < BUSY_FOR_MS ? 1 : 1000;
     const watermarks = tasks.flatMap((task) => task.idleWatermark(now) ?? []);
-    const isNews = ({ input, time, idleThrough = 0 }: Watermark) => {
+    const hasAdvanced = ({ input, time, idleThrough = 0 }: Watermark) => {
       const last = this.lastWatermarks.get(input);
       return time > (last?.time ?? 0) || Math.floor(idleThrough / step) > Math.floor((last?.idleThrough ?? 0) / step);
     };
-    if (!watermarks.some(isNews)) return Infinity;
+    if (!watermarks.some(hasAdvanced)) return Infinity;
     this.lastWatermarks = new Map(watermarks.map((watermark) => [watermark.input, watermark]));
     this.lastSent = now;
     void this.send(watermarks);
@@ -62,7 +65,7 @@ export class IdleWatermarks {
       }
       await this.producer.send(outbox);
     } catch (error) {
-      // The next marks say all that these did.
+      // Nothing is lost: the next watermarks say all that these did.
       if (!needsRebuild(error)) return this.fail(error);
       log(Level.warning, `could not send watermarks: ${messageOf(error)}`);
     } finally {

@@ -15,7 +15,7 @@ import { type Attempt, type StartPosition, Task } from './task.js';
 // Work that gave no output can be done again after a crash with the same result, so nobody waits for its commit.
 const AFTER_EVENTS_MS = 2000;
 const AFTER_WATERMARKS_MS = 30_000;
-/** But a commit must stay small enough to be made in one turn. */
+/** But a commit must stay small enough to be made in one time slice. */
 const MOST_UNCOMMITTED_EVENTS = 100_000;
 const STEPS_PER_LOOK = 64;
 /** The saved state says where to read on. The group's offset is for lag monitors and for the purge. */
@@ -28,12 +28,13 @@ export function endedAt(committed: PartitionOffset | undefined): number {
   return Number(ENDED.exec(committed?.metadata ?? '')?.[1] ?? 0);
 }
 
+/** What one attempt has in memory. */
 interface Work {
   readonly stage: CorrelateStage;
   readonly codec: StateCodec;
   readonly children: ChildPrograms | undefined;
   planned: PlannedRules;
-  /** Its last turn ended with events left. More records would only be passed over and read again. */
+  /** Its last time slice ended with events left. More records would only be passed over and read again. */
   unfinished: boolean;
 }
 
@@ -46,6 +47,7 @@ export class CorrelateTask extends Task {
   /** When it last committed records for other partitions; Infinity while it does. */
   lastSent = 0;
   private work: Work | undefined;
+  /** What the last commit held, to tell whether another is needed. */
   private prepared = {
     handled: 0,
     offset: 0,
@@ -56,6 +58,7 @@ export class CorrelateTask extends Task {
     nothingUrgent: false,
   };
   private wait = { since: 0, handled: -1 };
+  /** The last offset that was committed for the group, and when. */
   private published = { offset: 0, at: 0 };
   /** When the last fetch was sent that found nothing unread, not even in an open transaction. */
   private lastDrained = 0;

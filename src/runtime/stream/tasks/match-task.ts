@@ -29,6 +29,7 @@ const IDLE_COMMIT_MS = 30_000;
 const ABSENT_INTERVAL_MS = 2000;
 const ABSENT_HOLD_MS = 10_000;
 
+/** What one attempt has in memory. */
 interface Work {
   readonly stage: MatchStage;
   readonly time: PartitionTime;
@@ -36,13 +37,13 @@ interface Work {
   readonly lines: InputLines;
   readonly codec: StateCodec;
   planned: PlannedRules;
-  /** Records that its last turn did not get through. */
+  /** Records that its last time slice did not get through. */
   rest: Fetched | undefined;
   /** The next record to read. */
   read: EventOffset;
-  /** What the next commit saves, less the place and the times. */
+  /** What the next commit saves, less the offset and the times. */
   position: InputPosition;
-  /** The place that was last saved; undefined if more than the place has changed since. */
+  /** The offset that was last saved; undefined if more than the offset has changed since. */
   prepared: EventOffset | undefined;
   /** What the last fetch said. */
   fetched: Pick<Fetched, 'stableOffset' | 'highWatermark' | 'absent'> | undefined;
@@ -174,7 +175,8 @@ export class MatchTask extends Task implements LogEndListener {
     }
     const moved = fetched.nextOffset !== work.read.offset;
     if (moved) this.lastRecord = now;
-    // An answer that took just the whole wait was made at its end. Any other may be as old as the question.
+    // When was the partition last known to hold no more? A fetch that came back empty after just the whole wait was
+    // answered at its end. Any other answer may be as old as the request.
     const overrun = now - askedAt - INPUT_WAIT_MS;
     const since = !moved && overrun >= 0 && overrun < 50 ? askedAt + INPUT_WAIT_MS : askedAt;
     work.replication.noteHighWatermark(highWatermark);
@@ -191,7 +193,8 @@ export class MatchTask extends Task implements LogEndListener {
     const { stage, time, queue, read, prepared, position } = this.work as Work;
     const { offset, index = 0 } = queue.first ?? read;
     if (!prepared || output.outbox.records > 0) return 0;
-    // The next owner holds time for the gap since the last commit, and dates what came in it from there.
+    // The next owner takes the time since the last commit for an outage, and dates the records that came in it from
+    // that commit. So commit now and then even with no records, and soon if the task may move.
     const mayMove = this.stopping || this.host.suspended;
     const longestAgo = mayMove ? SAME_WATERMARK_MS : time.recovery.holding ? HOLDING_COMMIT_MS : IDLE_COMMIT_MS;
     if ((time.recovery.lastAnswer ?? 0) - (position.at ?? 0) > longestAgo) return 0;
@@ -235,7 +238,7 @@ export class MatchTask extends Task implements LogEndListener {
 
   private timeFrom({ at, time: saved }: InputPosition): PartitionTime {
     const { settings, counters, numbers, timeAnomalies } = this.host.app;
-    // What troubled this task's last commit, or came while nobody was reading, may have troubled the producers too.
+    // The producers may have been cut off too, if this task's last commit failed or nobody was reading.
     const mayHaveMissed = at !== undefined && (this.lastCommit > 0 || !this.host.inTouchSince(at));
     return new (settings.clock === 'event' ? EventTime : RecordTime)({
       limits: timeLimitsOf(settings),

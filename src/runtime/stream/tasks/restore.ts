@@ -1,3 +1,5 @@
+// Reads a task's saved state back from the state topic.
+
 import { SecantError } from '../../../base/errors.js';
 import { Level } from '../../../base/log.js';
 import { EMPTY } from '../../../base/text.js';

@@ -91,7 +91,7 @@ export class TaskSet implements TaskHost {
     this.scheduleTick();
   }
 
-  /** Others may hold the tasks by now. Those that come back must show that nobody did. */
+  /** Others may hold the tasks by now. Each one that is assigned here again must first show that nobody fenced it. */
   requireOwnershipCheck(): void {
     this.suspend();
     for (const task of this.all) task.requireOwnershipCheck();

@@ -1,5 +1,5 @@
 /**
- * The life of a task.
+ * The states of a task.
  *
  *     created ─► restoring ─► running ◄─► unconfirmed
  *                  ▲   │         │             │

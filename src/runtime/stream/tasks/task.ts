@@ -1,3 +1,5 @@
+// The life cycle that both kinds of task share: fence, restore, read, commit, and start again after a failure.
+
 import { messageOf } from '../../../base/errors.js';
 import { Level } from '../../../base/log.js';
 import { bytes } from '../../../base/text.js';
@@ -33,7 +35,7 @@ export interface TaskHost {
   holds(task: string): Promise<boolean>;
   /** Whether the brokers have answered this process without a break since that system time. */
   inTouchSince(time: number): boolean;
-  /** Whether a fetch that gives nothing must be borne out by the end of the leader's log. */
+  /** Whether an empty fetch shows idleness only if the end of the leader's log agrees. See log-ends.ts. */
   readonly watchesLogEnds: boolean;
   /** The system time at which the watermarks that are on their way to the brokers were sent; Infinity if none are. */
   readonly watermarksSentAt: number;
@@ -42,7 +44,7 @@ export interface TaskHost {
   fail(error: unknown): void;
 }
 
-/** One life of a task, from a fence to its first failure. */
+/** One run of a task, from fencing the last owner until it fails or stops. A failed task starts a new attempt. */
 export interface Attempt {
   readonly producer: TransactionalProducer;
   readonly output: TaskOutput;
@@ -93,12 +95,12 @@ export abstract class Task {
   protected abstract proceed(attempt: Attempt): void;
   /** The most ms that may pass after the last commit: 0 if there is output, Infinity if there is nothing to commit. */
   protected abstract maxCommitDelay(attempt: Attempt): number;
-  /** Puts what is left into the outbox, and gives the group's offsets. */
+  /** Puts the pending shuffle records and state changes into the outbox, and gives the offsets to commit with them. */
   protected abstract prepareCommit(attempt: Attempt): PartitionOffset[];
   /** Why it takes no records now, if it does not. */
   protected abstract pauseReason(): 'paused' | 'waiting' | undefined;
   protected abstract discard(): void;
-  /** Takes up the holder's rules and inputs. */
+  /** Takes up the host's present rules and inputs. */
   abstract applyAssignment(): void;
   /** For `--until-end`: all is done and committed. */
   abstract get finished(): boolean;
@@ -146,7 +148,10 @@ export abstract class Task {
     this.moveTo('stopped');
   }
 
-  /** Another process may have had the task meanwhile. If not, its state is still good, and may be dear to restore. */
+  /**
+   * The group has gone on without this process, so another may have had the task. It stops work until a commit
+   * succeeds, which shows that nobody fenced it. That saves a restore, which can be slow.
+   */
   requireOwnershipCheck(): void {
     this.groupLosses++;
     if (this.currentState === 'running') this.moveTo('unconfirmed');
@@ -201,6 +206,7 @@ export abstract class Task {
     this.track(attempt, attempt.producer.commit(attempt.output.outbox, consumed).then(committed, failed));
   }
 
+  /** Commits a record that changes nothing, to learn whether the task has been fenced. */
   private probe(attempt: Attempt): void {
     const { kafka, topics } = this.host.app;
     const outbox = kafka.outbox();
@@ -238,12 +244,12 @@ export abstract class Task {
       log(Level.warning, `${this.id} starts again from its last commit: ${error.message}`, { task: this.id });
       if (this.clock.now() - started > 10_000) failures = 0;
       await this.clock.sleep(Math.min(2000, 50 * 2 ** failures));
-      // A process that was frozen must not fence the task's new owner. If it is gone, the group says so in a moment.
+      // A process that wakes from a long pause must not fence the task's new owner, so it asks the group first.
       while (!this.stopping && !(await this.host.holds(this.id))) await this.clock.sleep(200);
     }
   }
 
-  /** Resolves with what ended this life. */
+  /** Resolves with what ended the attempt. */
   private async runAttempt(): Promise<unknown> {
     const { app } = this.host;
     const { stage, topic, partition } = this.name;
