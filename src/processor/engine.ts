@@ -4,25 +4,25 @@ import type { Event } from '../events/event.js';
 import type { RuleSet } from '../rules/model.js';
 import { comesBefore, type Path, type Synthetic } from './actions/synthetic-events.js';
 import { Counters } from './counters.js';
-import { Core } from './engine-state.js';
+import { EngineState } from './engine-state.js';
 import type { EngineHost, Source } from './host.js';
 import { type ContextInfo, describeContexts, describeOperations, type OperationInfo } from './inspect.js';
-import { completeSettings } from './language.js';
 import { compilePreview, type Preview } from './matching/preview/index.js';
 import { Walker } from './matching/walker.js';
 import type { Plan } from './planning/plan.js';
+import type { Partitioning } from './routing/partitioning.js';
 import { MATCH_STAGE, type RoutedEvent } from './routing/routed-event.js';
-import { type Partitioning, Router } from './routing/router.js';
-import type { EngineSettings } from './settings.js';
+import { Router } from './routing/router.js';
+import { completeSettings, type EngineSettings } from './settings.js';
 import type { SavedDelayed } from './state/format.js';
 import { release } from './state/migration.js';
 import { installRules } from './state/reload.js';
 import { Storage } from './state/storage.js';
-import { Clock } from './time/scheduler.js';
+import { Scheduler } from './time/scheduler.js';
 
 export type { EngineHost, Source, TraceStep } from './host.js';
 export type { ContextInfo, OperationInfo } from './inspect.js';
-export type { Partitioning } from './routing/router.js';
+export type { Partitioning } from './routing/partitioning.js';
 export { STATE_FORMAT } from './state/format.js';
 
 export interface EngineOptions {
@@ -40,8 +40,8 @@ const LAST_EVENTS = new Set(['SEC_SHUTDOWN', 'SEC_PRE_RESTART']);
 
 /** Runs a rule set. It is synchronous, does no I/O, and knows the time only from `advance`. */
 export class Engine {
-  private readonly core: Core;
-  private readonly clock: Clock;
+  private readonly state: EngineState;
+  private readonly scheduler: Scheduler;
   private readonly storage: Storage;
   private share: Partitioning | undefined;
   private held = false;
@@ -50,7 +50,7 @@ export class Engine {
   private lookAhead: Preview | undefined;
 
   constructor(rules: RuleSet, host: EngineHost, { settings, counters, durable = false, share }: EngineOptions = {}) {
-    this.core = new Core(
+    this.state = new EngineState(
       rules,
       host,
       completeSettings(settings),
@@ -59,23 +59,23 @@ export class Engine {
       durable,
     );
     this.share = share;
-    this.clock = new Clock(this.core, () => this.settle());
-    this.storage = new Storage(this.core, this.clock);
-    installRules(this.core, rules, []);
+    this.scheduler = new Scheduler(this.state, () => this.settle());
+    this.storage = new Storage(this.state);
+    installRules(this.state, rules, []);
     this.walker = this.wire();
   }
 
   get rules(): RuleSet {
-    return this.core.ruleSet;
+    return this.state.ruleSet;
   }
 
   get counters(): Counters {
-    return this.core.counters;
+    return this.state.counters;
   }
 
   /** Seconds since the epoch; -Infinity until the clock starts. */
   get now(): number {
-    return this.core.now;
+    return this.state.clock.now;
   }
 
   /**
@@ -84,70 +84,70 @@ export class Engine {
    */
   start(time: number, first: string | (() => void) = 'SEC_STARTUP'): void {
     const startup = typeof first === 'string' ? () => this.raiseInternal(first) : first;
-    if (Number.isFinite(this.core.now)) {
-      this.clock.advance(time, false);
+    if (this.state.clock.started) {
+      this.scheduler.advance(time, false);
       startup();
       this.settle();
-    } else this.clock.start(time, startup);
+    } else this.scheduler.start(time, startup);
   }
 
   /** Runs the timers, and the events that they raise, through the second `time`. An earlier time is ignored. */
   advance(time: number): void {
-    if (time > this.core.now) this.clock.advance(time);
+    if (time > this.state.clock.now) this.scheduler.advance(time);
   }
 
   /**
    * Says that the events now given are of that second, which the clock may have passed. They then count by their own
    * time. Call it with no second when they are settled.
    */
-  backdate(time = this.core.now): void {
-    this.core.lag = time < this.core.now ? this.core.now - time : 0;
+  backdate(time = this.state.clock.now): void {
+    this.state.clock.lag = time < this.state.clock.now ? this.state.clock.now - time : 0;
   }
 
   /** The next second in which a timer has work, or Infinity. */
   nextDue(withCalendars = true): number {
-    return this.clock.nextDue(withCalendars);
+    return this.scheduler.nextDue(withCalendars);
   }
 
   /** Runs the clock on until what is open now has expired. Calendar rules stay silent. */
   drain(until = this.drainEnd()): void {
-    if (until > this.core.now) this.clock.advance(until, false);
+    if (until > this.state.clock.now) this.scheduler.advance(until, false);
   }
 
   /** The second at which `drain` would stop. */
   drainEnd(): number {
-    return this.clock.drainEnd();
+    return this.scheduler.drainEnd();
   }
 
   /** Matches a line, and then the synthetic events that it causes. */
   feed(event: Event, source: Source): void {
-    const { core } = this;
-    if (core.now === Number.NEGATIVE_INFINITY) this.start(0);
-    const { line, fields } = event;
-    core.counters.events++;
+    const { state } = this;
+    if (!state.clock.started) this.start(0);
+    const { line } = event;
+    state.counters.events++;
     const context = this.contextOf(source);
-    const leavesNoTrace = core.event.size === 1 && context === undefined && !core.host.trace && !core.synthetic.next;
+    const leavesNoTrace = state.event.size === 1 && context === undefined && !state.host.trace && !state.synthetic.next;
     if (!this.walker.scan(line) && leavesNoTrace) return;
-    core.event.begin(line, source.name, context, fields, source.buffer);
+    state.event.begin(line, source.name, context, state.ruleSet.readsFields ? event.fields : undefined, source.buffer);
     this.walk(true);
     this.settle();
   }
 
   /** Matches a line as of a later second. The clock stays where it is, so no timer runs before the line. */
   feedAhead(event: Event, source: Source, time: number): void {
-    const { core } = this;
-    const { now } = core;
-    core.now = Math.max(now, time);
+    const { clock } = this.state;
+    const { now } = clock;
+    clock.now = Math.max(now, time);
     try {
       this.feed(event, source);
     } finally {
-      core.now = now;
+      clock.now = now;
     }
   }
 
   /** Says which lines will be fed next, so that work on them may be done ahead. It never changes a result. */
   preview(lines: readonly Bytes[], source: Source): void {
-    this.lookAhead ??= compilePreview(this.core.ruleSet);
+    this.lookAhead ??= compilePreview(this.state.ruleSet);
     this.lookAhead(lines, source.name, this.contextOf(source));
   }
 
@@ -155,26 +155,26 @@ export class Engine {
   internal(name: string): void {
     this.raiseInternal(name);
     if (this.held) return;
-    if (LAST_EVENTS.has(name)) this.core.synthetic.clear();
+    if (LAST_EVENTS.has(name)) this.state.synthetic.clear();
     else if (!name.startsWith('SEC_PRE_')) this.settle();
   }
 
   /** Matches a line that a `spawn` child has printed. */
   inject(line: Bytes, context?: Bytes): void {
-    this.core.counters.syntheticEvents++;
+    this.state.counters.syntheticEvents++;
     this.matchSynthetic({ line, context, origin: undefined });
     this.settle();
   }
 
   /** Tells a SingleWithScript rule how its program ended. */
   verdict(ticket: number, succeeded: boolean): void {
-    this.core.scripts.finish(ticket, succeeded);
+    this.state.scripts.finish(ticket, succeeded);
     this.settle();
   }
 
   /** Does this engine's part of an event that another began. Gives false if its rule is not known here. */
   accept(routed: RoutedEvent): boolean {
-    const { synthetic } = this.core;
+    const { synthetic } = this.state;
     if (synthetic.next) this.runSyntheticBefore(routed.order.slice(0, -1));
     const accepted = this.router?.accept(routed) ?? false;
     if (routed.details?.context === INTERNAL_CONTEXT && LAST_EVENTS.has(routed.line)) synthetic.clear();
@@ -183,7 +183,7 @@ export class Engine {
 
   /** Matches the synthetic events that are waiting. */
   settle(): void {
-    const { synthetic } = this.core;
+    const { synthetic } = this.state;
     while (!this.held) {
       const event = synthetic.take();
       if (!event) return;
@@ -203,9 +203,9 @@ export class Engine {
 
   /** Starts as the successor of a held engine, for a full restart. Only its time and its waiting events carry over. */
   takeOver(before: Engine): void {
-    const { core } = this;
-    core.now = core.startedAt = before.now;
-    core.synthetic.takeOver(before.core.synthetic);
+    const { state } = this;
+    state.clock.now = state.clock.startedAt = before.now;
+    state.synthetic.takeOver(before.state.synthetic);
     this.held = true;
     this.raiseInternal('SEC_RESTART');
   }
@@ -216,18 +216,18 @@ export class Engine {
       const { partition, send } = this.share;
       this.share = { plan, partition, send: send.bind(this.share) };
     }
-    this.reportRetired(installRules(this.core, rules, dropFiles));
+    this.reportRetired(installRules(this.state, rules, dropFiles));
     this.walker = this.wire();
   }
 
   /** Whether it keeps rules that an edit has taken away, for their matches that may still come. */
   get hasFormerRules(): boolean {
-    return this.core.former.unfinished;
+    return this.state.former.unfinished;
   }
 
   /** Says that no more such matches will come. */
   finishFormerRules(): void {
-    this.reportRetired(this.core.former.finish());
+    this.reportRetired(this.state.former.finish());
   }
 
   /** What has changed since the last call: JSON by key, and null for a key that is gone. */
@@ -251,7 +251,7 @@ export class Engine {
 
   /** Removes the state that the plan now places elsewhere, and gives it with its new partition. */
   release(): [partition: number, key: string, value: string][] {
-    return this.share ? release(this.core, this.clock, this.storage, this.share) : [];
+    return this.share ? release(this.state, this.storage, this.share) : [];
   }
 
   /** Takes in what one other engine has released. */
@@ -260,32 +260,32 @@ export class Engine {
   }
 
   operations(): Iterable<OperationInfo> {
-    return describeOperations(this.core);
+    return describeOperations(this.state);
   }
 
   contexts(): Iterable<ContextInfo> {
-    return describeContexts(this.core);
+    return describeContexts(this.state);
   }
 
   variables(): Iterable<[string, Bytes]> {
-    return [...this.core.variables.all].map(([name, { text }]) => [name, text]);
+    return [...this.state.variables.all].map(([name, { text }]) => [name, text]);
   }
 
   delayedEvents(): Iterable<SavedDelayed> {
-    return [...this.core.synthetic.delayed].map(({ event }) => event);
+    return [...this.state.synthetic.delayed].map(({ event }) => event);
   }
 
   /** What multi-line patterns see, by `/` and the input's name. Synthetic events and a joint buffer have no name. */
   buffers(): Iterable<[string, Bytes[]]> {
-    return [...this.core.event.buffers].map(([key, { lines }]) => [key, lines.map(([line]) => line)]);
+    return [...this.state.event.buffers].map(([key, { lines }]) => [key, lines.map(([line]) => line)]);
   }
 
   operationCounts(): Map<string, number> {
-    return new Map([...this.core.rules].map(([id, live]) => [id, live.operations.byKey.size]));
+    return new Map([...this.state.rules].map(([id, compiled]) => [id, compiled.operationCount]));
   }
 
   size(): { operations: number; contexts: number; stored: number; delayed: number } {
-    const { operationCount, contexts, synthetic } = this.core;
+    const { operationCount, contexts, synthetic } = this.state;
     return {
       operations: operationCount,
       contexts: contexts.byName.size,
@@ -295,57 +295,62 @@ export class Engine {
   }
 
   private contextOf(source: Source): Bytes | undefined {
-    return source.context ?? (this.core.settings.intcontexts ? `_FILE_EVENT_${source.name}` : undefined);
+    return source.context ?? (this.state.settings.intcontexts ? `_FILE_EVENT_${source.name}` : undefined);
   }
 
   private wire(): Walker {
     this.lookAhead = undefined;
-    const { core, share } = this;
-    const walker = new Walker(core);
-    this.router = share && new Router(core, walker, share);
-    this.clock.keepCalendars((id) => !share || share.plan.routes.get(id)?.partition === share.partition);
-    if (share && share.partition !== MATCH_STAGE) core.former.follow((id) => share.plan.routes.has(id));
+    const { state, share } = this;
+    const walker = new Walker(state);
+    this.router = share && new Router(state, walker, share);
+    this.scheduler.keepCalendars((id) => !share || share.plan.routes.get(id)?.partition === share.partition);
+    if (share && share.partition !== MATCH_STAGE) state.former.follow((id) => share.plan.routes.has(id));
     this.storage.ownsPerl = !share || share.plan.perlOwner === share.partition;
     return walker;
   }
 
   private reportRetired(count: number): void {
     if (count === 0) return;
-    this.core.counters.retired += count;
-    this.core.host.log(
+    this.state.counters.retired += count;
+    this.state.host.log(
       Level.warning,
       `${count} open operations or stored action lists ended, as their rules were changed or removed`,
     );
   }
 
   private raiseInternal(name: string): void {
-    if (!this.core.settings.intevents) return;
-    this.core.event.begin(name, undefined, INTERNAL_CONTEXT);
+    if (!this.state.settings.intevents) return;
+    this.state.event.begin(name, undefined, INTERNAL_CONTEXT);
     this.walk();
   }
 
   private runSyntheticBefore(path: Path): void {
-    const { synthetic } = this.core;
+    const { synthetic } = this.state;
     while (synthetic.next && comesBefore(synthetic.next.path, path)) this.matchSynthetic(synthetic.take() as Synthetic);
   }
 
-  private matchSynthetic({ line, context, origin }: Pick<Synthetic, 'line' | 'context' | 'origin'>): void {
-    const { core } = this;
+  private matchSynthetic({
+    line,
+    fields,
+    context,
+    origin,
+  }: Pick<Synthetic, 'line' | 'fields' | 'context' | 'origin'>): void {
+    const { state } = this;
     // The buffer that all sources share is in the match stage, which never sees this line.
-    if (core.settings.jointbuf && core.event.size > 1 && (this.share?.partition ?? MATCH_STAGE) !== MATCH_STAGE)
-      core.counters.unplannedForwards++;
-    core.event.begin(line, undefined, core.settings.intcontexts ? (context ?? '_INTERNAL_EVENT') : undefined);
-    core.timerOrigin = origin;
+    if (state.settings.jointbuf && state.event.size > 1 && (this.share?.partition ?? MATCH_STAGE) !== MATCH_STAGE)
+      state.counters.unplannedForwards++;
+    state.event.begin(line, undefined, state.settings.intcontexts ? (context ?? '_INTERNAL_EVENT') : undefined, fields);
+    state.provenance.timerOrigin = origin;
     this.walk();
-    core.timerOrigin = undefined;
+    state.provenance.timerOrigin = undefined;
   }
 
   private walk(scanned = false): void {
-    const { event, contexts, host, now } = this.core;
+    const { event, contexts, host, clock } = this.state;
     // As in SEC, an internal context takes the place of an ordinary one of the same name.
     const namesake = event.context === undefined ? undefined : contexts.byName.get(event.context);
     if (namesake) contexts.delete(namesake);
-    host.trace?.({ kind: 'event', time: now, line: event.line, source: event.source });
+    host.trace?.({ kind: 'event', time: clock.now, line: event.line, source: event.source });
     this.walker.prepare(scanned);
     this.walker.walkTopFiles(0);
     event.finish();

@@ -1,11 +1,13 @@
 import type { Bytes } from '../base/text.js';
-import type { RuleTypeName } from '../rules/model.js';
-import type { Core } from './engine-state.js';
+import type { EngineState } from './engine-state.js';
+import { firstWindowOf } from './rule-types/index.js';
 
 export interface OperationInfo {
   readonly rule: string;
   readonly desc: Bytes;
-  readonly type: RuleTypeName;
+  readonly type: string;
+  /** The seconds of its rule's first window; 0 if that has no end. */
+  readonly window: number;
   /** Where its window begins. */
   readonly startedAt: number;
   /** The last second of its window, if it has one. */
@@ -26,18 +28,20 @@ export interface ContextInfo {
 
 const lastSecond = (due: number): number | undefined => (Number.isFinite(due) ? due - 1 : undefined);
 
-export function* describeOperations(core: Core): Generator<OperationInfo> {
-  for (const { rule, operations } of core.rules.values()) {
-    const atThreshold = rule.window2 > 0 ? 0 : rule.triggers.reduce((sum, { thresh }) => sum + thresh, 0);
-    for (const { desc, start, due, times, fired } of operations.byKey.values()) {
-      const count = times?.length ?? (fired ? atThreshold : 1);
-      yield { rule: rule.id, desc, type: rule.type, startedAt: start, endsAt: lastSecond(due), count, fired };
+export function* describeOperations({ rules }: Pick<EngineState, 'rules'>): Generator<OperationInfo> {
+  for (const compiled of rules.values()) {
+    const { id: rule, type } = compiled.rule;
+    const window = firstWindowOf(compiled.rule);
+    for (const operation of compiled.openOperations()) {
+      const { count, fired } = operation.summary();
+      const { desc, start: startedAt, due } = operation;
+      yield { rule, desc, type, window, startedAt, endsAt: lastSecond(due), count, fired };
     }
   }
 }
 
-export function* describeContexts(core: Core): Generator<ContextInfo> {
-  for (const [name, context] of core.contexts.byName) {
+export function* describeContexts({ contexts }: Pick<EngineState, 'contexts'>): Generator<ContextInfo> {
+  for (const [name, context] of contexts.byName) {
     const { createdAt, lifetime, due, desc } = context;
     const names = [...context.names];
     if (name !== names[0]) continue;

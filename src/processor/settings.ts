@@ -1,4 +1,4 @@
-import type { SettingGroup, SettingsOf } from '../base/settings.js';
+import { defaultsOf, type SettingGroup, type SettingsOf } from '../base/settings.js';
 
 export const engineSettings = {
   bufsize: { type: 'integer', default: 0, min: 0, help: 'lines in each input buffer; 0 fits the longest pattern' },
@@ -38,3 +38,11 @@ export const engineSettings = {
 } as const satisfies SettingGroup;
 
 export type EngineSettings = SettingsOf<typeof engineSettings>;
+
+/** Fills in the defaults, and leaves out whatever else the object holds. */
+export function completeSettings(given: Partial<EngineSettings> = {}): EngineSettings {
+  const entries = Object.entries(defaultsOf(engineSettings));
+  return Object.fromEntries(
+    entries.map(([key, value]) => [key, given[key as keyof EngineSettings] ?? value]),
+  ) as EngineSettings;
+}

@@ -1,42 +1,15 @@
 import { didYouMean } from '../base/suggest.js';
 import type { Bytes } from '../base/text.js';
-import { type Field, splitWords, trim } from './blocks.js';
+import type { ActionSyntax, ParameterName } from './action-syntax.js';
+import { type RuleField, splitWords, trim } from './blocks.js';
 import { excerpt, RuleFault } from './diagnostic.js';
 import { checkNesting, type ExpressionReader, readPerlCall } from './expression.js';
 import type { Action, ActionList } from './model.js';
 import { outline, parameter, splitOutside, unwrap } from './parentheses.js';
 import { type Template, withActionVariables } from './template.js';
 
-type ParameterName =
-  /** One word, into `subject`; left out, it is `%s`. */
-  | 'name'
-  /** The same, but left out it is empty. */
-  | 'context'
-  /** One word, into `text`; left out, it is `%s`. */
-  | 'alias'
-  | 'number'
-  /** Digits, into `number`. A variable here is part of what follows. */
-  | 'delay'
-  | 'offset'
-  | 'target'
-  | '%result'
-  | '%operand'
-  /** Text in single quotes. */
-  | 'quoted'
-  /** These take the rest of the action. */
-  | 'text'
-  | 'code'
-  | 'command'
-  | 'arguments'
-  | 'actions'
-  | 'branches'
-  | 'function';
-
-/** A `?` marks a parameter that may be left out. */
-export type ActionSyntax = readonly (ParameterName | `${ParameterName}?`)[];
-
 export interface ListReader extends Omit<ExpressionReader, 'warn'> {
-  readonly field: Field;
+  readonly field: RuleField;
   readonly syntax: ReadonlyMap<string, { readonly syntax: ActionSyntax }>;
   readonly desc: Template;
   readonly operation: Template;

@@ -1,13 +1,13 @@
 import type { Bytes } from '../base/text.js';
 
-export interface Field {
+export interface RuleField {
   readonly keyword: string;
   readonly value: Bytes;
   readonly line: number;
 }
 
 /** The fields between two blank or comment lines, in the order written, repeats and `label` included. */
-export type Block = readonly Field[];
+export type Block = readonly RuleField[];
 
 export interface StrayLine {
   readonly text: Bytes;
@@ -55,9 +55,9 @@ function* logicalLines(text: Bytes): Generator<StrayLine> {
 }
 
 export function readBlocks(text: Bytes): { blocks: Block[]; strays: StrayLine[] } {
-  const blocks: Field[][] = [];
+  const blocks: RuleField[][] = [];
   const strays: StrayLine[] = [];
-  let block: Field[] | undefined;
+  let block: RuleField[] | undefined;
   for (const logical of logicalLines(text)) {
     if (logical.text === '' || logical.text.startsWith('#')) {
       block = undefined;

@@ -3,18 +3,21 @@ import type { Bytes } from '../base/text.js';
 import { trim } from './blocks.js';
 import { excerpt, RuleFault } from './diagnostic.js';
 import { readExpression } from './expression.js';
-import type { Fields } from './fields.js';
-import { type Closer, type Condition, DONT_CONT, END_MATCH, type Expression, type Varmap } from './model.js';
+import { type Closer, type Condition, DONT_CONT, END_MATCH, type Expression, type Rule, type Varmap } from './model.js';
 import { cached, type Pattern, type PatternType, regExp, subStr, unescapeSubstring } from './pattern.js';
 import type { Perl } from './perl.js';
 import { type Closing, compileClosing } from './regex/index.js';
+import type { RuleFields } from './rule-fields.js';
 import { type Round, type Slot, withMatchVariables } from './template.js';
 
 /** What the readers of one rule's fields share. */
 export interface RuleScope {
-  readonly fields: Fields;
+  readonly fields: RuleFields;
   readonly number: number;
+  /** These three grow as the fields are read. */
   readonly slots: Slot[];
+  readonly patterns: Rule['patterns'][number][];
+  readonly contexts: Rule['contexts'][number][];
   readonly patternTypes: readonly PatternType[];
   readonly bufsize: number;
   readonly maxNesting: number;
@@ -54,7 +57,9 @@ function compilePattern(kind: PatternKind, text: Bytes, scope: RuleScope): Patte
 
 export function readPattern(scope: RuleScope, typeKeyword: string, keyword: string): Pattern {
   const kind = scope.fields.required(typeKeyword, (value) => readPatternKind(value, scope));
-  return scope.fields.required(keyword, (text) => compilePattern(kind, text, scope));
+  const pattern = scope.fields.required(keyword, (text) => compilePattern(kind, text, scope));
+  scope.patterns.push({ keyword, pattern });
+  return pattern;
 }
 
 function readVarmap(text: Bytes): Varmap {
@@ -101,6 +106,7 @@ export function readContext(
       warn: (code, message, help) => scope.fields.warn(field, code, message, help),
     }),
   );
+  if (context) scope.contexts.push({ keyword, context, first: contextFirst });
   return { context, contextFirst };
 }
 
@@ -179,6 +185,7 @@ export function readCloser(scope: RuleScope, opening: Condition): Closer {
       matcher: { literals: closing.literals, ignoreCase: closing.ignoreCase, match: () => null },
     };
   });
+  scope.patterns.push({ keyword: 'pattern2', pattern });
   const rounds = closingRounds(opening.pattern, pattern);
   const early = rounds.filter((round) => !round.closing);
   return { closing, ...completeCondition(scope, '2', pattern, rounds, early) };

@@ -6,15 +6,17 @@ import type { Bytes } from '../base/text.js';
 import type { ListReader } from './action-list.js';
 import { type Block, readBlocks, splitWords } from './blocks.js';
 import type { Diagnostic } from './diagnostic.js';
-import { Fields, RuleRejected } from './fields.js';
 import { conditionsOf, type Rule, type RuleFile, type RuleSet, type RuleSource } from './model.js';
 import type { PatternType } from './pattern.js';
 import type { Perl } from './perl.js';
 import { keywordsWithPerl, warnOfInternals } from './perl-internals.js';
-import { type RuleContent, readKind, readRule } from './rule.js';
+import { OPTIONS, type RuleContent, type RuleSyntaxes, readKind, readRule } from './rule.js';
+import { RuleFields, RuleRejected } from './rule-fields.js';
+import { mayBeField } from './template.js';
 
-/** The pattern types and actions that rules may use, and the limits on them. */
+/** The rule types, pattern types and actions that rules may use, and the limits on them. */
 export interface Dialect {
+  readonly ruleTypes: RuleSyntaxes;
   readonly patternTypes: readonly PatternType[];
   readonly actionTypes: ListReader['syntax'];
   readonly bufsize: number;
@@ -25,15 +27,16 @@ export interface Dialect {
 
 type Options = Pick<RuleFile, 'sets' | 'takesAllInput'>;
 
-function readBlock(fields: Fields, number: number, dialect: Dialect): RuleContent | Options | undefined {
+function readBlock(fields: RuleFields, number: number, dialect: Dialect): RuleContent | Options | undefined {
   const perl = () => {
     if (dialect.perl) return dialect.perl;
     throw new SecantError('perl', `the rule at line ${fields.first.line} needs Perl, and loadRules was given none`);
   };
   try {
-    const { type, suffixes } = readKind(fields);
-    if (type !== 'Options') {
-      const rule = readRule(type, suffixes, { ...dialect, fields, number, slots: [], perl }, dialect.actionTypes);
+    const kind = readKind(fields, { ...dialect.ruleTypes, Options: OPTIONS });
+    if (kind.syntax !== OPTIONS) {
+      const scope = { ...dialect, fields, number, slots: [], patterns: [], contexts: [], perl };
+      const rule = readRule(kind, scope, dialect.actionTypes);
       const withPerl = keywordsWithPerl(rule);
       warnOfInternals(withPerl, fields);
       // A missing interpreter must show now, not when an `eval` is first reached.
@@ -62,7 +65,7 @@ function claim(name: string, taken: Set<string>): string {
   return unique;
 }
 
-function fingerprintOf(fields: Fields): string {
+function fingerprintOf(fields: RuleFields): string {
   return fingerprint(
     [...fields.all.values()]
       .map(({ keyword, value }) => `${keyword}=${value}`)
@@ -72,7 +75,7 @@ function fingerprintOf(fields: Fields): string {
 }
 
 /** An ID from the rule's own text alone, so that edits elsewhere leave it be. */
-function nameRule(content: RuleContent, fields: Fields, fileName: string, print: string, ids: Set<string>): string {
+function nameRule(content: RuleContent, fields: RuleFields, fileName: string, print: string, ids: Set<string>): string {
   const given = fields.remark('id');
   if (given && /^[\w.:@-]{1,200}$/.test(given.value) && !ids.has(given.value)) return claim(given.value, ids);
   if (given) {
@@ -84,7 +87,7 @@ function nameRule(content: RuleContent, fields: Fields, fileName: string, print:
   return claim(`${fileName}:${slug}-${print.slice(0, 6)}`, ids);
 }
 
-function resolveLabels(rule: Rule, fields: Fields, labels: ReadonlyMap<Bytes, number>): void {
+function resolveLabels(rule: Rule, fields: RuleFields, labels: ReadonlyMap<Bytes, number>): void {
   for (const condition of conditionsOf(rule)) {
     const { label, suffix } = condition;
     const field = fields.all.get(`continue${suffix}`);
@@ -118,12 +121,12 @@ function loadFile(
     const message = `the line is ignored, as ${cause}`;
     diagnostics.push({ severity: 'warning', code: 'stray-line', file: path, line, message, source, help });
   }
-  const loaded: [Rule, Fields][] = [];
+  const loaded: [Rule, RuleFields][] = [];
   const labels = new Map<Bytes, number>();
   let options: Options = { sets: [], takesAllInput: true };
   for (const block of blocks) {
     for (const { keyword, value } of block) if (keyword === 'label') labels.set(value, loaded.length);
-    const fields = new Fields(block, path, diagnostics);
+    const fields = new RuleFields(block, path, diagnostics);
     const content = fields.all.size > 0 ? readBlock(fields, loaded.length, dialect) : undefined;
     if (content && 'takesAllInput' in content) options = content;
     else if (content) {
@@ -163,6 +166,7 @@ export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect): R
     diagnostics,
     version: fingerprint(JSON.stringify(meaning)),
     lines: dialect.bufsize || lines,
+    readsFields: rules.some(({ slots }) => slots.some(mayBeField)),
     perl: dialect.perl,
   };
 }
@@ -173,7 +177,7 @@ export function reviveRule(
   identity: Pick<Rule, 'id' | 'fileName' | 'number'>,
   dialect: Dialect,
 ): Rule | undefined {
-  const fields = new Fields(block, identity.fileName, []);
+  const fields = new RuleFields(block, identity.fileName, []);
   const content = readBlock(fields, identity.number, dialect);
   if (!content || 'takesAllInput' in content) return undefined;
   return { ...content, ...identity, named: false, fingerprint: fingerprintOf(fields), file: identity.fileName };

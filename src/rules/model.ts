@@ -1,26 +1,10 @@
 import type { Bytes } from '../base/text.js';
-import type { Block, Field } from './blocks.js';
-import type { Schedule } from './calendar.js';
+import type { Block, RuleField } from './blocks.js';
 import type { Diagnostic } from './diagnostic.js';
 import type { Pattern } from './pattern.js';
 import type { Perl, PerlFunction } from './perl.js';
 import type { Closing } from './regex/index.js';
 import type { Slot, Template } from './template.js';
-
-export const RULE_TYPES = [
-  'Single',
-  'SingleWithScript',
-  'SingleWithSuppress',
-  'Pair',
-  'PairWithWindow',
-  'SingleWithThreshold',
-  'SingleWith2Thresholds',
-  'EventGroup',
-  'Suppress',
-  'Calendar',
-  'Jump',
-] as const;
-export type RuleTypeName = (typeof RULE_TYPES)[number];
 
 /** A precompiled Perl function with its parameters. With `:>` they name cache entries. */
 export interface PerlCall {
@@ -39,9 +23,9 @@ export type Expression =
 
 /** One action. Parameters that its syntax lacks are empty; a `%s` default is already filled in. */
 export interface Action {
-  readonly name: string;
+  readonly name: Bytes;
   /** The rule's field that holds it. */
-  readonly field: Field;
+  readonly field: RuleField;
   /** A context or cache entry. */
   readonly subject: Template;
   /** Text, a description, an alias or Perl source. */
@@ -71,12 +55,10 @@ export interface ActionList {
   readonly operation: Template;
 }
 
-export type ListField = 'action' | 'action2' | 'init' | 'end' | 'slide';
-
 /** A rule's description and action lists. They read differently after a pattern that sets no variables. */
 export interface Body {
   readonly desc: Template;
-  readonly lists: Readonly<Partial<Record<ListField, ActionList>>>;
+  readonly lists: Readonly<Record<string, ActionList | undefined>>;
 }
 
 /** Values of `Condition.next` other than the number of a later rule in the file. */
@@ -103,12 +85,9 @@ export interface Condition {
   next: number;
 }
 
-/** A condition that starts or feeds an operation. Only EventGroup has more than one. */
+/** A condition that starts or feeds an operation. Only a numbered type, such as EventGroup, has more than one. */
 export interface Trigger extends Condition {
   readonly body: Body;
-  readonly thresh: number;
-  readonly count: ActionList | undefined;
-  readonly token: Template;
 }
 
 /** The second half of a Pair. */
@@ -117,38 +96,45 @@ export interface Closer extends Condition {
   readonly closing: Closing | undefined;
 }
 
-export interface Rule {
+/** What a rule does that its patterns and actions do not show. */
+export interface RuleTraits {
+  /** Its `action` runs only right after a match, so what the context expression found is still true in it. */
+  readonly actsAtOnce: boolean;
+  /** The rule sets that a matching event is taken through. */
+  readonly jumpTargets: readonly Template[];
+  /** The keyword of a program whose verdict it waits for. */
+  readonly programKeyword: string | undefined;
+}
+
+export interface Rule<Params = unknown> {
   readonly id: string;
   /** Its ID is from `rem=id`, and so outlives an edit. */
   readonly named: boolean;
   /** A hash of every field but `rem`. */
   readonly fingerprint: string;
-  readonly type: RuleTypeName;
+  /** The name of its type, without a count. */
+  readonly type: string;
   readonly file: string;
   readonly fileName: string;
   readonly line: number;
   /** Its place among the file's sound rules, from 0. */
   readonly number: number;
   readonly block: Block;
-  readonly fields: ReadonlyMap<string, Field>;
+  readonly fields: ReadonlyMap<string, RuleField>;
   readonly descText: Bytes;
   readonly slots: readonly Slot[];
+  /** Every pattern and context expression, whatever it is tried on. */
+  readonly patterns: readonly { readonly keyword: string; readonly pattern: Pattern }[];
+  readonly contexts: readonly { readonly keyword: string; readonly context: Expression; readonly first: boolean }[];
   readonly lists: readonly ActionList[];
   /** The actions of all lists, nested ones too. */
   readonly actions: readonly Action[];
   readonly body: Body;
   readonly triggers: readonly Trigger[];
   readonly closer: Closer | undefined;
-  /** 0 is no limit. */
-  readonly window: number;
-  readonly window2: number;
-  readonly thresh2: number;
-  readonly multact: boolean;
-  readonly groupPattern: Pattern | undefined;
-  readonly script: { readonly shell: boolean; readonly words: readonly Template[] } | undefined;
-  readonly calendar: { readonly schedule: Schedule; readonly context: Expression | undefined } | undefined;
-  /** The sets that a Jump enters. */
-  readonly sets: readonly Template[];
+  /** The fields that are its type's own, as that type has read them. */
+  readonly params: Params;
+  readonly traits: RuleTraits;
   /** From `rem=key:`. */
   readonly key: Template | undefined;
 }
@@ -176,11 +162,23 @@ export interface RuleSet {
   readonly version: string;
   /** How many lines an input buffer holds. */
   readonly lines: number;
+  /** Whether a rule has a variable that a field could fill. If none has, fields need be neither made nor sent. */
+  readonly readsFields: boolean;
   readonly perl: Perl | undefined;
 }
 
 export function conditionsOf(rule: Pick<Rule, 'triggers' | 'closer'>): readonly Condition[] {
   return rule.closer ? [...rule.triggers, rule.closer] : rule.triggers;
+}
+
+/** The rules whose operations an action of `rule` names: the one at its offset, or all of the file. */
+export function rulesNamedBy({ offset }: Action, rule: Rule, ruleSet: RuleSet): readonly Rule[] {
+  const rules = ruleSet.files.find(({ name }) => name === rule.fileName)?.rules ?? [];
+  if (!offset) return rules;
+  // A list kept in a context may be of a rule that has since moved.
+  const own = rules.find(({ id }) => id === rule.id) ?? rule;
+  const target = rules[offset.relative ? own.number + offset.value : offset.value - 1];
+  return target ? [target] : [];
 }
 
 /** The operands of an expression, left to right. */

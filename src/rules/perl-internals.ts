@@ -1,6 +1,6 @@
 import type { Bytes } from '../base/text.js';
-import type { Fields } from './fields.js';
-import { type Action, conditionsOf, operandsOf, type Rule } from './model.js';
+import { type Action, operandsOf, type Rule } from './model.js';
+import type { RuleFields } from './rule-fields.js';
 
 /** SEC keeps its own data in package main; the rules' is in main::SEC. */
 const IN_MAIN = new RegExp(
@@ -19,8 +19,6 @@ const IN_MAIN = new RegExp(
 const OFFERED =
   /^(?:log_msg|LOG_(?:CRIT|ERR|WARN|NOTICE|INFO|DEBUG)|\w+::|SEC|ENV|INC|SIG|ARGV|STD(?:IN|OUT|ERR)|\d+|_)$/;
 
-type Parts = Pick<Rule, 'triggers' | 'closer' | 'actions' | 'calendar' | 'groupPattern'>;
-
 export const INTERNALS_HELP =
   'main:: offers only log_msg and its levels; to keep contexts over a restart, use --state-dir';
 export const cannotReach = (names: string): string => `Perl cannot reach SEC's internals here: ${names}`;
@@ -38,17 +36,15 @@ function isPerl({ name, call }: Action): boolean {
 }
 
 /** The keywords of a rule's fields that hold Perl. */
-export function keywordsWithPerl(rule: Parts): Set<string> {
-  const keywords = new Set(rule.actions.filter(isPerl).map(({ field }) => field.keyword));
-  if (rule.groupPattern?.matcher.code) keywords.add('egpattern');
-  for (const { pattern, context, suffix } of [...conditionsOf(rule), { ...rule.calendar, pattern: null, suffix: '' }]) {
-    if (pattern?.matcher.code) keywords.add(`pattern${suffix}`);
-    if (operandsOf(context).some(({ kind }) => kind === 'call' || kind === 'program')) keywords.add(`context${suffix}`);
-  }
+export function keywordsWithPerl({ actions, patterns, contexts }: Pick<Rule, 'actions' | 'patterns' | 'contexts'>) {
+  const keywords = new Set(actions.filter(isPerl).map(({ field }) => field.keyword));
+  for (const { keyword, pattern } of patterns) if (pattern.matcher.code) keywords.add(keyword);
+  for (const { keyword, context } of contexts)
+    if (operandsOf(context).some(({ kind }) => kind === 'call' || kind === 'program')) keywords.add(keyword);
   return keywords;
 }
 
-export function warnOfInternals(keywords: Iterable<string>, fields: Fields): void {
+export function warnOfInternals(keywords: Iterable<string>, fields: RuleFields): void {
   for (const keyword of keywords) {
     const field = fields.all.get(keyword);
     const names = internalsIn(field?.value ?? '');

@@ -1,8 +1,6 @@
 import { didYouMean } from '../base/suggest.js';
-import type { Bytes } from '../base/text.js';
+import { type Bytes, EMPTY } from '../base/text.js';
 import { type ListReader, readActionList } from './action-list.js';
-import { splitWords } from './blocks.js';
-import { readSchedule } from './calendar.js';
 import {
   closingRounds,
   OPENING,
@@ -14,173 +12,168 @@ import {
   roundsOf,
 } from './condition.js';
 import { excerpt, RuleFault } from './diagnostic.js';
-import { type Fields, wholeNumber, yesOrNo } from './fields.js';
-import {
-  type ActionList,
-  type Body,
-  type ListField,
-  RULE_TYPES,
-  type Rule,
-  type RuleTypeName,
-  type Trigger,
-} from './model.js';
+import type { ActionList, Body, Closer, Condition, Rule, RuleTraits } from './model.js';
 import type { Pattern } from './pattern.js';
+import type { RuleFields } from './rule-fields.js';
+import type { PatternReader, RuleReader, RuleSyntax } from './rule-syntax.js';
 import { type Round, type Template, withMatchVariables } from './template.js';
 
-type TypeName = RuleTypeName | 'Options';
+/** By the name that `type` gives. */
+export type RuleSyntaxes = Readonly<Record<string, RuleSyntax>>;
 
-const MATCHING = 'ptype pattern varmap? context? continue?';
-const PAIR = `${MATCHING} desc action ptype2 pattern2 varmap2? context2? continue2? desc2 action2`;
-const GROUP_MEMBER = `${MATCHING} count? thresh? egtoken?`;
-
-/** Each type's keywords. A `?` marks one that may be left out. */
-const KEYWORDS: Readonly<Record<TypeName, string>> = {
-  Single: `${MATCHING} desc action`,
-  SingleWithScript: `${MATCHING} script shell? desc action action2?`,
-  SingleWithSuppress: `${MATCHING} desc action window`,
-  Pair: `${PAIR} window?`,
-  PairWithWindow: `${PAIR} window`,
-  SingleWithThreshold: `${MATCHING} desc action action2? window thresh`,
-  SingleWith2Thresholds: `${MATCHING} desc action window thresh desc2 action2 window2 thresh2`,
-  EventGroup: `${GROUP_MEMBER} desc action init? end? slide? multact? egptype? egpattern? window`,
-  Suppress: 'ptype pattern varmap? context? desc?',
-  Calendar: 'time context? desc action',
-  Jump: `${MATCHING} cfset? constset? desc?`,
-  Options: 'joincfset? procallin?',
-};
+/** It sets up its file, and is no rule. */
+export const OPTIONS: RuleSyntax = { patterns: 'none', keywords: 'joincfset? procallin?', lists: [], read() {} };
 
 export interface RuleKind {
-  readonly type: TypeName;
+  readonly type: string;
+  readonly syntax: RuleSyntax;
   /** What follows the keywords of each trigger. */
   readonly suffixes: readonly string[];
 }
 
-function readType(value: Bytes, fields: Fields): RuleKind {
-  const [, size] = /^eventgroup(0*[1-9]\d*)$/i.exec(value) ?? [];
-  if (size !== undefined) {
-    // A size past the number of fields is certain to lack one, which is then reported.
-    const length = Math.min(Number(size), fields.all.size);
-    return { type: 'EventGroup', suffixes: Array.from({ length }, (_, index) => (index ? String(index + 1) : '')) };
+const NO_TRAITS: RuleTraits = { actsAtOnce: false, jumpTargets: [], programKeyword: undefined };
+
+function readType(value: Bytes, fields: RuleFields, syntaxes: RuleSyntaxes): RuleKind {
+  const written = value.toLowerCase();
+  for (const [type, syntax] of Object.entries(syntaxes)) {
+    if (!written.startsWith(type.toLowerCase())) continue;
+    const count = written.slice(type.length);
+    if (count !== '' && !(syntax.patterns === 'numbered' && /^0*[1-9]\d*$/.test(count))) continue;
+    // A count past the number of fields is certain to lack one, which is then reported.
+    const length = syntax.patterns === 'none' ? 0 : Math.min(Number(count || 1), fields.all.size);
+    return { type, syntax, suffixes: Array.from({ length }, (_, index) => (index ? String(index + 1) : '')) };
   }
-  const names = [...RULE_TYPES, 'Options'] as const;
-  const type = names.find((name) => name.toLowerCase() === value.toLowerCase());
-  if (type) return { type, suffixes: type === 'Calendar' || type === 'Options' ? [] : [''] };
+  const names = Object.keys(syntaxes);
   const help = didYouMean(value, names) ?? `use one of ${names.join(', ')}`;
   throw new RuleFault('unknown-type', `unknown rule type '${excerpt(value)}'`, help);
 }
 
 /** Reads `type`, and checks that the rule has the keywords of that type and no others. */
-export function readKind(fields: Fields): RuleKind {
-  const kind = fields.required('type', (value) => readType(value, fields));
-  const members = kind.suffixes.slice(1).map((suffix) => GROUP_MEMBER.replace(/\w+/g, `$&${suffix}`));
-  const keywords = ['type', KEYWORDS[kind.type], ...members].join(' ');
+export function readKind(fields: RuleFields, syntaxes: RuleSyntaxes): RuleKind {
+  const kind = fields.required('type', (value) => readType(value, fields, syntaxes));
+  const { keywords: own, numberedKeywords = '' } = kind.syntax;
+  const numbered = kind.suffixes.slice(1).map((suffix) => numberedKeywords.replace(/\w+/g, `$&${suffix}`));
+  const keywords = ['type', own, ...numbered].join(' ');
   fields.allowOnly([...keywords.replaceAll('?', '').split(' '), 'rem', 'label'], kind.type);
   for (const keyword of keywords.split(' ')) if (!keyword.endsWith('?')) fields.required(keyword, String);
   return kind;
 }
 
-function readGroupPattern(scope: RuleScope): Pattern | undefined {
-  const { fields } = scope;
-  if (![...fields.all.keys()].some((keyword) => /^eg(?:ptype|pattern|token)/.test(keyword))) return undefined;
-  fields.required('egptype', (value) => {
-    if (/^n?(?:substr|regexp|perlfunc)$/i.test(value)) return;
-    throw new RuleFault('unknown-pattern-type', 'egptype is SubStr, RegExp or PerlFunc, or one of them after N');
-  });
-  return readPattern(scope, 'egptype', 'egpattern');
-}
-
 export type RuleContent = Omit<Rule, 'id' | 'named' | 'fingerprint' | 'file' | 'fileName'>;
 
-export function readRule(
-  type: RuleTypeName,
-  suffixes: readonly string[],
-  scope: RuleScope,
-  syntax: ListReader['syntax'],
-): RuleContent {
-  const { fields, slots } = scope;
-  const lists: ActionList[] = [];
-  const conditions = suffixes.map((suffix) => readCondition(scope, suffix));
-  const [opening] = conditions;
-  const closer = opening && type.startsWith('Pair') ? readCloser(scope, opening) : undefined;
-  const firstRounds = opening ? roundsOf(opening.pattern) : [];
+/**
+ * Reads one rule. Match variables and action lists are numbered in the order in which they are read, and shuffle
+ * records and saved contexts hold those numbers, so that order is part of the stored formats.
+ */
+class Reading implements RuleReader {
+  readonly fields: RuleFields;
+  private readonly lists: ActionList[] = [];
+  private readonly conditions: Condition[];
+  private readonly closer: Closer | undefined;
+  private readonly rounds: readonly Round[];
+  private readonly body: Body;
+  /** For the patterns that differ from the first in whether they set variables. */
+  private otherBody: Body | undefined;
 
-  const template = (text: Bytes, rounds = firstRounds) => withMatchVariables(text, rounds, slots);
-  const text = (keyword: string, rounds: readonly Round[]) =>
-    fields.optional(keyword, (value) => template(value, rounds));
-  const list = (keyword: string, rounds: readonly Round[], desc: Template, operation = desc) =>
-    fields.optional(keyword, (value, field) => {
-      const reader = {
-        ...scope,
-        field,
-        syntax,
-        desc,
-        operation,
-        lists,
-        template: (piece: Bytes) => template(piece, rounds),
-      };
-      return readActionList(value, reader);
-    });
-
-  function readBody(rounds: readonly Round[]): Body {
-    const desc = (fields.all.has('action') && text('desc', rounds)) || [];
-    const secondRounds = opening && closer ? closingRounds(opening.pattern, closer.pattern) : rounds;
-    const found: Partial<Record<ListField, ActionList>> = {};
-    for (const keyword of ['action', 'init', 'end', 'slide'] as const) found[keyword] = list(keyword, rounds, desc);
-    found.action2 = list('action2', secondRounds, text('desc2', secondRounds) ?? desc, desc);
-    return { desc, lists: found };
+  constructor(
+    private readonly kind: RuleKind,
+    private readonly scope: RuleScope,
+    private readonly actionTypes: ListReader['syntax'],
+  ) {
+    this.fields = scope.fields;
+    this.conditions = kind.suffixes.map((suffix) => readCondition(scope, suffix));
+    const [opening] = this.conditions;
+    this.closer = opening && kind.syntax.patterns === 'pair' ? readCloser(scope, opening) : undefined;
+    this.rounds = opening ? roundsOf(opening.pattern) : [];
+    this.body = this.readBody(this.rounds);
   }
 
-  const body = readBody(firstRounds);
-  let otherBody: Body | undefined;
-  const triggers = conditions.map((condition, index): Trigger => {
-    const { suffix, pattern } = condition;
-    const rounds = roundsOf(pattern);
-    const differs = rounds.length !== firstRounds.length;
-    if (differs) otherBody ??= readBody(rounds);
-    const own = (differs && otherBody) || body;
+  finish(): RuleContent {
+    const { kind, scope, fields, lists } = this;
+    const params = kind.syntax.read(this);
+    const triggers = this.conditions.map((condition) => ({ body: this.bodyOf(condition), ...condition }));
+    const key = fields.remark('key');
     return {
-      body: own,
-      ...condition,
-      thresh: fields.optional(`thresh${suffix}`, wholeNumber(1)) ?? 1,
-      count: list(`count${suffix}`, rounds, own.desc),
-      token: text(`egtoken${suffix}`, rounds) ?? [String(index + 1)],
+      type: kind.type,
+      line: fields.first.line,
+      number: scope.number,
+      block: fields.block,
+      fields: fields.all,
+      descText: fields.all.get('desc')?.value ?? EMPTY,
+      slots: scope.slots,
+      patterns: scope.patterns,
+      contexts: scope.contexts,
+      lists,
+      actions: lists.flatMap(({ actions }) => actions),
+      body: this.body,
+      triggers,
+      closer: this.closer,
+      params,
+      traits: { ...NO_TRAITS, ...kind.syntax.traits?.(params) },
+      key: key && this.template(key.value, OPENING),
     };
-  });
+  }
 
-  const shell = fields.optional('shell', yesOrNo) ?? true;
-  const constantSets = fields.optional('constset', yesOrNo) ?? true;
-  const twoRounds = type === 'SingleWith2Thresholds';
-  const key = fields.remark('key');
-  return {
-    type,
-    line: fields.first.line,
-    number: scope.number,
-    block: fields.block,
-    fields: fields.all,
-    descText: fields.all.get('desc')?.value ?? '',
-    slots,
-    lists,
-    actions: lists.flatMap(({ actions }) => actions),
-    body,
-    triggers,
-    closer,
-    window: fields.optional('window', wholeNumber(type === 'Pair' ? 0 : 1)) ?? 0,
-    window2: twoRounds ? fields.required('window2', wholeNumber(1)) : 0,
-    thresh2: twoRounds ? fields.required('thresh2', wholeNumber(0)) : 0,
-    multact: fields.optional('multact', yesOrNo) ?? false,
-    groupPattern: readGroupPattern(scope),
-    script: fields.optional('script', (value) => ({
-      shell,
-      words: (shell ? [value] : splitWords(value)).map((word) => template(word)),
-    })),
-    calendar: fields.optional('time', (value) => ({
-      schedule: readSchedule(value),
-      context: readContext(scope, 'context', []).context,
-    })),
-    sets:
-      fields.optional('cfset', (value) =>
-        splitWords(value).map((name) => template(name, constantSets ? [] : firstRounds)),
-      ) ?? [],
-    key: key && template(key.value, OPENING),
-  };
+  template(text: Bytes, rounds = this.rounds): Template {
+    return withMatchVariables(text, rounds, this.scope.slots);
+  }
+
+  pattern(typeKeyword: string, keyword: string): Pattern {
+    return readPattern(this.scope, typeKeyword, keyword);
+  }
+
+  context(keyword: string): Condition['context'] {
+    return readContext(this.scope, keyword, []).context;
+  }
+
+  eachPattern<Result>(read: (reader: PatternReader) => Result): Result[] {
+    return this.conditions.map((condition, index) => {
+      const { suffix, pattern } = condition;
+      const { desc } = this.bodyOf(condition);
+      return read({
+        index,
+        suffix,
+        actions: (keyword) => this.readList(keyword + suffix, roundsOf(pattern), desc),
+        text: (keyword) => this.readText(keyword + suffix, roundsOf(pattern)),
+      });
+    });
+  }
+
+  private bodyOf({ pattern }: Condition): Body {
+    const rounds = roundsOf(pattern);
+    if (rounds.length === this.rounds.length) return this.body;
+    this.otherBody ??= this.readBody(rounds);
+    return this.otherBody;
+  }
+
+  private readBody(rounds: readonly Round[]): Body {
+    const { conditions, closer } = this;
+    const { lists: keywords } = this.kind.syntax;
+    const desc = (keywords.length > 0 && this.readText('desc', rounds)) || [];
+    const second = conditions[0] && closer ? closingRounds(conditions[0].pattern, closer.pattern) : rounds;
+    const lists: Record<string, ActionList | undefined> = {};
+    for (const keyword of keywords) {
+      lists[keyword] =
+        keyword === 'action2'
+          ? this.readList(keyword, second, this.readText('desc2', second) ?? desc, desc)
+          : this.readList(keyword, rounds, desc);
+    }
+    return { desc, lists };
+  }
+
+  private readText(keyword: string, rounds: readonly Round[]): Template | undefined {
+    return this.fields.optional(keyword, (value) => this.template(value, rounds));
+  }
+
+  private readList(keyword: string, rounds: readonly Round[], desc: Template, operation = desc) {
+    const { scope, lists, actionTypes: syntax } = this;
+    const template = (text: Bytes) => this.template(text, rounds);
+    return this.fields.optional(keyword, (value, field) =>
+      readActionList(value, { ...scope, field, syntax, desc, operation, lists, template }),
+    );
+  }
+}
+
+export function readRule(kind: RuleKind, scope: RuleScope, actionTypes: ListReader['syntax']): RuleContent {
+  return new Reading(kind, scope, actionTypes).finish();
 }

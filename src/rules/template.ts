@@ -1,4 +1,4 @@
-import type { Bytes } from '../base/text.js';
+import { asBytes, type Bytes, detach } from '../base/text.js';
 
 export type Part =
   | Bytes
@@ -27,6 +27,10 @@ export type Values = readonly (Bytes | undefined)[];
 export function spell({ name, entry }: Slot): string {
   if (entry !== undefined) return `$:{${entry}:${name}}`;
   return /^\d+$/.test(name) ? `$${name}` : `$+{${name}}`;
+}
+
+export function mayBeField({ name, entry }: Slot): boolean {
+  return entry === undefined && !/^(?:\d+|_inputsrc|_intcontext)$/.test(name);
 }
 
 /** One round of match variable substitution. */
@@ -124,6 +128,18 @@ export function slotsIn(template: Template): number[] {
     if (typeof part === 'string' || part.kind === 'variable') return [];
     return part.kind === 'slot' ? [part.slot] : slotsIn(part.parts);
   });
+}
+
+/** For a template with no action list variables. */
+export function fill(template: Template, values: Values): Bytes {
+  let text = '';
+  for (const part of template)
+    text += typeof part === 'string' ? part : part.kind === 'slot' ? (values[part.slot] ?? '') : '';
+  return asBytes(text);
+}
+
+export function detachValues(values: Values): Values {
+  return values.map((value) => value && detach(value));
 }
 
 export function constantOf(template: Template): Bytes | undefined {

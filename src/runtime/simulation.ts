@@ -3,8 +3,8 @@ import type { Log } from '../base/log.js';
 import type { Event } from '../events/event.js';
 import type { Effect } from '../processor/effect.js';
 import { Engine, type Source } from '../processor/engine.js';
-import { completeSettings } from '../processor/language.js';
 import type { EngineSettings } from '../processor/settings.js';
+import { completeSettings } from '../processor/settings.js';
 import type { RuleSet } from '../rules/model.js';
 import type { Tracer } from './tracer.js';
 

@@ -1,5 +1,6 @@
 import { type Bytes, bytes, type Fragment, fromBytes, textOf, withOwnFolders } from '../base/text.js';
 import type { Effect } from '../processor/effect.js';
+import { hasTrait } from '../rules/action-traits.js';
 
 /** Marks the path segments that a value had a hand in. No byte has this code. */
 const MARKER = '\u0100';
@@ -41,7 +42,7 @@ export function pathOf(fragments: readonly Fragment[]): Bytes {
 
 /** The output that `write @NAME` and its kin mean. */
 export function outputNameOf(effect: Effect): string | undefined {
-  if (!/^(?:writen?|owritecl|closef)$/.test(effect.action)) return undefined;
+  if (!hasTrait(effect.action, 'writes') && effect.action !== 'closef') return undefined;
   const path = pathOf(effect.words[0] ?? []);
   return path.startsWith('@') ? fromBytes(path.slice(1)) : undefined;
 }

@@ -1,6 +1,7 @@
 import { Level } from '../base/log.js';
 import { asBytes, type Bytes, fromBytes, joinBytes, textOf, WIDE } from '../base/text.js';
 import type { Effect } from '../processor/effect.js';
+import { hasTrait } from '../rules/action-traits.js';
 import { Actions } from './actions/actions.js';
 import { ExitError } from './actions/children.js';
 import { type OutputCounters, SinkCounters } from './counters.js';
@@ -8,8 +9,6 @@ import { confine, outputNameOf } from './path.js';
 import type { NamedOutputs, PerformerOptions } from './performer-types.js';
 
 export { outputSettings, type PerformerSettings, performerSettings } from './settings.js';
-
-const TAKES_PATH = /^(?:writen?|owritecl|udgram|ustream)$/;
 
 /** Failures past this many in a second are counted but not logged. */
 const MESSAGES_A_SECOND = 20;
@@ -71,7 +70,7 @@ export class Performer {
     } else if (outputNameOf(effect) !== undefined) {
       this.fail(effect, new Error('there is no such output (see --outputs; for a file, write ./ before the name)'));
     } else if (ticket === undefined) {
-      if (word && TAKES_PATH.test(action) && confine(word) !== word) {
+      if (word && hasTrait(action, 'takes-path') && confine(word) !== word) {
         this.report(
           Level.warning,
           effect,

@@ -210,20 +210,3 @@ export function checkRecord(value: unknown): ActionRecord {
   }
   return value as unknown as ActionRecord;
 }
-
-const FEEDBACK = new Set([
-  'spawn',
-  'cspawn',
-  'spawnexec',
-  'cspawnexec',
-  'script',
-  'scriptexec',
-  'addinput',
-  'dropinput',
-  'sigemul',
-]);
-
-/** These act on the engine that raised them. They run beside it, and `deliver` never runs them. */
-export function feedsEngine(action: string): boolean {
-  return FEEDBACK.has(action);
-}

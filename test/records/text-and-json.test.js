@@ -1,7 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { loadRules } from '../../src/processor/language.js';
 import { formatType } from '../../src/runtime/plugins/edges.js';
-import { readsFields } from '../../src/source/formats/index.js';
 import { openDecoder } from './decoding.js';
 
 const SECOND = Date.parse('2024-12-10T07:28:03Z') / 1000;
@@ -109,8 +108,7 @@ describe('JSON', () => {
 
 test('fields are wanted only by rules that have a named variable', () => {
   const reads = (desc) =>
-    readsFields(
-      loadRules([{ path: 'a.sec', text: `type=Single\nptype=RegExp\npattern=(.)\ndesc=${desc}\naction=none` }]),
-    );
+    loadRules([{ path: 'a.sec', text: `type=Single\nptype=RegExp\npattern=(.)\ndesc=${desc}\naction=none` }])
+      .readsFields;
   expect(['$0 $1 $+{_inputsrc}', '$+{host!name}'].map(reads)).toEqual([false, true]);
 });

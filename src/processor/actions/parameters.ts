@@ -1,7 +1,7 @@
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, bytes } from '../../base/text.js';
 import type { Action } from '../../rules/model.js';
 import { constantOf, type Values } from '../../rules/template.js';
-import type { ActionTools } from './type.js';
+import type { ActionTools } from './action-type.js';
 
 /** As Perl splits: empty lines at the end are dropped. */
 export function splitLines(text: Bytes): Bytes[] {
@@ -10,9 +10,9 @@ export function splitLines(text: Bytes): Bytes[] {
   return lines;
 }
 
-export function wholeNumber(text: Bytes, action: Action, { owner }: ActionTools): number | undefined {
+export function wholeNumber(text: Bytes, action: Action, { reporter }: ActionTools): number | undefined {
   if (/^\d+$/.test(text)) return Math.min(Number(text), Number.MAX_SAFE_INTEGER);
-  owner.fail(`${action.name} was skipped, as '${text}' is not a whole number`);
+  reporter.fail(bytes`${action.name} was skipped, as '${text}' is not a whole number`);
   return undefined;
 }
 

@@ -3,24 +3,26 @@ import type { Rule } from '../../rules/model.js';
 import { folderLength, foldersInPattern, plainStart } from '../../rules/own-text.js';
 import {
   constantOf,
+  fill,
   type Part,
   type Template,
   type Values,
   withActionVariables,
   withDescription,
 } from '../../rules/template.js';
-import type { Core } from '../engine-state.js';
+import type { EngineSettings } from '../settings.js';
+import type { Clock } from '../time/clock.js';
 import { clockVariable } from '../time/clock-variables.js';
+import type { Variables } from './variable-table.js';
 
 export type Render = (values: Values) => Bytes;
 export type RenderFragments = (values: Values) => readonly Fragment[];
 
-/** For a template with no action list variables. */
-export function fill(template: Template, values: Values): Bytes {
-  let text = '';
-  for (const part of template)
-    text += typeof part === 'string' ? part : part.kind === 'slot' ? (values[part.slot] ?? '') : '';
-  return text;
+/** What the variables in a template are filled from. */
+export interface RenderScope {
+  readonly clock: Clock;
+  readonly variables: Variables;
+  readonly settings: Pick<EngineSettings, 'rawSubstitution'>;
 }
 
 /** Pastes the values in and looks for variables again. A value may complete a name, but never start a variable. */
@@ -29,19 +31,19 @@ function rescan(parts: Template, values: Values): Template {
   return withActionVariables([pasted.join('')]);
 }
 
-function compilePart(part: Part, desc: Template, core: Core): Render {
+function compilePart(part: Part, desc: Template, scope: RenderScope): Render {
   if (typeof part === 'string') return () => part;
   if (part.kind === 'slot') return (values) => values[part.slot] ?? '';
-  if (part.kind === 'rescan') return (values) => compileText(rescan(part.parts, values), desc, core)(values);
+  if (part.kind === 'rescan') return (values) => compileText(rescan(part.parts, values), desc, scope)(values);
   const clock = clockVariable(part.name);
-  return clock ? () => clock(core.eventTime) : () => core.variables.get(part.name)?.text ?? '';
+  return clock ? () => clock(scope.clock.eventTime) : () => scope.variables.get(part.name)?.text ?? '';
 }
 
-export function compileText(written: Template, desc: Template, core: Core): Render {
+export function compileText(written: Template, desc: Template, scope: RenderScope): Render {
   const template = withDescription(written, desc);
   const constant = constantOf(template);
   if (constant !== undefined) return () => constant;
-  const parts = template.map((part) => compilePart(part, desc, core));
+  const parts = template.map((part) => compilePart(part, desc, scope));
   const [first, second] = parts;
   if (first && parts.length === 1) return first;
   if (first && second && parts.length === 2) return (values) => first(values) + second(values);
@@ -71,34 +73,39 @@ function splitAfterName(parts: Template, values: Values): [Template, Template] {
   ];
 }
 
-function compileFragment(part: Part, desc: Template, core: Core, quoteDesc: boolean): RenderFragments {
+function compileFragment(part: Part, desc: Template, scope: RenderScope, quoteDesc: boolean): RenderFragments {
   if (typeof part === 'string') return () => [part];
   if (part.kind === 'variable' && part.name === 's') {
-    const plain = compileFragments(desc, desc, core);
+    const plain = compileFragments(desc, desc, scope);
     return quoteDesc ? (values) => quoteFragments(plain(values)) : plain;
   }
   if (part.kind === 'rescan') {
     return (values) => {
       const [name, rest] = splitAfterName(part.parts, values);
-      const value = compileText(rescan(name, values), desc, core)(values);
-      return [{ value }, ...compileFragments(withActionVariables(rest), desc, core, quoteDesc)(values)];
+      const value = compileText(rescan(name, values), desc, scope)(values);
+      return [{ value }, ...compileFragments(withActionVariables(rest), desc, scope, quoteDesc)(values)];
     };
   }
-  const text = compilePart(part, desc, core);
+  const text = compilePart(part, desc, scope);
   if (part.kind === 'slot' || clockVariable(part.name)) return (values) => [{ value: text(values) }];
-  return (values) => core.variables.get(part.name)?.fragments ?? [{ value: text(values) }];
+  return (values) => scope.variables.get(part.name)?.fragments ?? [{ value: text(values) }];
 }
 
 /** For commands, paths and Perl source: keeps the rule's own text apart from what came from a log. */
-export function compileFragments(template: Template, desc: Template, core: Core, quoteDesc = false): RenderFragments {
+export function compileFragments(
+  template: Template,
+  desc: Template,
+  scope: RenderScope,
+  quoteDesc = false,
+): RenderFragments {
   const constant = constantOf(template);
   if (constant !== undefined) {
     const fragments = [constant];
     return () => fragments;
   }
-  const parts = template.map((part) => compileFragment(part, desc, core, quoteDesc));
+  const parts = template.map((part) => compileFragment(part, desc, scope, quoteDesc));
   const render: RenderFragments = (values) => parts.flatMap((part) => part(values));
-  return core.settings.rawSubstitution ? (values) => [textOf(render(values))] : render;
+  return scope.settings.rawSubstitution ? (values) => [textOf(render(values))] : render;
 }
 
 /** A path that starts with a match variable may be absolute, if it is an input's name or a pattern spells its folder. */

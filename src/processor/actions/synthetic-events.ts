@@ -1,16 +1,19 @@
-import { fingerprint } from '../../base/hash.js';
-import { type Bytes, detach } from '../../base/text.js';
-import type { Core } from '../engine-state.js';
-import type { CompiledRule } from '../matching/compiled-rule.js';
-import type { Entity } from '../state/change-log.js';
-import { Key, type SavedDelayed } from '../state/format.js';
+import { type Bytes, bytes, detach } from '../../base/text.js';
+import type { Event } from '../../events/event.js';
+import type { Counters } from '../counters.js';
+import type { EngineHost } from '../host.js';
+import type { Provenance } from '../provenance.js';
+import type { EngineSettings } from '../settings.js';
+import type { ChangeLog, Entity } from '../state/change-log.js';
+import { Key, loadFields, type SavedDelayed, saveFields } from '../state/format.js';
+import type { Clock } from '../time/clock.js';
 import { Timed, TimerQueue } from '../time/timers.js';
+import type { RuleActions } from './rule-actions.js';
 
 /** Where an event stands among those that one input event causes: for each ancestor, which of its parent's it was. */
 export type Path = readonly number[];
 
-export interface Synthetic {
-  readonly line: Bytes;
+export interface Synthetic extends Event {
   readonly context: Bytes | undefined;
   readonly generation: number;
   readonly path: Path;
@@ -49,23 +52,34 @@ export class Delayed extends Timed implements Entity {
   }
 }
 
+export interface SyntheticScope {
+  readonly clock: Clock;
+  readonly changes: ChangeLog;
+  readonly provenance: Provenance;
+  readonly counters: Counters;
+  readonly contexts: { readonly stored: number };
+  readonly settings: Pick<EngineSettings, 'maxChain' | 'maxStored' | 'maxText'>;
+  readonly host: Pick<EngineHost, 'synthetic'>;
+  readonly partitioned: boolean;
+  nextSerial(): number;
+}
+
 /** Synthetic events: those that wait for the current one to finish, and those that wait for their second. */
 export class SyntheticEvents {
   readonly timers = new TimerQueue<Delayed>();
   readonly delayed = new Set<Delayed>();
   /** Of the current event. */
   generation = 0;
-  lineage: string | undefined = undefined;
   private path = ROOT;
   private step = 0;
-  /** While a routed event runs, all that it raises takes the routed event's own place. */
+  /** While a routed event is handled, all that it raises takes its own place. */
   private fixedPlace: Path | undefined;
   private queue: Synthetic[] = [];
   private taken = 0;
   /** Queued events that no synthetic event caused. Many timers in one second are no runaway. */
   private roots = 0;
 
-  constructor(private readonly core: Core) {}
+  constructor(private readonly scope: SyntheticScope) {}
 
   get next(): Synthetic | undefined {
     return this.queue[this.taken];
@@ -86,15 +100,10 @@ export class SyntheticEvents {
 
   enter(generation: number, path: Path, lineage: string | undefined, fixedPlace?: Path): void {
     this.generation = generation;
-    this.lineage = lineage;
+    this.scope.provenance.lineage = lineage;
     this.path = path;
     this.step = 0;
     this.fixedPlace = fixedPlace;
-  }
-
-  /** The lineage of what the current event or timer brings about by way of `step`. */
-  descend(...step: Bytes[]): string | undefined {
-    return this.core.host.tracksLineage ? fingerprint([this.lineage, ...step].join('\0')) : undefined;
   }
 
   /** The next place within the current event. */
@@ -102,48 +111,66 @@ export class SyntheticEvents {
     return this.fixedPlace ?? (this.path === ROOT ? [this.step++] : [...this.path, this.step++]);
   }
 
-  raise(owner: CompiledRule, operation: Bytes, line: Bytes, context: Bytes | undefined, delay: number): void {
-    const { core } = this;
-    const { maxChain, maxStored, maxText } = core.settings;
-    const rule = owner.rule.id;
-    const lineage = this.descend(rule, operation, line, context ?? '');
+  raise(
+    { rule: { id: rule }, reporter }: RuleActions,
+    operation: Bytes,
+    event: Event,
+    context: Bytes | undefined,
+    delay: number,
+  ): void {
+    const { clock, provenance, contexts, settings } = this.scope;
+    const { maxChain, maxStored, maxText } = settings;
+    const { line, fields } = event;
+    const lineage = provenance.descend(rule, operation, line, context ?? '');
     if (line.length > maxText) {
-      owner.overLimit('text', `a synthetic event was dropped, as it is longer than ${maxText} bytes (--max-text)`);
-    } else if (delay > 0 && this.delayed.size + core.contexts.stored >= maxStored) {
-      owner.overLimit('delayed', `a delayed event was dropped, as ${maxStored} events are stored (--max-stored)`);
+      reporter.overLimit(
+        'text',
+        bytes`a synthetic event was dropped, as it is longer than ${maxText} bytes (--max-text)`,
+      );
+    } else if (delay > 0 && this.delayed.size + contexts.stored >= maxStored) {
+      reporter.overLimit(
+        'delayed',
+        bytes`a delayed event was dropped, as ${maxStored} events are stored (--max-stored)`,
+      );
     } else if (delay > 0) {
-      const event = {
-        due: core.now + delay,
+      const saved = {
+        due: clock.now + delay,
         line: detach(line),
+        fields: saveFields(fields),
         context: context && detach(context),
         rule,
         operation: detach(operation),
+        origin: provenance.origin(),
+        lineage,
       };
-      this.delay(new Delayed(core.nextSerial(), { ...event, origin: core.origin(), lineage }));
+      this.delay(new Delayed(this.scope.nextSerial(), saved));
     } else if (this.generation >= maxChain || this.queue.length >= 10 * maxChain + 100 * this.roots) {
-      owner.overLimit('chain', `a synthetic event was dropped, as its chain does not end (--max-chain=${maxChain})`);
+      reporter.overLimit(
+        'chain',
+        bytes`a synthetic event was dropped, as its chain does not end (--max-chain=${maxChain})`,
+      );
     } else {
-      this.enqueue({ due: core.now, line, context, rule, operation, origin: core.timerOrigin, lineage });
+      this.enqueue({ due: clock.now, line, context, rule, operation, origin: provenance.timerOrigin, lineage }, fields);
     }
   }
 
   delay(delayed: Delayed): void {
     this.delayed.add(delayed);
     this.timers.set(delayed, delayed.event.due);
-    this.core.changes.touch(delayed);
+    this.scope.changes.touch(delayed);
   }
 
   forget(delayed: Delayed): void {
     delayed.waiting = false;
     this.delayed.delete(delayed);
     this.timers.cancel(delayed);
-    this.core.changes.touch(delayed);
+    this.scope.changes.touch(delayed);
   }
 
   queueDue(now: number): void {
     for (const delayed of this.timers.take(now)) {
       this.forget(delayed);
-      this.enqueue(delayed.event);
+      this.enqueue(delayed.event, loadFields(delayed.event.fields));
     }
   }
 
@@ -156,13 +183,13 @@ export class SyntheticEvents {
     this.take();
   }
 
-  private enqueue({ line, context, rule, operation, origin, lineage }: SavedDelayed): void {
-    const { core } = this;
-    const path = core.shared && this.generation < LONGEST_PATH ? this.place() : this.path;
-    this.queue.push({ line, context, generation: this.generation + 1, path, origin, lineage });
+  private enqueue({ line, context, rule, operation, origin, lineage }: SavedDelayed, fields: Event['fields']): void {
+    const { partitioned, counters, clock, host } = this.scope;
+    const path = partitioned && this.generation < LONGEST_PATH ? this.place() : this.path;
+    this.queue.push({ line, fields, context, generation: this.generation + 1, path, origin, lineage });
     if (this.generation === 0) this.roots++;
-    core.counters.syntheticEvents++;
-    const time = core.eventTime;
-    core.host.synthetic?.({ action: 'event', time, rule, operation, words: [], text: line, context, origin, lineage });
+    counters.syntheticEvents++;
+    const time = clock.eventTime;
+    host.synthetic?.({ action: 'event', time, rule, operation, words: [], text: line, context, origin, lineage });
   }
 }

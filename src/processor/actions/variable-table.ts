@@ -22,7 +22,7 @@ export class Variables implements Entity {
   readonly all = new Map<string, Value>();
   private readonly changed = new Set<string>();
 
-  constructor(private readonly journal: ChangeLog) {}
+  constructor(private readonly changes: ChangeLog) {}
 
   get(name: string): Value | undefined {
     return this.all.get(name);
@@ -31,8 +31,8 @@ export class Variables implements Entity {
   set(name: string, value: Value | undefined): void {
     if (value) this.all.set(name, value);
     else this.all.delete(name);
-    if (this.journal.durable) this.changed.add(name);
-    this.journal.touch(this);
+    if (this.changes.durable) this.changed.add(name);
+    this.changes.touch(this);
   }
 
   setText(name: string, text: Bytes | undefined): void {

@@ -1,10 +1,14 @@
-import { type Bytes, detach } from '../../base/text.js';
+import { type Bytes, bytes, detach } from '../../base/text.js';
 import type { ActionList } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
-import type { Core } from '../engine-state.js';
-import type { CompiledRule } from '../matching/compiled-rule.js';
-import type { Entity } from '../state/change-log.js';
+import type { RuleActions } from '../actions/rule-actions.js';
+import type { EngineHost } from '../host.js';
+import type { Provenance } from '../provenance.js';
+import type { RuleReporter } from '../rule-reporter.js';
+import type { ChangeLog, Entity } from '../state/change-log.js';
+import type { Definitions } from '../state/definitions.js';
 import { Key, ruleKey, type SavedContext, saveValues } from '../state/format.js';
+import type { Clock } from '../time/clock.js';
 import { Timed, TimerQueue } from '../time/timers.js';
 import { EventStore } from './event-store.js';
 
@@ -12,7 +16,7 @@ export const THIS = '_THIS';
 
 /** What a context does when it expires: a list of some rule, and the values that it was set up with. */
 export interface StoredList {
-  readonly owner: CompiledRule;
+  readonly owner: RuleActions;
   readonly list: ActionList;
   readonly values: Values;
   readonly origin: string | undefined;
@@ -48,6 +52,18 @@ export class Context extends Timed implements Entity {
   }
 }
 
+export interface ContextScope {
+  readonly clock: Clock;
+  readonly changes: ChangeLog;
+  readonly definitions: Definitions;
+  readonly provenance: Provenance;
+  readonly event: { readonly context: Bytes | undefined };
+  readonly settings: { readonly maxContexts: number };
+  readonly host: Pick<EngineHost, 'trace'>;
+  nextSerial(): number;
+}
+
+/** An engine's contexts, by each of their names. */
 export class Contexts {
   readonly byName = new Map<Bytes, Context>();
   readonly timers = new TimerQueue<Context>();
@@ -58,7 +74,7 @@ export class Contexts {
   /** The one that `_THIS` names. */
   private current: Context | undefined;
 
-  constructor(private readonly core: Core) {}
+  constructor(private readonly scope: ContextScope) {}
 
   get(name: Bytes): Context | undefined {
     this.onLookup?.(name);
@@ -72,26 +88,26 @@ export class Contexts {
   /** For context expressions. A context past its time that no timer has reached yet expires here. */
   isAlive(name: Bytes): boolean {
     const context = this.get(name);
-    if (!context) return name === this.core.event.context;
-    if (context.due > this.core.now) return true;
+    if (!context) return name === this.scope.event.context;
+    if (context.due > this.scope.clock.now) return true;
     this.expire(context);
     return false;
   }
 
   /** Gives undefined if there are too many. */
-  create(name: Bytes, owner: CompiledRule, desc: Bytes): Context | undefined {
-    if (!this.hasRoom(owner)) return undefined;
-    const context = new Context(this.core.nextSerial());
+  create(name: Bytes, reporter: RuleReporter, desc: Bytes): Context | undefined {
+    if (!this.hasRoom(reporter)) return undefined;
+    const context = new Context(this.scope.nextSerial());
     context.desc = detach(desc);
     this.addName(context, name);
-    this.setLife(context, this.core.now, 0);
+    this.setLifetime(context, this.scope.clock.now, 0);
     return context;
   }
 
-  hasRoom(owner: CompiledRule): boolean {
-    const { maxContexts } = this.core.settings;
+  hasRoom(reporter: RuleReporter): boolean {
+    const { maxContexts } = this.scope.settings;
     if (this.byName.size < maxContexts) return true;
-    owner.overLimit('contexts', `no context was made, as there are ${maxContexts} (--max-contexts)`);
+    reporter.overLimit('contexts', bytes`no context was made, as there are ${maxContexts} (--max-contexts)`);
     return false;
   }
 
@@ -99,7 +115,7 @@ export class Contexts {
     const kept = detach(name);
     context.names.add(kept);
     this.byName.set(kept, context);
-    this.core.changes.touch(context);
+    this.scope.changes.touch(context);
   }
 
   removeName(context: Context, name: Bytes): void {
@@ -107,29 +123,29 @@ export class Contexts {
     context.names.delete(name);
     this.byName.delete(name);
     if (context.names.size === 0) this.delete(context);
-    this.core.changes.touch(context);
+    this.scope.changes.touch(context);
   }
 
-  setLife(context: Context, createdAt: number, lifetime: number): void {
+  setLifetime(context: Context, createdAt: number, lifetime: number): void {
     context.createdAt = createdAt;
     context.lifetime = lifetime;
     this.timers.set(context, lifetime > 0 ? createdAt + lifetime + 1 : Number.POSITIVE_INFINITY);
-    this.core.changes.touch(context);
+    this.scope.changes.touch(context);
   }
 
   setList(context: Context, stored: StoredList | undefined): void {
     context.stored = stored;
-    if (stored) this.core.definitions.keep(stored.owner.rule);
-    this.core.changes.touch(context);
+    if (stored) this.scope.definitions.keep(stored.owner.rule);
+    this.scope.changes.touch(context);
   }
 
   /** Every change to an event store goes through here, to keep the total. */
   editStore<Result>(context: Context, edit: (store: EventStore) => Result): Result {
-    context.store ??= new EventStore(this.core.changes.durable);
+    context.store ??= new EventStore(this.scope.changes.durable);
     const before = context.store.size;
     const result = edit(context.store);
     this.stored += context.store.size - before;
-    this.core.changes.touch(context);
+    this.scope.changes.touch(context);
     return result;
   }
 
@@ -139,18 +155,18 @@ export class Contexts {
     context.names.clear();
     if (context.store) this.editStore(context, (store) => store.clear());
     this.timers.cancel(context);
-    this.core.changes.touch(context);
+    this.scope.changes.touch(context);
   }
 
   /** Runs its action list and deletes it, whatever the list did to it. */
   expire(context: Context): void {
     if (context.expiring || context.names.size === 0) return;
     const { stored } = context;
-    this.core.host.trace?.({ kind: 'expired', names: [...context.names] });
+    this.scope.host.trace?.({ kind: 'expired', names: [...context.names] });
     if (stored) {
-      const { synthetic } = this.core;
-      const [outer, { lineage }] = [this.current, synthetic];
-      if (this.core.host.tracksLineage) synthetic.lineage = synthetic.descend(...context.names);
+      const { provenance } = this.scope;
+      const [outer, { lineage }] = [this.current, provenance];
+      provenance.lineage = provenance.descend(...context.names);
       this.current = context;
       context.expiring = true;
       try {
@@ -158,7 +174,7 @@ export class Contexts {
       } finally {
         context.expiring = false;
         this.current = outer;
-        synthetic.lineage = lineage;
+        provenance.lineage = lineage;
       }
     }
     this.delete(context);

@@ -5,9 +5,10 @@ import { type Closer, type Condition, operandsOf } from '../../rules/model.js';
 import { MATCHED } from '../../rules/pattern.js';
 import type { Captures } from '../../rules/perl.js';
 import type { Slot, Values } from '../../rules/template.js';
-import { fill } from '../actions/render.js';
-import { compileExpression, type Test } from '../contexts/expressions.js';
-import type { CompiledRule } from './compiled-rule.js';
+import { fill } from '../../rules/template.js';
+import type { RuleActions } from '../actions/rule-actions.js';
+import { compileExpression, type ExpressionScope, type Test } from '../contexts/expressions.js';
+import type { EngineHost } from '../host.js';
 import type { CurrentEvent } from './current-event.js';
 
 export const NO_VALUES: Values = [];
@@ -35,15 +36,16 @@ export class CompiledCondition {
 
   constructor(
     readonly condition: Condition & Partial<Pick<Closer, 'closing'>>,
-    private readonly owner: CompiledRule,
+    private readonly owner: Pick<RuleActions, 'rule' | 'reporter'>,
+    private readonly scope: ExpressionScope & { readonly host: Pick<EngineHost, 'trace'> },
   ) {
     const { pattern, context, contextFirst, closing } = condition;
-    const test = context && this.traced(compileExpression(context, owner));
+    const test = context && this.traced(compileExpression(context, owner.reporter, scope));
     const isCloser = condition === owner.rule.closer;
     this.next = condition.next;
     this.before = contextFirst ? test : undefined;
     this.after = contextFirst ? undefined : test;
-    this.event = owner.core.event;
+    this.event = scope.event;
     this.slots = owner.rule.slots;
     this.groups = this.slots.map((slot) => {
       if (slot.closing !== isCloser || !pattern.setsVariables) return SKIP;
@@ -58,14 +60,14 @@ export class CompiledCondition {
     const { pattern, closing } = this.condition;
     const text = this.event.text(pattern.lines);
     this.text = text;
-    this.owner.counters.evaluations++;
+    this.owner.reporter.counters.evaluations++;
     try {
-      if (pattern.matcher.code) this.owner.core.perl();
+      if (pattern.matcher.code) this.scope.perl();
       const captures = closing ? closing.exec(opening, text) : pattern.matcher.match(text, this.event);
       if (!pattern.negated) return captures;
       return captures ? null : MATCHED;
     } catch (error) {
-      this.owner.survive(error, `pattern${this.condition.suffix}`);
+      this.owner.reporter.survive(error, `pattern${this.condition.suffix}`);
       return null;
     }
   }
@@ -132,17 +134,17 @@ export class CompiledCondition {
   }
 
   private traced(test: Test): Test {
-    const { core, rule } = this.owner;
-    if (!core.host.trace) return test;
+    const { scope, owner } = this;
+    if (!scope.host.trace) return test;
     return (values) => {
       if (test(values)) return true;
       const names = operandsOf(this.condition.context).flatMap((operand) =>
         operand.kind === 'context' ? [fill(operand.name, values)] : [],
       );
       const contexts = names.map(
-        (name) => [name, core.contexts.byName.has(name) || name === core.event.context] as const,
+        (name) => [name, scope.contexts.byName.has(name) || name === scope.event.context] as const,
       );
-      core.host.trace?.({ kind: 'blocked', rule: rule.id, suffix: this.condition.suffix, contexts });
+      scope.host.trace?.({ kind: 'blocked', rule: owner.rule.id, suffix: this.condition.suffix, contexts });
       return false;
     };
   }

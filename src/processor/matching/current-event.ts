@@ -43,7 +43,7 @@ export class CurrentEvent implements EventView {
   readonly buffers = new Map<string, LineBuffer>();
 
   constructor(
-    private readonly journal: ChangeLog,
+    private readonly changes: ChangeLog,
     private readonly joint: boolean,
     private readonly onDrop: () => void,
   ) {}
@@ -65,7 +65,7 @@ export class CurrentEvent implements EventView {
     const { lines } = this.buffer;
     lines.push([detach(line), source ?? null]);
     while (lines.length > this.size) lines.shift();
-    this.journal.touch(this.buffer);
+    this.changes.touch(this.buffer);
   }
 
   /** Takes up an event that another engine began. Its earlier lines are in no buffer of this one. */
@@ -104,7 +104,7 @@ export class CurrentEvent implements EventView {
     for (const oldest of this.buffers.size > MOST_BUFFERS ? this.buffers.values() : []) {
       this.buffers.delete(oldest.key);
       oldest.lines = [];
-      this.journal.touch(oldest);
+      this.changes.touch(oldest);
       this.onDrop();
       break;
     }
@@ -149,7 +149,7 @@ export class CurrentEvent implements EventView {
     if (this.size === 1) return;
     const replaced = this.last(length).map(([, source], index): Buffered => [texts[index] ?? '', source]);
     this.buffer.lines = [...this.buffer.lines.slice(0, -length), ...replaced];
-    if (this.buffers.get(this.buffer.key) === this.buffer) this.journal.touch(this.buffer);
+    if (this.buffers.get(this.buffer.key) === this.buffer) this.changes.touch(this.buffer);
   }
 
   private last(count: number): Buffered[] {

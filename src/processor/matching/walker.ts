@@ -1,8 +1,8 @@
 import type { Bytes } from '../../base/text.js';
 import { DONT_CONT, END_MATCH } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
-import { fill } from '../actions/render.js';
-import type { Core } from '../engine-state.js';
+import { fill } from '../../rules/template.js';
+import type { EngineState } from '../engine-state.js';
 import type { JumpFrame } from '../routing/routed-event.js';
 import { type Candidates, candidatesFor } from './candidates.js';
 import type { CompiledCondition } from './compiled-condition.js';
@@ -11,15 +11,16 @@ import type { CompiledRule } from './compiled-rule.js';
 /** What trying a rule gives when it does not take the event. Otherwise it gives its condition's `next`. */
 export const MISS = -2;
 
-/** A rule's place in the order of all rules. */
+/** A rule's place in the chain of all rules, file after file. */
 export interface ChainLink {
-  readonly live: CompiledRule;
+  readonly compiled: CompiledRule;
   readonly index: number;
   readonly file: FileRange;
   /** Stands in for `Walker.attempt` when another engine may own the rule's state. */
   route: (() => number) | undefined;
 }
 
+/** The links of one file. */
 export interface FileRange {
   readonly start: number;
   readonly end: number;
@@ -28,7 +29,7 @@ export interface FileRange {
 
 /** Takes the current event through the rules, in SEC's order. */
 export class Walker {
-  readonly stops: ChainLink[] = [];
+  readonly chain: ChainLink[] = [];
   readonly candidates: Candidates;
   /** The Jumps in progress, outermost first. */
   frames: JumpFrame[] = [];
@@ -37,15 +38,20 @@ export class Walker {
   /** How many events this one stands for if it is timed, else 0. */
   private weight = 0;
 
-  constructor(private readonly core: Core) {
-    this.candidates = candidatesFor(core.ruleSet, core.settings);
-    for (const { rules, sets, takesAllInput } of core.ruleSet.files) {
-      const file = { start: this.stops.length, end: this.stops.length + rules.length, takesAllInput };
+  constructor(private readonly state: Pick<EngineState, 'ruleSet' | 'rules' | 'settings' | 'event' | 'sampler'>) {
+    this.candidates = candidatesFor(state.ruleSet, state.settings);
+    for (const { rules, sets, takesAllInput } of state.ruleSet.files) {
+      const file = { start: this.chain.length, end: this.chain.length + rules.length, takesAllInput };
       for (const name of sets) this.sets.set(name, [...(this.sets.get(name) ?? []), file]);
       for (const { id } of rules) {
-        const stop = { live: core.rules.get(id) as CompiledRule, index: this.stops.length, file, route: undefined };
-        this.stops.push(stop);
-        this.byId.set(id, stop);
+        const link = {
+          compiled: state.rules.get(id) as CompiledRule,
+          index: this.chain.length,
+          file,
+          route: undefined,
+        };
+        this.chain.push(link);
+        this.byId.set(id, link);
       }
     }
   }
@@ -57,27 +63,27 @@ export class Walker {
   /** Whether any rule could match the line. */
   scan(line: Bytes): boolean {
     this.candidates.scan(line);
-    return this.candidates.next(0) < this.stops.length;
+    return this.candidates.next(0) < this.chain.length;
   }
 
   /** Looks at the current event, unless its line was the last that was scanned. It must come before any walking. */
   prepare(scanned = false): void {
-    const { event, sampler } = this.core;
+    const { event, sampler } = this.state;
     event.rewritten = false;
     if (!scanned) this.candidates.scan(event.line);
     this.weight = sampler.draw();
   }
 
   /** Does a rule's work on the current event, and times it if the event is in the sample. */
-  charge(live: CompiledRule, work: () => number): number {
-    return this.weight > 0 ? this.core.sampler.charge(live.counters, this.weight, work) : work();
+  charge(compiled: CompiledRule, work: () => number): number {
+    return this.weight > 0 ? this.state.sampler.charge(compiled.reporter.counters, this.weight, work) : work();
   }
 
   /** Walks each file that takes all input, from the rule at `from` on. */
   walkTopFiles(from: number): void {
-    const { stops, candidates } = this;
-    for (let at = candidates.next(from); at < stops.length; ) {
-      const { file } = stops[at] as ChainLink;
+    const { chain, candidates } = this;
+    for (let at = candidates.next(from); at < chain.length; ) {
+      const { file } = chain[at] as ChainLink;
       if (file.takesAllInput && this.walkFile(file, at)) return;
       at = candidates.next(file.end);
     }
@@ -85,57 +91,58 @@ export class Walker {
 
   /** Goes on after a rule has given `outcome`. Says whether matching has ended for all files. */
   walkOn({ file, index }: ChainLink, outcome: number): boolean {
-    if (this.core.event.rewritten) this.prepare();
+    if (this.state.event.rewritten) this.prepare();
     if (outcome === END_MATCH) return true;
     const from = outcome === MISS ? index + 1 : Math.min(file.start + outcome, file.end);
     return this.walkFile(file, this.candidates.next(from));
   }
 
   /** Finishes a walk that another engine began, once the file that it stopped in is done. */
-  unwind(stop: ChainLink): void {
-    let { file } = stop;
+  unwind(link: ChainLink): void {
+    let { file } = link;
     for (let frame = this.frames.at(-1); frame; frame = this.frames.at(-1)) {
       const jump = this.find(frame.jump);
       const [set = '', ...later] = frame.sets;
       const files = this.sets.get(set) ?? [];
       if (!jump || this.walkFiles(files.slice(files.indexOf(file) + 1))) return;
       this.frames.pop();
-      if (this.enterSets(jump.live, later) || this.walkOn(jump, jump.live.triggers[0]?.next ?? DONT_CONT)) return;
+      if (this.enterSets(jump.compiled, later) || this.walkOn(jump, jump.compiled.triggers[0]?.next ?? DONT_CONT))
+        return;
       file = jump.file;
     }
     this.walkTopFiles(file.end);
   }
 
-  attempt(live: CompiledRule, firstTrigger = 0): number {
-    const { triggers } = live;
+  attempt(compiled: CompiledRule, firstTrigger = 0): number {
+    const { triggers } = compiled;
     for (let index = firstTrigger; index < triggers.length; index++) {
       const values = (triggers[index] as CompiledCondition).accept();
-      if (values) return this.take(live, index, values);
+      if (values) return this.take(compiled, index, values);
     }
-    return live.closer && live.close() ? live.closer.next : MISS;
+    return compiled.closer && compiled.close() ? compiled.closer.next : MISS;
   }
 
-  take(live: CompiledRule, trigger: number, values: Values): number {
-    live.take(trigger, values);
-    const { sets } = live.rule;
+  take(compiled: CompiledRule, trigger: number, values: Values): number {
+    compiled.take(trigger, values);
+    const { jumpTargets } = compiled.rule.traits;
     if (
-      sets.length > 0 &&
+      jumpTargets.length > 0 &&
       this.enterSets(
-        live,
-        sets.map((name) => fill(name, values)),
+        compiled,
+        jumpTargets.map((name) => fill(name, values)),
       )
     )
       return END_MATCH;
-    return (live.triggers[trigger] as CompiledCondition).next;
+    return (compiled.triggers[trigger] as CompiledCondition).next;
   }
 
   /** `first` is a candidate, or past the file's end. */
   private walkFile(file: FileRange, first: number): boolean {
-    const { stops, candidates } = this;
-    const { event } = this.core;
+    const { chain, candidates } = this;
+    const { event } = this.state;
     for (let at = first; at < file.end; ) {
-      const stop = stops[at] as ChainLink;
-      const outcome = this.weight > 0 ? this.timed(stop) : stop.route ? stop.route() : this.attempt(stop.live);
+      const link = chain[at] as ChainLink;
+      const outcome = this.weight > 0 ? this.timed(link) : link.route ? link.route() : this.attempt(link.compiled);
       if (event.rewritten) this.prepare();
       if (outcome === MISS) at = candidates.next(at + 1);
       else if (outcome === DONT_CONT || outcome === END_MATCH) return outcome === END_MATCH;
@@ -152,11 +159,11 @@ export class Walker {
     const { frames } = this;
     for (const [index, name] of names.entries()) {
       const files = this.sets.get(name);
-      if (!files) jump.warn(`there is no rule set '${name}' to jump to`);
+      if (!files) jump.reporter.warn(`there is no rule set '${name}' to jump to`);
       else if (frames.some(({ sets }) => sets[0] === name))
-        jump.warn(`the jump to '${name}' is skipped, as it would loop`);
-      else if (frames.length >= this.core.settings.maxNesting)
-        jump.overLimit('nesting', 'jumps nest too deep (--max-nesting)');
+        jump.reporter.warn(`the jump to '${name}' is skipped, as it would loop`);
+      else if (frames.length >= this.state.settings.maxNesting)
+        jump.reporter.overLimit('nesting', 'jumps nest too deep (--max-nesting)');
       else {
         frames.push({ jump: jump.rule.id, sets: index === 0 ? names : names.slice(index) });
         const ended = this.walkFiles(files);
@@ -167,7 +174,7 @@ export class Walker {
     return false;
   }
 
-  private timed({ live, route }: ChainLink): number {
-    return this.charge(live, route ?? (() => this.attempt(live)));
+  private timed({ compiled, route }: ChainLink): number {
+    return this.charge(compiled, route ?? (() => this.attempt(compiled)));
   }
 }

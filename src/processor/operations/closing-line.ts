@@ -1,7 +1,8 @@
 import type { Captures } from '../../rules/perl.js';
 import { runsBeforePattern } from '../matching/candidates.js';
 import type { CompiledCondition } from '../matching/compiled-condition.js';
-import type { Operation, OperationTable } from './operation.js';
+import type { Operation } from './operation.js';
+import type { OperationTable } from './operation-table.js';
 
 const oldestFirst = (operations: Iterable<Operation>): Operation[] =>
   [...operations].sort((a, b) => a.serial - b.serial);
@@ -10,8 +11,8 @@ const oldestFirst = (operations: Iterable<Operation>): Operation[] =>
 function candidates(table: OperationTable, closer: CompiledCondition): Operation[] {
   const { closing, pattern } = closer.condition;
   const index =
-    pattern.negated || runsBeforePattern(closer.condition, table.owner.core.settings) ? undefined : closing?.index;
-  const tuples = index?.candidates(table.owner.core.event.text(pattern.lines));
+    pattern.negated || runsBeforePattern(closer.condition, table.scope.settings) ? undefined : closing?.index;
+  const tuples = index?.candidates(table.scope.event.text(pattern.lines));
   if (!index || !tuples) return oldestFirst(table.byKey.values());
   let found: Operation[] = [];
   for (const tuple of tuples) {
@@ -22,7 +23,7 @@ function candidates(table: OperationTable, closer: CompiledCondition): Operation
   return found.length > 1 ? oldestFirst(new Set(found)) : found;
 }
 
-/** Offers the current event to the open operations of a Pair, and says whether it closed any. */
+/** Offers the current event to the open operations of a pair, and says whether it closed any. */
 export function closeOperations(table: OperationTable, closer: CompiledCondition): boolean {
   if (table.byKey.size === 0) return false;
   const { closing, pattern } = closer.condition;
@@ -32,11 +33,11 @@ export function closeOperations(table: OperationTable, closer: CompiledCondition
     shared = closer.capture();
     if (!shared) return false;
   }
-  const time = table.owner.core.eventTime;
+  const time = table.scope.clock.eventTime;
+  const { type } = table;
   let closed = false;
   for (const operation of candidates(table, closer)) {
-    // With --cleantime, the line can come before the timer does. SEC then lets it close a PairWithWindow, but no Pair.
-    if (table.owner.rule.type === 'Pair' && operation.alive && operation.due <= time) operation.end();
+    if (!type.closing?.whenOverdue && operation.alive && operation.due <= time) operation.end();
     if (!operation.alive || time < operation.start) continue;
     if (closer.before && !closer.before(operation.values)) continue;
     const captures = shared ?? closer.capture(operation.values);
@@ -44,14 +45,12 @@ export function closeOperations(table: OperationTable, closer: CompiledCondition
     const values = closer.bind(captures, operation.values);
     if (closer.after && !closer.after(values)) continue;
     if (operation.lateAt !== undefined && operation.isOverAt(time)) {
-      table.owner.type?.expire(operation, time);
+      operation.expire(time);
       continue;
     }
-    if (!closed) table.owner.matched('2');
+    if (!closed) table.actions.reporter.matched('2');
     closed = true;
-    operation.witness();
-    operation.run('action2', values);
-    operation.end('closed');
+    type.closing?.close(table.params, operation, values);
   }
   return closed;
 }

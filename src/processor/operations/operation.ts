@@ -1,69 +1,83 @@
-import { type Bytes, detach } from '../../base/text.js';
-import type { ListField, Trigger } from '../../rules/model.js';
-import type { Template, Values } from '../../rules/template.js';
+import { asBytes, type Bytes, bytes } from '../../base/text.js';
+import type { ActionList, Trigger } from '../../rules/model.js';
+import type { Pattern } from '../../rules/pattern.js';
+import type { Perl, PerlArgument } from '../../rules/perl.js';
+import type { Values } from '../../rules/template.js';
+import type { RuleActions } from '../actions/rule-actions.js';
 import type { EvidenceLine } from '../effect.js';
-import type { OperationChange } from '../host.js';
-import type { CompiledRule } from '../matching/compiled-rule.js';
-import type { Entity } from '../state/change-log.js';
+import type { EngineHost, OperationChange } from '../host.js';
+import type { CurrentEvent } from '../matching/current-event.js';
+import type { Provenance } from '../provenance.js';
+import type { OpenOperation, OperationRuleType, OperationSummary } from '../rule-types/rule-type.js';
+import type { EngineSettings } from '../settings.js';
+import type { ChangeLog, Entity } from '../state/change-log.js';
 import { Key, type SavedOperation, saveValues } from '../state/format.js';
-import { Timed } from '../time/timers.js';
+import type { Clock } from '../time/clock.js';
+import { Timed, type TimerQueue } from '../time/timers.js';
 
-export function detachValues(values: Values): Values {
-  return values.map((value) => value && detach(value));
+/** The parts of an engine that an operation uses. */
+export interface OperationScope {
+  readonly clock: Clock;
+  readonly event: CurrentEvent;
+  readonly provenance: Provenance;
+  readonly changes: ChangeLog;
+  /** The ends of all operations' windows. */
+  readonly windows: TimerQueue<Operation>;
+  readonly settings: Pick<EngineSettings, 'evidence' | 'maxStored'>;
+  readonly host: Pick<EngineHost, 'trace'>;
+  perl(): Perl;
 }
 
-/** One running correlation. It is plain data; its rule's OperationType says what it does. */
-export class Operation extends Timed implements Entity {
+/** What the operations of one rule have in common. */
+export interface OperationOwner {
+  readonly scope: OperationScope;
+  readonly type: OperationRuleType;
+  readonly params: unknown;
+  readonly actions: RuleActions;
+  /** The text that all of the rule's descriptions have at their start and end. */
+  readonly prefix: Bytes;
+  readonly suffix: Bytes;
+  remove(operation: Operation): void;
+}
+
+/** One running correlation: a rule and a `desc`, with a window. What else it holds and does is up to the rule's type. */
+export class Operation extends Timed implements Entity, OpenOperation<unknown> {
   dirty = false;
   saved = false;
   alive = true;
-  /** Where its window begins. */
   start = 0;
   /** If a late event placed its window: the clock's second when the last of its late events came. */
   lateAt: number | undefined = undefined;
-  /** It has run `action` on reaching its threshold. */
-  fired = false;
-  /** When each counted event came, oldest first. */
-  times: number[] | undefined = undefined;
-  /** EventGroup: the pattern that each matched, its token, and the count for each pattern. */
-  group: { kinds: number[]; tokens: Bytes[] | undefined; counts: number[] } | undefined = undefined;
   origin: string | undefined = undefined;
   evidence: EvidenceLine[] | undefined = undefined;
 
   constructor(
     serial: number,
-    readonly table: OperationTable,
-    /** Its description, less the text that all of the rule's have at their start and end. */
+    readonly owner: OperationOwner,
+    /** Its description, less the owner's prefix and suffix. */
     readonly key: Bytes,
     /** The pattern that started it, and that line's variables. */
     readonly trigger: number,
     readonly values: Values,
+    public state: unknown,
   ) {
     super(serial);
   }
 
   get desc(): Bytes {
-    return this.table.prefix + this.key + this.table.suffix;
+    return asBytes(this.owner.prefix + this.key + this.owner.suffix);
   }
 
   get stateKey(): string {
-    return `${Key.operation}${this.table.owner.rule.id}/${this.desc}`;
+    return `${Key.operation}${this.owner.actions.rule.id}/${this.desc}`;
   }
 
-  run(field: ListField, values = this.values): void {
-    const { owner } = this.table;
-    const list = (owner.rule.triggers[this.trigger] as Trigger).body.lists[field];
-    if (!list) return;
-    const outer = owner.core.evidence;
-    owner.core.evidence = this.evidence;
-    owner.run(list, values);
-    owner.core.evidence = outer;
-  }
-
-  /** The length of its present window. A window includes its last second, and one of 0 never ends. */
   get window(): number {
-    const { rule } = this.table.owner;
-    return this.fired && rule.window2 > 0 ? rule.window2 : rule.window;
+    return this.owner.type.window(this.owner.params, this.state);
+  }
+
+  summary(): OperationSummary {
+    return this.owner.type.state.summarize(this.owner.params, this.state);
   }
 
   /** Whether an event of that second shows that the window is over, whatever the timer says. */
@@ -71,26 +85,39 @@ export class Operation extends Timed implements Entity {
     return this.lateAt === undefined ? this.due <= time : this.window > 0 && this.start + this.window < time;
   }
 
-  /** Begins the window at `start`. More of a late window's events may be on their way, so its timer waits for them. */
-  place(start: number): void {
-    const { core } = this.table.owner;
-    const { window } = this;
-    this.start = start;
-    if (core.lag > 0) this.lateAt = core.now;
-    const from = Math.max(start, this.lateAt ?? start);
-    if (this.alive) core.windows.set(this, window > 0 ? from + window + 1 : Number.POSITIVE_INFINITY);
+  expire(now: number): void {
+    this.owner.type.expire(this.owner.params, this, now);
     this.touch();
   }
 
-  touch(): void {
-    if (this.alive) this.table.owner.core.changes.touch(this);
+  /** What `setwpos` does. */
+  setWindowPosition(start: number): void {
+    this.moveWindow(start);
+    this.owner.type.moved?.(this.owner.params, this);
   }
 
-  /** Keeps the current line for the records that this operation makes, if that is asked for. */
-  witness(): void {
-    const { core } = this.table.owner;
-    if (core.settings.evidence === 0) return;
-    this.evidence = [...(this.evidence ?? []), core.witness()].slice(-core.settings.evidence);
+  run(keyword: string, values = this.values): void {
+    const { actions, scope } = this.owner;
+    const list = (actions.rule.triggers[this.trigger] as Trigger).body.lists[keyword];
+    if (!list) return;
+    const outer = scope.provenance.evidence;
+    scope.provenance.evidence = this.evidence;
+    actions.run(list, values);
+    scope.provenance.evidence = outer;
+  }
+
+  runForEvent(list: ActionList, values: Values): void {
+    this.owner.actions.run(list, values);
+  }
+
+  /** More of a late window's events may be on their way, so its timer waits for them. */
+  moveWindow(start: number): void {
+    const { clock, windows } = this.owner.scope;
+    const { window } = this;
+    this.start = start;
+    if (clock.lag > 0) this.lateAt = clock.now;
+    const from = Math.max(start, this.lateAt ?? start);
+    if (this.alive) windows.set(this, window > 0 ? from + window + 1 : Number.POSITIVE_INFINITY);
     this.touch();
   }
 
@@ -98,33 +125,66 @@ export class Operation extends Timed implements Entity {
     if (!this.alive) return;
     this.touch();
     this.alive = false;
-    this.table.remove(this);
+    this.owner.remove(this);
     this.trace(change);
   }
 
+  keepEvidence(): void {
+    const { settings, provenance, event } = this.owner.scope;
+    if (settings.evidence === 0) return;
+    this.evidence = [...(this.evidence ?? []), provenance.evidenceOf(event.line)].slice(-settings.evidence);
+    this.touch();
+  }
+
   trace(change: OperationChange): void {
-    const { rule, core } = this.table.owner;
-    if (!core.host.trace) return;
-    const needed = (index: number) =>
-      this.fired && rule.window2 > 0 ? rule.thresh2 : (rule.triggers[index]?.thresh ?? 0);
-    const seen = this.group?.counts ?? (this.times ? [this.times.length] : []);
-    const counts = seen.map((count, index) => [count, needed(index)] as const);
-    core.host.trace({ kind: 'operation', rule: rule.id, desc: this.desc, change, counts });
+    const { scope, actions } = this.owner;
+    scope.host.trace?.({
+      kind: 'operation',
+      rule: actions.rule.id,
+      desc: this.desc,
+      change,
+      counts: this.summary().progress,
+    });
+  }
+
+  ignore(): 'ignored' {
+    this.trace('ignored');
+    return 'ignored';
+  }
+
+  hasRoom(held: number): boolean {
+    const { maxStored } = this.owner.scope.settings;
+    if (held < maxStored) return true;
+    const message = bytes`an event was not counted, as one window holds ${maxStored} (--max-stored)`;
+    this.owner.actions.reporter.overLimit('stored', message);
+    return false;
+  }
+
+  test(keyword: string, { matcher, negated }: Pattern, text: Bytes, args: PerlArgument[]): boolean {
+    const { scope, actions } = this.owner;
+    try {
+      const matched = matcher.code ? scope.perl().test(matcher.code, args) : matcher.match(text, scope.event) !== null;
+      return matched !== negated;
+    } catch (error) {
+      actions.reporter.survive(error, keyword);
+      return false;
+    }
+  }
+
+  touch(): void {
+    if (this.alive) this.owner.scope.changes.touch(this);
   }
 
   toSaved(): SavedOperation {
-    const { rule } = this.table.owner;
+    const { type, actions } = this.owner;
     return {
-      type: rule.type,
+      type: actions.rule.type,
       serial: this.serial,
       start: this.start,
       lateAt: this.lateAt,
-      values: saveValues(rule, this.values),
+      values: saveValues(actions.rule, this.values),
       trigger: this.trigger || undefined,
-      fired: this.fired || undefined,
-      times: this.times,
-      kinds: this.group?.kinds,
-      tokens: this.group?.tokens,
+      ...type.state.save(this.state),
       origin: this.origin,
       evidence: this.evidence,
     };
@@ -134,57 +194,5 @@ export class Operation extends Timed implements Entity {
     if (!this.alive && !this.saved) return;
     if (!all) this.saved = true;
     write(this.stateKey, this.alive ? JSON.stringify(this.toSaved()) : null);
-  }
-}
-
-/** The open operations of one rule. */
-export class OperationTable {
-  readonly byKey = new Map<Bytes, Operation>();
-  /** Pair: by the values that a closing line must hold. */
-  readonly byClosingKey = new Map<Bytes, Operation | Set<Operation>>();
-  /** Looking up only the part of a description that varies saves building and hashing the whole. */
-  readonly prefix: Bytes;
-  readonly suffix: Bytes;
-
-  constructor(public owner: CompiledRule) {
-    const { triggers, body } = owner.rule;
-    const uniform = triggers.every((trigger) => trigger.body === body);
-    const edge = (at: number) =>
-      uniform && body.desc.length > 1 && typeof body.desc.at(at) === 'string' ? (body.desc.at(at) as Bytes) : '';
-    this.prefix = edge(0);
-    this.suffix = edge(-1);
-  }
-
-  keyTemplate(desc: Template): Template {
-    return desc.slice(this.prefix ? 1 : 0, this.suffix ? -1 : undefined);
-  }
-
-  find(desc: Bytes): Operation | undefined {
-    const { prefix, suffix } = this;
-    if (desc.length < prefix.length + suffix.length || !desc.startsWith(prefix) || !desc.endsWith(suffix))
-      return undefined;
-    return this.byKey.get(desc.slice(prefix.length, desc.length - suffix.length));
-  }
-
-  add(operation: Operation): void {
-    this.byKey.set(operation.key, operation);
-    this.owner.core.operationCount++;
-    const closingKey = this.owner.rule.closer?.closing?.index?.keyOf(operation.values);
-    if (closingKey === undefined) return;
-    const others = this.byClosingKey.get(closingKey);
-    if (others instanceof Set) others.add(operation);
-    else this.byClosingKey.set(closingKey, others ? new Set([others, operation]) : operation);
-  }
-
-  remove(operation: Operation): void {
-    const { core, rule } = this.owner;
-    this.byKey.delete(operation.key);
-    core.operationCount--;
-    core.windows.cancel(operation);
-    const closingKey = rule.closer?.closing?.index?.keyOf(operation.values);
-    if (closingKey === undefined) return;
-    const others = this.byClosingKey.get(closingKey);
-    if (others instanceof Set && others.size > 1) others.delete(operation);
-    else this.byClosingKey.delete(closingKey);
   }
 }

@@ -1,9 +1,8 @@
 import type { Bytes } from '../../base/text.js';
 import type { Rule } from '../../rules/model.js';
-import { slotsIn } from '../../rules/template.js';
-import { fill } from '../actions/render.js';
+import { fill, slotsIn } from '../../rules/template.js';
 import type { Facts } from './facts.js';
-import type { Key, Keying } from './keys.js';
+import type { Key, Keying } from './keying.js';
 import type { Link } from './links.js';
 import { nameOf, spellName } from './names.js';
 

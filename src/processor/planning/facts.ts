@@ -1,4 +1,5 @@
 import type { Fragment } from '../../base/text.js';
+import { hasTrait, type Trait } from '../../rules/action-traits.js';
 import {
   type Action,
   type ActionList,
@@ -8,19 +9,18 @@ import {
   operandsOf,
   type Rule,
   type RuleSet,
+  rulesNamedBy,
 } from '../../rules/model.js';
 import { linesOf, type Shape } from '../../rules/regex/analysis.js';
 import { constantOf, type Template, withDescription } from '../../rules/template.js';
-import { rulesNamedBy } from '../actions/operations.js';
-import type { Footprint } from '../actions/type.js';
 import { THIS } from '../contexts/contexts.js';
-import { dialectOf } from '../language.js';
+import { dialectOf } from '../dialect.js';
 import { runsBeforePattern } from '../matching/candidates.js';
-import { OPERATION_TYPES } from '../rule-types/index.js';
+import { typeOf } from '../rule-types/index.js';
 import type { EngineSettings } from '../settings.js';
 import { canCoincide, type Name, nameOf } from './names.js';
 import type { Certainty } from './route.js';
-import { MAKERS, type VariableUse, variableUse } from './variables.js';
+import { type VariableUse, variableUse } from './variables.js';
 
 /** What one rule does with state, read from its text. */
 export interface Facts {
@@ -63,15 +63,15 @@ function actionsOf(rule: Rule): (readonly [Action, Template])[] {
 function makesThis(list: ActionList | undefined): boolean {
   return Boolean(
     list?.actions.some(({ name, subject, list: inner, otherwise }) =>
-      name === 'if' || name === 'while'
+      (inner ?? otherwise) && !hasTrait(name, 'uses-context')
         ? makesThis(inner) || makesThis(otherwise)
-        : MAKERS.has(name) && constantOf(subject) === THIS,
+        : hasTrait(name, 'creates-context') && constantOf(subject) === THIS,
     ),
   );
 }
 
 function descsOf(rule: Rule): Name[] {
-  const bodies = new Set(OPERATION_TYPES[rule.type] ? rule.triggers.map(({ body }) => body) : []);
+  const bodies = new Set(typeOf(rule).kind === 'operation' ? rule.triggers.map(({ body }) => body) : []);
   return [...bodies].map(({ desc }) => nameOf(rule, desc));
 }
 
@@ -81,7 +81,9 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
   const descs = new Map(ruleSet.rules.map((rule) => [rule, descsOf(rule)]));
   const made = ruleSet.rules.flatMap((rule) =>
     actionsOf(rule).flatMap(([{ name, subject, text }, desc]) =>
-      MAKERS.has(name) || name === 'alias' ? [nameOf(rule, name === 'alias' ? text : subject, desc)] : [],
+      hasTrait(name, 'creates-context', 'adds-alias')
+        ? [nameOf(rule, hasTrait(name, 'adds-alias') ? text : subject, desc)]
+        : [],
     ),
   );
   const thisIsMade = ruleSet.rules.some(({ triggers, body }) =>
@@ -93,7 +95,7 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
   const rewritesIn = (list: ActionList | undefined): boolean =>
     Boolean(
       list?.actions.some(
-        (action) => action.name === 'rewrite' || rewritesIn(action.list) || rewritesIn(action.otherwise),
+        (action) => hasTrait(action.name, 'rewrites-event') || rewritesIn(action.list) || rewritesIn(action.otherwise),
       ),
     );
   const storedListsRewrite = allActions.some(({ subject, list }) => subject.length > 0 && rewritesIn(list));
@@ -113,21 +115,22 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
 
   return ruleSet.rules.map((rule): Facts => {
     const actions = actionsOf(rule);
-    const having = (...footprints: Footprint[]) =>
-      actions.filter(([{ name }]) => footprints.some((footprint) => actionTypes.get(name)?.footprint === footprint));
+    const having = (trait: Trait) => actions.filter(([{ name }]) => hasTrait(name, trait));
     const conditions = conditionsOf(rule);
-    const operands = [...conditions, rule.calendar].flatMap((condition) => operandsOf(condition?.context));
+    const operands = rule.contexts.flatMap(({ context }) => operandsOf(context));
     const contextsIn = (found: Expression[]) =>
       found.flatMap((operand) => (operand.kind === 'context' ? [nameOf(rule, operand.name)] : []));
     const tested = contextsIn(operands);
-    const touching = having('reads-context', 'writes-context');
+    const touching = having('uses-context');
     // The internal context of a `cevent` ends an ordinary one of the same name.
-    const named = [...touching, ...actions.filter(([{ name }]) => name === 'cevent')].flatMap(
-      ([{ name, subject, text }, desc]) =>
-        (name === 'alias' ? [subject, text] : [subject]).map((template) => nameOf(rule, template, desc)),
+    const named = [
+      ...touching,
+      ...having('raises-event').filter(([{ name }]) => hasTrait(name, 'names-internal-context')),
+    ].flatMap(([{ name, subject, text }, desc]) =>
+      (hasTrait(name, 'adds-alias') ? [subject, text] : [subject]).map((template) => nameOf(rule, template, desc)),
     );
-    const patterns = [...conditions.map(({ pattern }) => pattern), ...(rule.groupPattern ? [rule.groupPattern] : [])];
-    const impureActions = having('perl').filter(([{ name, call, text }, desc]) =>
+    const patterns = rule.patterns.map(({ pattern }) => pattern);
+    const impureActions = having('runs-perl').filter(([{ name, call, text }, desc]) =>
       call ? !call.code.pure : name === 'call' || !isPureCode(withDescription(text, desc)),
     );
     const shares = [
@@ -148,32 +151,32 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
     }
 
     const certainty = conditions.map(certaintyOf);
-    const rewrites = having('rewrites').flatMap(([{ text }, desc]) => shapesOf(text, desc));
+    const rewrites = having('rewrites-event').flatMap(([{ text }, desc]) => shapesOf(text, desc));
     const cachesByState = conditions.some(({ varmap, contextFirst }, index) => {
-      const afterDoubt = certainty.slice(0, index).some((earlier) => earlier !== 'certain');
-      const inDoubt =
+      const afterUncertain = certainty.slice(0, index).some((earlier) => earlier !== 'certain');
+      const isUncertain =
         certainty[index] === 'opaque' ||
         (certainty[index] === 'guarded' && contextFirst) ||
         index >= rule.triggers.length;
-      return varmap?.entry !== undefined && (afterDoubt || inDoubt);
+      return varmap?.entry !== undefined && (afterUncertain || isUncertain);
     });
     const calls = [
       ...rule.actions.map(({ call }) => call),
       ...operands.map((operand) => (operand.kind === 'call' ? operand.call : undefined)),
     ];
-    const expiresOthers = rule.actions.some(({ name }) => name === 'obsolete' || name === 'setltime');
+    const expiresOthers = having('expires-context').length > 0;
     return {
       rule,
       descs: descs.get(rule) ?? [],
       contexts: [...tested, ...named].filter(isState),
       tested: tested.filter(isState),
       unmade: [...tested, ...named].filter((name) => !isState(name)),
-      reaches: having('operations').flatMap(([action, desc]) => {
+      reaches: having('uses-operation').flatMap(([action, desc]) => {
         const given = nameOf(rule, action.text, desc);
         const targets = rulesNamedBy(action, rule, ruleSet).flatMap((target) => descs.get(target) ?? []);
         return targets.filter((target) => canCoincide(given, target)).map((target) => [given, target] as const);
       }),
-      variables: variableUse(rule, actionTypes, trustPerl),
+      variables: variableUse(rule, trustPerl),
       shares: [...new Set(shares)],
       events: [
         ...having('raises-event').flatMap(([{ text }, desc]) => shapesOf(text, desc)),
@@ -181,7 +184,7 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
       ],
       rewrites,
       waits:
-        rule.script !== undefined ||
+        rule.traits.programKeyword !== undefined ||
         having('spawns').length > 0 ||
         having('raises-event').some(([{ number }]) => !/^0*$/.test(constantOf(number) ?? '?')),
       certainty,
@@ -192,7 +195,7 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
         (expiresOthers && storedListsRewrite),
       readsEvent:
         touching.length > 0 ||
-        rule.script !== undefined ||
+        rule.traits.programKeyword !== undefined ||
         having('reads-cache').length > 0 ||
         calls.some((call) => call?.byEntry),
     };

@@ -1,35 +1,13 @@
-import type { Bytes } from '../../base/text.js';
 import type { Rule } from '../../rules/model.js';
-import { slotsIn, spell, type Template, type Values } from '../../rules/template.js';
-import { fill } from '../actions/render.js';
+import { fill, slotsIn, spell, type Template, type Values } from '../../rules/template.js';
 import { byDeclaration, whyUndeclared } from './declared.js';
 import type { Facts } from './facts.js';
+import type { Key, Keying, Obstacle } from './keying.js';
 import type { Link } from './links.js';
 import { haveSameText, isDetermined, type Name, spellName, widened } from './names.js';
 import { byEdge, isDelimited } from './open-ends.js';
 import { captureAlike } from './overlap.js';
 import { Sets } from './sets.js';
-
-/** How one rule of a keyed group finds its key. */
-export interface Key {
-  readonly spelt: Bytes;
-  readonly slots: readonly number[];
-  /** Taken on the rule's word, so a context's name may not tell it. */
-  readonly declared?: boolean;
-  of(trigger: number, values: Values): Bytes;
-}
-
-/** Why a group has no key: what `rule` does, and what would free it. */
-export interface Obstacle {
-  readonly rule: Rule;
-  readonly why: Bytes;
-  readonly cure: Bytes;
-  /** The rule would have a key on its own. */
-  readonly onlyTogether?: boolean;
-}
-
-export type Keying =
-  { readonly keys: ReadonlyMap<Rule, Key>; readonly reason: string } | { readonly obstacles: readonly Obstacle[] };
 
 const DECLARE = "declare a key with 'rem=key: $1' on each of them";
 

@@ -2,6 +2,7 @@ import type { Bytes } from '../../base/text.js';
 import { type Condition, conditionsOf, END_MATCH, type Rule, type RuleSet } from '../../rules/model.js';
 import type { Shape } from '../../rules/regex/analysis.js';
 import { constantOf } from '../../rules/template.js';
+import { typeOf } from '../rule-types/index.js';
 import type { Facts } from './facts.js';
 import { canCoincide, haveSameText, type Name } from './names.js';
 import { Overlaps } from './overlap.js';
@@ -96,15 +97,15 @@ function sharingLinks(all: readonly Facts[], globals: Map<string, Rule>): Link[]
     chain(users, (other) => `it shares ${state} with ${other}`, 'use only code that keeps no state', false);
   }
   const withContexts = all.filter(({ contexts }) => contexts.length > 0);
-  const scripts = all.filter(({ rule }) => rule.script);
+  const scripts = all.filter(({ rule }) => rule.traits.programKeyword);
   if (withContexts.length > 0 && scripts.length > 0) {
     const users = [...scripts, ...withContexts];
     chain(users, (other) => `a script is given the names of all contexts, which ties it to ${other}`, DECLARE, true);
   }
-  for (const facts of all.filter(({ rule }) => rule.calendar)) {
+  for (const facts of all.filter(({ rule }) => typeOf(rule).kind === 'scheduled')) {
     chain(
       [facts],
-      () => 'a Calendar rule acts once for the whole application',
+      () => `a ${facts.rule.type} rule acts once for the whole application`,
       'nothing; it costs next to nothing',
       false,
     );
@@ -191,12 +192,13 @@ class Flow {
   /** The rules that a line may reach, or not, by this rule's state. */
   private followers({ rule, certainty, steers }: Facts): [Rule, [Condition, Condition]][] {
     const conditions = conditionsOf(rule);
-    const doubtful = conditions.filter((_, index) => steers || certainty[index] !== 'certain');
-    const decides = steers || rule.sets.length > 0 || conditions.some(({ next }) => next !== rule.number + 1);
-    if (doubtful.length === 0 || !decides) return [];
+    const uncertain = conditions.filter((_, index) => steers || certainty[index] !== 'certain');
+    const decides =
+      steers || rule.traits.jumpTargets.length > 0 || conditions.some(({ next }) => next !== rule.number + 1);
+    if (uncertain.length === 0 || !decides) return [];
     const overlapping = (rules: Iterable<Rule>) =>
       [...rules].flatMap((to) =>
-        doubtful.flatMap((own) => {
+        uncertain.flatMap((own) => {
           const opaque = certainty[conditions.indexOf(own)] === 'opaque';
           const met = conditionsOf(to).filter(
             (other) =>
@@ -209,7 +211,9 @@ class Flow {
     const file = this.ruleSet.files.find(({ name }) => name === rule.fileName);
     const near = overlapping(this.withTargets(file?.rules.slice(rule.number) ?? []));
     const leavesFile =
-      steers || (rule.sets.length > 0 && this.escaping.has(rule)) || conditions.some(({ next }) => next === END_MATCH);
+      steers ||
+      (rule.traits.jumpTargets.length > 0 && this.escaping.has(rule)) ||
+      conditions.some(({ next }) => next === END_MATCH);
     if (!leavesFile && !near.some(([to]) => this.escaping.has(to))) return near;
     const { rules } = this.ruleSet;
     return overlapping(file?.sets.length ? rules : this.withTargets(rules.slice(rules.indexOf(rule))));
@@ -218,8 +222,8 @@ class Flow {
   /** The rules, and all that their Jumps can lead to. */
   private withTargets(rules: readonly Rule[]): Set<Rule> {
     const reached = new Set(rules);
-    for (const { sets } of reached) {
-      const names = sets.map(constantOf);
+    for (const { traits } of reached) {
+      const names = traits.jumpTargets.map(constantOf);
       for (const file of names.length > 0 ? this.ruleSet.files : []) {
         if (file.sets.some((name) => names.includes(name) || names.includes(undefined)))
           for (const rule of file.rules) reached.add(rule);

@@ -1,6 +1,6 @@
 import { groupOf } from '../../rules/condition.js';
 import type { Rule } from '../../rules/model.js';
-import type { Key, Keying } from './keys.js';
+import type { Key, Keying } from './keying.js';
 
 function isOpen({ closer }: Rule, slot: number, direction: 1 | -1): boolean {
   return closer?.closing?.index?.isOpen(slot, direction) ?? true;

@@ -1,11 +1,12 @@
 import { fingerprint } from '../../base/hash.js';
 import { type Bytes, fromBytes } from '../../base/text.js';
 import { conditionsOf, type Rule, type RuleSet } from '../../rules/model.js';
-import { completeSettings } from '../language.js';
 import type { RulePlan } from '../routing/routed-event.js';
 import type { EngineSettings } from '../settings.js';
+import { completeSettings } from '../settings.js';
 import { type Facts, gatherFacts, PERL_GLOBALS } from './facts.js';
-import { closingSlots, findKey, type Key, type Keying, type Obstacle } from './keys.js';
+import type { Key, Keying, Obstacle } from './keying.js';
+import { closingSlots, findKey } from './keys.js';
 import { findInteractions, type Link } from './links.js';
 import { readingsOf } from './names.js';
 import { filledSlots } from './open-ends.js';

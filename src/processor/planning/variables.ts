@@ -1,7 +1,8 @@
+import { hasTrait } from '../../rules/action-traits.js';
 import type { Action, ActionList, Expression, Rule } from '../../rules/model.js';
 import { constantOf, type Template, withDescription } from '../../rules/template.js';
-import type { ActionType } from '../actions/type.js';
 import { THIS } from '../contexts/contexts.js';
+import { firstWindowOf } from '../rule-types/index.js';
 import { isBuiltInVariable } from '../time/clock-variables.js';
 
 /** What a rule does with action list variables. */
@@ -13,9 +14,7 @@ export interface VariableUse {
   readonly trusts: ReadonlySet<string>;
 }
 
-/** The actions that make the context which they name. */
-export const MAKERS = new Set(['create', 'add', 'fill', 'prepend']);
-const REMOVERS = new Set(['delete', 'obsolete', 'unalias', 'setltime']);
+const removesContext = (action: string) => hasTrait(action, 'deletes-context', 'expires-context');
 
 function templatesOf(action: Action): Template[] {
   return [action.subject, action.text, action.number, ...action.words, ...(action.call?.parameters ?? [])];
@@ -48,7 +47,7 @@ function required(expression: Expression | undefined): Template[] {
 /** What is certain at a point of a list: `%name` for a variable that it has set, and the name of a context that exists. */
 type Known = Set<string>;
 
-export function variableUse(rule: Rule, types: ReadonlyMap<string, ActionType>, trustPerl: boolean): VariableUse {
+export function variableUse(rule: Rule, trustPerl: boolean): VariableUse {
   const use = { writes: new Set<string>(), inherits: new Set<string>(), trusts: new Set<string>() };
   const nested = new Set(rule.actions.flatMap(({ list, otherwise }) => [list, otherwise]));
 
@@ -61,7 +60,7 @@ export function variableUse(rule: Rule, types: ReadonlyMap<string, ActionType>, 
         : '';
       const removes = (inner: ActionList | undefined): boolean =>
         Boolean(
-          inner?.actions.some(({ name, list: a, otherwise: b }) => REMOVERS.has(name) || removes(a) || removes(b)),
+          inner?.actions.some(({ name, list: a, otherwise: b }) => removesContext(name) || removes(a) || removes(b)),
         );
       const forgetContexts = () => {
         for (const item of known) if (!item.startsWith('%')) known.delete(item);
@@ -74,12 +73,12 @@ export function variableUse(rule: Rule, types: ReadonlyMap<string, ActionType>, 
         if (removes(action.list)) forgetContexts();
         follow(action.list, new Set(known));
       } else if (action.list) follow(action.list, new Set([JSON.stringify([THIS]), context]));
-      if (REMOVERS.has(action.name)) forgetContexts();
-      if (MAKERS.has(action.name) && /^\d*$/.test(constantOf(action.number) ?? '?')) known.add(context);
+      if (removesContext(action.name)) forgetContexts();
+      if (hasTrait(action.name, 'creates-context') && /^\d*$/.test(constantOf(action.number) ?? '?'))
+        known.add(context);
       if (action.result === undefined) continue;
-      const { maySkipResult, footprint } = types.get(action.name) ?? {};
       use.writes.add(action.result);
-      if (footprint === 'perl' && !known.has(`%${action.result}`)) {
+      if (hasTrait(action.name, 'runs-perl') && !known.has(`%${action.result}`)) {
         if (!trustPerl) continue;
         use.trusts.add(action.result);
       }
@@ -87,9 +86,11 @@ export function variableUse(rule: Rule, types: ReadonlyMap<string, ActionType>, 
         action.offset?.relative &&
         action.offset.value === 0 &&
         JSON.stringify(withDescription(action.text, list?.desc ?? [])) === JSON.stringify(list?.operation);
+      // A number may turn out to be faulty, and the action is then skipped.
       const found =
-        (context !== '' && known.has(context) && action.name !== 'trim') || (ownOperation && known.has('operation'));
-      if (!maySkipResult || found) known.add(`%${action.result}`);
+        (context !== '' && known.has(context) && action.number.length === 0) ||
+        (ownOperation && known.has('operation'));
+      if (!hasTrait(action.name, 'may-skip-result') || found) known.add(`%${action.result}`);
     }
     return known;
   }
@@ -97,11 +98,9 @@ export function variableUse(rule: Rule, types: ReadonlyMap<string, ActionType>, 
   for (const list of rule.lists) {
     if (nested.has(list)) continue;
     const [trigger] = rule.triggers;
-    const atOnce =
-      list === rule.body.lists.action &&
-      (rule.type === 'Single' || rule.type === 'SingleWithSuppress' || rule.type === 'Pair');
+    const atOnce = list === rule.body.lists.action && rule.traits.actsAtOnce;
     const known = new Set((atOnce ? required(trigger?.context) : []).map((name) => JSON.stringify(name)));
-    if (rule.window > 0 && !rule.actions.some(({ name }) => name === 'reset' || name === 'setwpos'))
+    if (firstWindowOf(rule) > 0 && !rule.actions.some(({ name }) => hasTrait(name, 'changes-operation')))
       known.add('operation');
     follow(list, known);
   }

@@ -1,18 +1,19 @@
 import type { Bytes } from '../../base/text.js';
-import type { NamedValues } from '../../events/event.js';
-import type { Core } from '../engine-state.js';
+import type { EngineState } from '../engine-state.js';
+import { loadFields, saveFields } from '../state/format.js';
 import type { EventDetails } from './routed-event.js';
 
-type Pairs = readonly (readonly [string, Bytes | null])[];
-
-const toPairs = (values: NamedValues): Pairs => [...values].map(([name, value]) => [name, value ?? null]);
-const fromPairs = (pairs: Pairs): NamedValues => new Map(pairs.map(([name, value]) => [name, value ?? undefined]));
+type DetailScope = Pick<EngineState, 'event' | 'synthetic' | 'provenance'>;
 
 /** What another engine needs to take up the current event. Undefined if the line says it all. */
-export function pack({ event, synthetic }: Core, withSource: boolean, extra?: EventDetails): EventDetails | undefined {
+export function pack(
+  { event, synthetic, provenance }: DetailScope,
+  withSource: boolean,
+  extra?: EventDetails,
+): EventDetails | undefined {
   const { context, fields, cache } = event;
   const source = withSource ? event.source : undefined;
-  const { generation, lineage } = synthetic;
+  const { generation } = synthetic;
   if (
     !extra &&
     source === undefined &&
@@ -27,16 +28,16 @@ export function pack({ event, synthetic }: Core, withSource: boolean, extra?: Ev
     source,
     context,
     earlier: event.size > 1 ? event.buffer.lines.slice(0, -1) : undefined,
-    fields: fields && toPairs(fields),
-    cache: cache && [...cache].map(([entry, values]) => [entry, toPairs(values)]),
+    fields: saveFields(fields),
+    cache: cache && [...cache].map(([entry, values]) => [entry, saveFields(values)]),
     generation: generation || undefined,
-    lineage,
+    lineage: provenance.lineage,
     ...extra,
   };
 }
 
-export function unpack({ event }: Core, line: Bytes, details: EventDetails | undefined): void {
+export function unpack({ event }: DetailScope, line: Bytes, details: EventDetails | undefined): void {
   event.resume(line, details?.source, details?.context, details?.earlier);
-  event.fields = details?.fields && fromPairs(details.fields);
-  event.cache = details?.cache && new Map(details.cache.map(([entry, pairs]) => [entry, fromPairs(pairs)]));
+  event.fields = loadFields(details?.fields);
+  event.cache = details?.cache && new Map(details.cache.map(([entry, pairs]) => [entry, loadFields(pairs)]));
 }

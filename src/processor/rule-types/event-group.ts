@@ -1,77 +1,153 @@
-import { type Bytes, detach } from '../../base/text.js';
-import type { Trigger } from '../../rules/model.js';
-import type { Values } from '../../rules/template.js';
-import { fill } from '../actions/render.js';
-import type { Operation } from '../operations/operation.js';
-import { forgetBefore, hasRoom, isScattered, note, type Range, slide, windowsAround } from './counting.js';
-import { ignore, type OperationType } from './type.js';
+import { type Bytes, bytes, detach, joinBytes } from '../../base/text.js';
+import { RuleFault } from '../../rules/diagnostic.js';
+import type { ActionList } from '../../rules/model.js';
+import type { Pattern } from '../../rules/pattern.js';
+import { wholeNumber, yesOrNo } from '../../rules/rule-fields.js';
+import { PATTERN_KEYWORDS, type RuleReader } from '../../rules/rule-syntax.js';
+import { fill, type Template, type Values } from '../../rules/template.js';
+import {
+  type Counted,
+  forgetBefore,
+  isScattered,
+  lastSlide,
+  note,
+  type Range,
+  slide,
+  windowsAround,
+} from './counting.js';
+import type { OpenOperation, OperationRuleType, StateType } from './rule-type.js';
 
-const isCounting = (operation: Operation): boolean => !operation.fired || operation.table.owner.rule.multact;
-
-function matchesGroupPattern({ table }: Operation, tokens: Bytes[], times: number[]): boolean {
-  const { owner } = table;
-  const pattern = owner.rule.groupPattern;
-  if (!pattern) return true;
-  const text = tokens.join(' ');
-  const { code } = pattern.matcher;
-  try {
-    const matched = code
-      ? owner.core.perl().test(code, [text, tokens, times])
-      : pattern.matcher.match(text, owner.core.event) !== null;
-    return matched !== pattern.negated;
-  } catch (error) {
-    owner.survive(error, 'egpattern');
-    return false;
-  }
+/** The fields that go with one of the rule's patterns. */
+interface Kind {
+  readonly thresh: number;
+  readonly count: ActionList | undefined;
+  readonly token: Template;
 }
 
-function count(operation: Operation, now: number, kind: number, values: Values): boolean {
-  if (!hasRoom(operation)) return false;
-  const { triggers, groupPattern } = operation.table.owner.rule;
-  operation.group ??= { kinds: [], tokens: groupPattern && [], counts: triggers.map(() => 0) };
-  const { kinds, tokens, counts } = operation.group;
-  const at = note(operation, now);
-  kinds.splice(at, 0, kind);
-  tokens?.splice(at, 0, detach(fill((triggers[kind] as Trigger).token, values)));
-  counts[kind] = (counts[kind] ?? 0) + 1;
+interface EventGroup {
+  readonly kinds: readonly Kind[];
+  readonly window: number;
+  readonly multact: boolean;
+  /** `egpattern`, which the events' tokens must match. */
+  readonly order: Pattern | undefined;
+}
+
+interface State extends Counted {
+  /** Once it has fired, it counts on only under `multact`. */
+  phase: 'counting' | 'fired';
+  /** For each event: the pattern that it matched, and its token if the rule has an `egpattern`. */
+  kinds: number[];
+  tokens: Bytes[] | undefined;
+  /** For each pattern: its number of events. */
+  counts: number[];
+}
+
+interface Saved {
+  readonly fired?: boolean;
+  readonly times?: number[];
+  readonly kinds?: number[];
+  readonly tokens?: Bytes[];
+}
+
+type List = 'action' | 'init' | 'end' | 'slide';
+type Operation = OpenOperation<State, List>;
+
+const KIND_KEYWORDS = `${PATTERN_KEYWORDS} count? thresh? egtoken?`;
+
+function readOrder(reader: RuleReader): Pattern | undefined {
+  const { fields } = reader;
+  if (![...fields.all.keys()].some((keyword) => /^eg(?:ptype|pattern|token)/.test(keyword))) return undefined;
+  fields.required('egptype', (value) => {
+    if (/^n?(?:substr|regexp|perlfunc)$/i.test(value)) return;
+    throw new RuleFault('unknown-pattern-type', bytes`egptype is SubStr, RegExp or PerlFunc, or one of them after N`);
+  });
+  return reader.pattern('egptype', 'egpattern');
+}
+
+function read(reader: RuleReader): EventGroup {
+  const { fields } = reader;
+  return {
+    kinds: reader.eachPattern(({ index, suffix, actions, text }) => ({
+      thresh: fields.optional(`thresh${suffix}`, wholeNumber(1)) ?? 1,
+      count: actions('count'),
+      token: text('egtoken') ?? [bytes`${index + 1}`],
+    })),
+    window: fields.required('window', wholeNumber(1)),
+    multact: fields.optional('multact', yesOrNo) ?? false,
+    order: readOrder(reader),
+  };
+}
+
+function withNoEvents(rule: EventGroup, phase: State['phase']): State {
+  return { phase, times: [], kinds: [], tokens: rule.order && [], counts: rule.kinds.map(() => 0) };
+}
+
+const state: StateType<EventGroup, State, Saved> = {
+  initial: (rule) => withNoEvents(rule, 'counting'),
+  save: ({ phase, times, kinds, tokens }) => ({
+    fired: phase === 'fired' || undefined,
+    ...(times.length > 0 && { times, kinds, tokens }),
+  }),
+  load(rule, { fired, times = [], kinds, tokens }) {
+    const phase = fired ? 'fired' : 'counting';
+    if (!kinds) return withNoEvents(rule, phase);
+    if (kinds.some((kind) => kind >= rule.kinds.length) || Boolean(tokens) !== Boolean(rule.order)) return undefined;
+    const counts = rule.kinds.map((_, index) => kinds.filter((kind) => kind === index).length);
+    return { phase, times, kinds, tokens, counts };
+  },
+  summarize: ({ kinds }, { phase, times, counts }) => ({
+    fired: phase === 'fired',
+    count: times.length || kinds.reduce((sum, { thresh }) => sum + thresh, 0),
+    progress: kinds.map(({ thresh }, kind) => [counts[kind] ?? 0, thresh]),
+  }),
+};
+
+const isCounting = (rule: EventGroup, { state }: Operation) => state.phase === 'counting' || rule.multact;
+
+function count(rule: EventGroup, operation: Operation, now: number, kind: number, values: Values): boolean {
+  const { state } = operation;
+  if (!operation.hasRoom(state.times.length)) return false;
+  const at = note(state, now);
+  operation.keepEvidence();
+  state.kinds.splice(at, 0, kind);
+  state.tokens?.splice(at, 0, detach(fill((rule.kinds[kind] as Kind).token, values)));
+  state.counts[kind] = (state.counts[kind] ?? 0) + 1;
   operation.trace('counted');
   return true;
 }
 
-function forget(operation: Operation, time: number): void {
-  const gone = forgetBefore(operation, time);
-  if (!operation.group) return;
-  const { kinds, tokens, counts } = operation.group;
-  for (const kind of kinds.splice(0, gone)) counts[kind] = (counts[kind] ?? 0) - 1;
-  tokens?.splice(0, gone);
+function forget(state: State, before: number): void {
+  const gone = forgetBefore(state, before);
+  for (const kind of state.kinds.splice(0, gone)) state.counts[kind] = (state.counts[kind] ?? 0) - 1;
+  state.tokens?.splice(0, gone);
 }
 
 /** Whether every kind of event has reached its threshold, among all that were counted or within a range of them. */
-function isComplete(operation: Operation, range?: Range): boolean {
-  const { triggers } = operation.table.owner.rule;
-  const { group, times = [] } = operation;
+function isComplete(rule: EventGroup, operation: Operation, range?: Range): boolean {
+  const { state } = operation;
   const within = <Item>(items: Item[]) => (range ? items.slice(...range) : items);
-  const kinds = within(group?.kinds ?? []);
-  const seen = (kind: number) => (range ? kinds.filter((each) => each === kind).length : (group?.counts[kind] ?? 0));
-  if (triggers.some(({ thresh }, kind) => seen(kind) < thresh)) return false;
-  return matchesGroupPattern(operation, within(group?.tokens ?? []), within(times));
+  const kinds = within(state.kinds);
+  const seen = (kind: number) => (range ? kinds.filter((each) => each === kind).length : (state.counts[kind] ?? 0));
+  if (rule.kinds.some(({ thresh }, kind) => seen(kind) < thresh)) return false;
+  if (!rule.order) return true;
+  const tokens = within(state.tokens ?? []);
+  const text = joinBytes(tokens, ' ');
+  return operation.test('egpattern', rule.order, text, [text, tokens, within(state.times)]);
 }
 
-function check(operation: Operation, now: number, kind: number, values: Values, counted: boolean): void {
-  const { owner } = operation.table;
-  const { triggers } = owner.rule;
-  const list = triggers[kind]?.count;
-  if (list && operation.alive) owner.run(list, values);
-  if (!counted || !operation.alive) return;
-  const complete = isScattered(operation)
-    ? windowsAround(operation, now).some((range) => isComplete(operation, range))
-    : isComplete(operation);
+function runCountList(rule: EventGroup, operation: Operation, kind: number, values: Values): void {
+  const list = rule.kinds[kind]?.count;
+  if (list && operation.alive) operation.runForEvent(list, values);
+}
+
+function fireIfComplete(rule: EventGroup, operation: Operation, now: number): void {
+  if (!operation.alive) return;
+  const complete = isScattered(operation.state, rule.window)
+    ? windowsAround(operation.state, rule.window, now).some((range) => isComplete(rule, operation, range))
+    : isComplete(rule, operation);
   if (!complete) return;
-  operation.fired = true;
-  if (!isCounting(operation)) {
-    operation.times = undefined;
-    operation.group = undefined;
-  }
+  if (rule.multact) operation.state.phase = 'fired';
+  else operation.state = withNoEvents(rule, 'fired');
   operation.run('action');
 }
 
@@ -86,23 +162,36 @@ function finish(operation: Operation): void {
 }
 
 /** Counts several kinds of event in a sliding window, and acts when every kind has reached its threshold. */
-export const eventGroup: OperationType = {
-  start(operation, now, kind, values) {
-    const counted = count(operation, now, kind, values);
+export const eventGroup: OperationRuleType<EventGroup, State, List, Saved> = {
+  kind: 'operation',
+  patterns: 'numbered',
+  keywords: `${KIND_KEYWORDS} desc action init? end? slide? multact? egptype? egpattern? window`,
+  numberedKeywords: KIND_KEYWORDS,
+  lists: ['action', 'init', 'end', 'slide'],
+  read,
+  state,
+  window: (rule) => rule.window,
+  start(rule, operation, now, kind, values) {
+    const counted = count(rule, operation, now, kind, values);
     operation.run('init');
-    check(operation, now, kind, values, counted);
+    runCountList(rule, operation, kind, values);
+    if (counted) fireIfComplete(rule, operation, now);
   },
-  repeat(operation, now, kind, values) {
-    if (!isCounting(operation)) ignore(operation);
-    check(operation, now, kind, values, isCounting(operation) && count(operation, now, kind, values));
+  repeat(rule, operation, now, kind, values) {
+    const ignored = isCounting(rule, operation) ? undefined : operation.ignore();
+    const counted = !ignored && count(rule, operation, now, kind, values);
+    runCountList(rule, operation, kind, values);
+    if (counted) fireIfComplete(rule, operation, now);
+    return ignored;
   },
-  expire(operation, now) {
-    forget(operation, now - operation.table.owner.rule.window);
-    if (slide(operation)) operation.run('slide');
+  expire(rule, operation, now) {
+    forget(operation.state, now - rule.window);
+    if (slide(operation, operation.state)) operation.run('slide');
     else finish(operation);
   },
-  moved(operation) {
-    forget(operation, operation.start);
-    if (isCounting(operation) && !operation.times?.length) finish(operation);
+  moved(rule, operation) {
+    forget(operation.state, operation.start);
+    if (isCounting(rule, operation) && operation.state.times.length === 0) finish(operation);
   },
+  slidesUntil: (rule, state) => lastSlide(state, rule.window),
 };

@@ -1,6 +1,6 @@
 /** A piece of state that is saved on its own. */
 export interface Entity {
-  /** Whether it is in the journal's list. */
+  /** Whether it is in the change log. */
   dirty: boolean;
   /** Writes its keys: JSON for each that exists, null for each that is gone. With `all`, unchanged ones too. */
   save(write: (key: string, value: string | null) => void, all: boolean): void;

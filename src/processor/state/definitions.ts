@@ -12,13 +12,13 @@ export class Definitions implements Entity {
   private readonly rules = new Set<Rule>();
   private unsaved: Rule[] = [];
 
-  constructor(private readonly journal: ChangeLog) {}
+  constructor(private readonly changes: ChangeLog) {}
 
   keep(rule: Rule): void {
     if (this.rules.has(rule)) return;
     this.rules.add(rule);
-    if (this.journal.durable) this.unsaved.push(rule);
-    this.journal.touch(this);
+    if (this.changes.durable) this.unsaved.push(rule);
+    this.changes.touch(this);
   }
 
   save(write: (key: string, value: string | null) => void, all: boolean): void {

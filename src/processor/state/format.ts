@@ -1,4 +1,5 @@
 import type { Bytes, Fragment } from '../../base/text.js';
+import type { NamedValues } from '../../events/event.js';
 import type { Block } from '../../rules/blocks.js';
 import type { Rule } from '../../rules/model.js';
 import { type Slot, spell, type Values } from '../../rules/template.js';
@@ -31,6 +32,8 @@ export const Key = {
 /** Match variables by their spelling, so that they survive a change in the order of a rule's slots. */
 export type SavedValues = Readonly<Record<string, Bytes | null>>;
 
+export type SavedFields = readonly (readonly [name: string, value: Bytes | null])[];
+
 export interface SavedClock {
   readonly format: number;
   readonly now?: number;
@@ -38,6 +41,7 @@ export interface SavedClock {
   readonly serial: number;
 }
 
+/** The keys that all operations have. Beside them stand those that the rule's type saves. */
 export interface SavedOperation {
   readonly type: string;
   readonly serial: number;
@@ -45,10 +49,6 @@ export interface SavedOperation {
   readonly lateAt?: number;
   readonly values: SavedValues;
   readonly trigger?: number;
-  readonly fired?: boolean;
-  readonly times?: number[];
-  readonly kinds?: number[];
-  readonly tokens?: Bytes[];
   readonly origin?: string;
   readonly evidence?: EvidenceLine[];
 }
@@ -83,6 +83,7 @@ export interface SavedVariable {
 export interface SavedDelayed {
   readonly due: number;
   readonly line: Bytes;
+  readonly fields?: SavedFields | undefined;
   readonly context?: Bytes;
   readonly rule: string;
   readonly operation: Bytes;
@@ -135,6 +136,18 @@ export function saveValues(rule: Rule, values: Values): SavedValues {
 
 export function loadValues(rule: Rule, saved: SavedValues): Values {
   return slotNames(rule).map((name) => saved[name] ?? undefined);
+}
+
+export function saveFields(fields: NamedValues): SavedFields;
+export function saveFields(fields: NamedValues | undefined): SavedFields | undefined;
+export function saveFields(fields: NamedValues | undefined): SavedFields | undefined {
+  return fields && [...fields].map(([name, value]) => [name, value ?? null]);
+}
+
+export function loadFields(saved: SavedFields): NamedValues;
+export function loadFields(saved: SavedFields | undefined): NamedValues | undefined;
+export function loadFields(saved: SavedFields | undefined): NamedValues | undefined {
+  return saved && new Map(saved.map(([name, value]) => [name, value ?? undefined]));
 }
 
 export function ruleKey(rule: Rule): string {

@@ -2,12 +2,12 @@ import { messageOf, SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
 import { reviveRule } from '../../rules/load.js';
 import { PerlError } from '../../rules/perl.js';
+import { ActionRunner } from '../actions/action-runner.js';
+import type { RuleActions } from '../actions/rule-actions.js';
 import { Delayed } from '../actions/synthetic-events.js';
 import { Context } from '../contexts/contexts.js';
-import type { Core } from '../engine-state.js';
-import { dialectOf } from '../language.js';
-import { CompiledRule } from '../matching/compiled-rule.js';
-import type { Clock } from '../time/scheduler.js';
+import { dialectOf } from '../dialect.js';
+import type { EngineState } from '../engine-state.js';
 import type { Entity } from './change-log.js';
 import {
   Key,
@@ -22,7 +22,6 @@ import {
   type SavedVariable,
   STATE_FORMAT,
 } from './format.js';
-import { reopen } from './reload.js';
 
 type Saved = ReadonlyMap<string, string>;
 
@@ -49,13 +48,10 @@ export class Storage {
   private foreign = false;
   private retired = 0;
 
-  constructor(
-    private readonly core: Core,
-    private readonly clock: Clock,
-  ) {}
+  constructor(private readonly state: EngineState) {}
 
   takeChanges(): Map<string, string | null> {
-    const changes = this.core.changes.take();
+    const changes = this.state.changes.take();
     const clock = this.clockEntity();
     if (clock !== this.savedClock) changes.set(Key.clock, clock);
     if (this.readPerl() !== this.savedPerl) changes.set(Key.perl, this.perlGlobals ?? null);
@@ -65,17 +61,17 @@ export class Storage {
   }
 
   *snapshot(): Generator<[string, string]> {
-    const { rules, contexts, synthetic, event, variables, definitions } = this.core;
+    const { rules, contexts, synthetic, event, variables, definitions } = this.state;
     yield [Key.clock, this.clockEntity()];
     const perl = this.readPerl();
     if (perl !== undefined) yield [Key.perl, perl];
     const kinds: Iterable<Entity>[] = [
       [variables, definitions],
-      this.clock.calendars.values(),
+      this.state.calendars.values(),
       event.buffers.values(),
       synthetic.delayed,
       contexts.all(),
-      ...[...rules.values()].map(({ operations }) => operations.byKey.values()),
+      ...[...rules.values()].map((compiled) => compiled.openOperations()),
     ];
     for (const entities of kinds) for (const entity of entities) yield* wholeOf(entity);
   }
@@ -92,16 +88,16 @@ export class Storage {
   /** As `load`, an entity at a time. Give the rule set first, and the clock next: operations after that are opened at once. */
   *loadInSteps(entities: Iterable<readonly [string, string]>, foreign: boolean): Generator<void, number> {
     const saved = new Map<string, string>();
-    const { core } = this;
+    const { state } = this;
     this.foreign = foreign;
     this.retired = 0;
-    core.changes.paused = !foreign;
+    state.changes.paused = !foreign;
     let checked = false;
     for (const [key, json] of entities) {
       if (key === Key.clock && !foreign) {
         this.loadClock(json);
         checked = true;
-      } else if (key === Key.ruleSet) core.former.load(parse(key, json));
+      } else if (key === Key.ruleSet) state.former.load(parse(key, json));
       else if (checked && key.startsWith(Key.operation)) {
         this.loadOperation(key.slice(Key.operation.length), parse(key, json));
       } else saved.set(key, json);
@@ -110,33 +106,36 @@ export class Storage {
     yield* this.loadOperations(saved);
     yield* this.loadContexts(saved);
     for (const [serial, event] of yield* this.bySerial<SavedDelayed>(saved, Key.delayed)) {
-      const delayed = new Delayed(foreign ? core.nextSerial() : serial, event);
+      const delayed = new Delayed(foreign ? state.nextSerial() : serial, event);
       delayed.saved = !foreign;
-      core.synthetic.delay(delayed);
+      state.synthetic.delay(delayed);
       yield;
     }
     for (const [id, minute] of entriesOf<number>(saved, Key.calendar)) {
-      const timer = this.clock.calendars.get(id);
-      if (!timer) core.changes.remove(Key.calendar + id);
+      const timer = this.state.calendars.get(id);
+      if (!timer) state.changes.remove(Key.calendar + id);
       else timer.lastMinute = minute;
-      if (timer) core.changes.touch(timer);
+      if (timer) state.changes.touch(timer);
     }
     for (const [key, lines] of entriesOf<[string, string | null][]>(saved, Key.buffer))
-      core.event.bufferFor(key).lines = lines;
+      state.event.bufferFor(key).lines = lines;
     for (const [name, variable] of entriesOf<SavedVariable>(saved, Key.variable)) this.loadVariable(name, variable);
-    core.changes.paused = false;
+    state.changes.paused = false;
     this.loadPerl(saved.get(Key.perl));
     return this.retired;
   }
 
   private clockEntity(): string {
-    const { now, startedAt, serial } = this.core;
+    const {
+      serial,
+      clock: { now, startedAt },
+    } = this.state;
     const times = Number.isFinite(now) ? { now, startedAt } : {};
     return JSON.stringify({ format: STATE_FORMAT, ...times, serial } satisfies SavedClock);
   }
 
   private readPerl(): string | undefined {
-    if (this.ownsPerl) this.perlGlobals = this.core.ruleSet.perl?.save() ?? this.perlGlobals;
+    if (this.ownsPerl) this.perlGlobals = this.state.ruleSet.perl?.save() ?? this.perlGlobals;
     return this.perlGlobals;
   }
 
@@ -148,7 +147,8 @@ export class Storage {
         `the saved state has format ${format}, and this release reads up to ${STATE_FORMAT}: use a newer Secant`,
       );
     }
-    Object.assign(this.core, { now, startedAt, serial });
+    Object.assign(this.state.clock, { now, startedAt });
+    this.state.serial = serial;
     this.savedClock = json;
   }
 
@@ -170,21 +170,21 @@ export class Storage {
   }
 
   private loadOperation(name: string, value: SavedOperation): void {
-    const { core, foreign } = this;
+    const { state, foreign } = this;
     const id = name.slice(0, name.indexOf('/'));
-    const live = core.rules.get(id) ?? core.former.byId.get(id)?.live;
-    const operation = live && reopen(live, value, foreign ? core.nextSerial() : value.serial);
+    const compiled = state.rules.get(id) ?? state.former.byId.get(id)?.compiled;
+    const operation = compiled?.operations?.reopen(value, foreign ? state.nextSerial() : value.serial);
     if (!operation) this.retired++;
     if (foreign) return;
     if (operation?.stateKey === Key.operation + name) operation.saved = true;
-    else core.changes.replace(Key.operation + name, operation);
+    else state.changes.replace(Key.operation + name, operation);
   }
 
   private *loadContexts(saved: Saved): Generator<void> {
-    const { core, foreign } = this;
-    const { contexts } = core;
-    const owners = new Map<string, CompiledRule | undefined>(
-      [...core.rules.values()].map((live) => [ruleKey(live.rule), live]),
+    const { state, foreign } = this;
+    const { contexts } = state;
+    const owners = new Map<string, RuleActions | undefined>(
+      [...state.rules.values()].map(({ rule, actions }) => [ruleKey(rule), actions]),
     );
     const used = new Set<string>();
     const loaded = new Map<number, Context>();
@@ -195,12 +195,12 @@ export class Storage {
         this.retired++;
         continue;
       }
-      const context = new Context(foreign ? core.nextSerial() : serial);
+      const context = new Context(foreign ? state.nextSerial() : serial);
       loaded.set(serial, context);
       context.saved = !foreign;
       context.desc = desc;
       for (const name of names) contexts.addName(context, name);
-      contexts.setLife(context, createdAt, lifetime);
+      contexts.setLifetime(context, createdAt, lifetime);
       if (!list) continue;
       if (!owners.has(list.rule)) owners.set(list.rule, this.revive(list.rule, saved.get(list.rule)));
       const owner = owners.get(list.rule);
@@ -221,26 +221,26 @@ export class Storage {
       yield;
     }
     for (const key of foreign ? [] : saved.keys())
-      if (key.startsWith(Key.rule) && !used.has(key)) core.changes.remove(key);
+      if (key.startsWith(Key.rule) && !used.has(key)) state.changes.remove(key);
   }
 
-  private revive(key: string, json: string | undefined): CompiledRule | undefined {
+  private revive(key: string, json: string | undefined): RuleActions | undefined {
     if (json === undefined) return undefined;
     const { block, ...identity } = parse<SavedRule>(key, json);
-    const rule = reviveRule(block, identity, dialectOf(this.core.ruleSet));
-    return rule && new CompiledRule(rule, this.core);
+    const rule = reviveRule(block, identity, dialectOf(this.state.ruleSet));
+    return rule && new ActionRunner(rule, this.state);
   }
 
   private loadVariable(name: string, variable: SavedVariable): void {
-    const { core } = this;
+    const { state } = this;
     try {
-      core.variables.set(
+      state.variables.set(
         name,
-        variable.source ? { ...variable, code: core.perl().evaluate(variable.source).code } : variable,
+        variable.source ? { ...variable, code: state.perl().evaluate(variable.source).code } : variable,
       );
     } catch (error) {
       if (!(error instanceof PerlError)) throw error;
-      core.host.log(Level.error, `the function in %${name} could not be made again: ${error.message}`);
+      state.host.log(Level.error, `the function in %${name} could not be made again: ${error.message}`);
     }
   }
 
@@ -249,7 +249,7 @@ export class Storage {
     if (this.foreign && globals === undefined) return;
     this.perlGlobals = globals;
     if (!this.foreign) this.savedPerl = globals;
-    if (this.ownsPerl && (globals !== undefined || this.core.shared)) this.core.ruleSet.perl?.restore(globals);
+    if (this.ownsPerl && (globals !== undefined || this.state.partitioned)) this.state.ruleSet.perl?.restore(globals);
   }
 }
 

@@ -1,32 +1,29 @@
 import { didYouMean } from '../../base/suggest.js';
 import type { Bytes } from '../../base/text.js';
-import type { Field } from '../blocks.js';
-import { type Action, conditionsOf, operandsOf, type Rule } from '../model.js';
+import { hasTrait, type Trait } from '../action-traits.js';
+import type { RuleField } from '../blocks.js';
+import { type Action, operandsOf, type Rule } from '../model.js';
 import { constantOf, spell, type Template, withDescription } from '../template.js';
 import { type Finding, fieldOf, inFaultyRule, type Subject } from './finding.js';
 
 /** A context name as a rule writes it: literal runs, with a value between each two. */
 interface Use {
   readonly rule: Rule;
-  readonly field: Field;
+  readonly field: RuleField;
   readonly runs: readonly Bytes[];
   readonly written: Bytes;
-  /** The action's name; `context` in an expression, and `[context]` in one that has square brackets. */
-  readonly role: string;
-  readonly action?: Action;
+  /** The action that names it; or an expression, which may have square brackets; or the new name of an alias. */
+  readonly by: Action | 'context' | '[context]' | 'alias';
 }
 
-const words = (text: string) => new Set(text.split(' '));
-const STORES = words('add prepend');
-const CREATES = words('create add prepend fill');
-const NAMES = words('newalias cevent cspawn cspawnexec addinput');
-const READS = words('context [context] report reportexec copy pop shift exists getsize getaliases getltime getctime');
-const ENDS = words('delete obsolete unalias alias');
-const EMPTIES = words('create fill empty pop shift trim');
+const does = ({ by }: Use, ...traits: Trait[]) => typeof by === 'object' && hasTrait(by.name, ...traits);
+const makes = (use: Use) => use.by === 'alias' || does(use, 'creates-context', 'names-internal-context');
+const reads = (use: Use) => use.by === 'context' || use.by === '[context]' || does(use, 'reads-context');
+
 const FEW_VALUES = /\$\+\{_(?:inputsrc|intcontext)\}/g;
 const BUILT_IN = /^(?:_THIS|SEC_INTERNAL_EVENT|_INTERNAL_EVENT|_FILE_EVENT_.*)$/s;
 
-function useOf(rule: Rule, field: Field, role: string, name: Template, action?: Action): Use {
+function useOf(rule: Rule, field: RuleField, by: Use['by'], name: Template): Use {
   const runs = [''];
   let written = '';
   for (const part of name) {
@@ -36,23 +33,26 @@ function useOf(rule: Rule, field: Field, role: string, name: Template, action?: 
     written +=
       typeof part === 'string' ? part : slot ? spell(slot) : part.kind === 'variable' ? `%{${part.name}}` : '...';
   }
-  return { rule, field, runs, written, role, action };
+  return { rule, field, runs, written, by };
 }
 
 function* usesIn(rule: Rule): Iterable<Use> {
-  const calendar = { context: rule.calendar?.context, contextFirst: false, suffix: '' };
-  for (const { context, contextFirst, suffix } of [...conditionsOf(rule), calendar]) {
+  for (const { keyword, context, first } of rule.contexts) {
     for (const operand of operandsOf(context)) {
       if (operand.kind !== 'context') continue;
-      yield useOf(rule, fieldOf(rule, `context${suffix}`), contextFirst ? '[context]' : 'context', operand.name);
+      yield useOf(
+        rule,
+        fieldOf(rule, keyword),
+        first && rule.triggers.length > 0 ? '[context]' : 'context',
+        operand.name,
+      );
     }
   }
   for (const { actions, desc } of rule.lists) {
     for (const action of actions) {
-      const use = (role: string, name: Template) =>
-        useOf(rule, action.field, role, withDescription(name, desc), action);
-      if (action.subject.length > 0 && action.name !== 'varset') yield use(action.name, action.subject);
-      if (action.name === 'alias') yield use('newalias', action.text);
+      const use = (by: Use['by'], name: Template) => useOf(rule, action.field, by, withDescription(name, desc));
+      if (action.subject.length > 0 && !hasTrait(action.name, 'reads-cache')) yield use(action, action.subject);
+      if (hasTrait(action.name, 'adds-alias')) yield use('alias', action.text);
     }
   }
 }
@@ -90,12 +90,12 @@ function longestRun({ runs }: Use): Bytes {
 
 export function* checkContextNames(subject: Subject): Iterable<Finding> {
   const uses = usesOf(subject);
-  const makers = uses.filter(({ role }) => CREATES.has(role) || NAMES.has(role));
+  const makers = uses.filter(makes);
   const isMade = anyOf(makers);
   const given = subject.inputContexts ?? [];
   for (const use of uses) {
-    const { rule, field, written, role } = use;
-    if (!READS.has(role)) continue;
+    const { rule, field, written, by } = use;
+    if (!reads(use)) continue;
     if (written.endsWith(';')) {
       const message = `the semicolon is part of the context name ${written}`;
       yield {
@@ -111,38 +111,39 @@ export function* checkContextNames(subject: Subject): Iterable<Finding> {
     if (isMade(use) || inFaultyRule(subject, longestRun(use))) continue;
     const near = didYouMean(written, new Set([...makers.map((maker) => maker.written), ...given]));
     // Square brackets are the usual way to test for the context of an input.
-    if (role === '[context]' && !near && given.length === 0) continue;
+    if (by === '[context]' && !near && given.length === 0) continue;
     const help = near ?? 'create it in a rule; if an input sets it up, name it with --input-context';
     yield { rule, field, code: 'unset-context', message: `the context ${written} is read but never created`, help };
   }
 }
 
 /** A lifetime of 0 counts too: it says that the context is meant to stay. */
-function setsLifetime({ role, action }: Use): boolean {
-  const lifetime = action && ['create', 'set', 'setltime'].includes(role) ? constantOf(action.number) : '';
+function setsLifetime({ by }: Use): boolean {
+  const lifetime = typeof by === 'object' && hasTrait(by.name, 'sets-lifetime') ? constantOf(by.number) : '';
   return lifetime !== '' && lifetime !== '-';
 }
 
 export function* checkExpiry(subject: Subject): Iterable<Finding> {
   for (const rule of subject.rules.rules) {
-    if (rule.type !== 'Pair' || rule.fields.has('window') || constantOf(rule.body.desc) !== undefined) continue;
+    if (!rule.closer || rule.fields.has('window') || constantOf(rule.body.desc) !== undefined) continue;
     const message = 'an operation whose closing line never comes stays for ever, and each new desc adds one';
     const help = 'set window to the longest wait that matters, or write window=0 to accept this';
     yield { rule, field: fieldOf(rule, 'type'), code: 'never-expires', message, help };
   }
   const uses = usesOf(subject);
-  const isEnded = anyOf(uses.filter((use) => ENDS.has(use.role) || setsLifetime(use)));
-  const isEmptied = anyOf(uses.filter((use) => EMPTIES.has(use.role)));
+  // An alias may be deleted in its place.
+  const isEnded = anyOf(uses.filter((use) => does(use, 'deletes-context', 'adds-alias') || setsLifetime(use)));
+  const isEmptied = anyOf(uses.filter((use) => does(use, 'shrinks-store')));
   const reported = new Set<Bytes>();
   for (const use of uses) {
-    const { rule, field, written, role, runs } = use;
-    if (!CREATES.has(role) || BUILT_IN.test(written) || reported.has(written)) continue;
+    const { rule, field, written, runs } = use;
+    if (!does(use, 'creates-context') || BUILT_IN.test(written) || reported.has(written)) continue;
     if (isEnded(use) || inFaultyRule(subject, longestRun(use))) continue;
     if (runs.length - 1 > (written.match(FEW_VALUES)?.length ?? 0)) {
       const message = `the context ${written} has no lifetime and is never deleted, so each new value adds one for ever`;
       const help = `give it a lifetime, as in create ${written} 3600; a lifetime of 0 accepts this`;
       yield { rule, field, code: 'never-expires', message, help };
-    } else if (STORES.has(role) && !isEmptied(use)) {
+    } else if (does(use, 'grows-store') && !isEmptied(use)) {
       const message = `the event store of ${written} grows for ever: it has no lifetime, and nothing empties it`;
       yield {
         rule,

@@ -1,5 +1,5 @@
 import type { Bytes } from '../../base/text.js';
-import type { Block, Field } from '../blocks.js';
+import type { Block, RuleField } from '../blocks.js';
 import type { Rule, RuleSet } from '../model.js';
 
 export interface LintOptions {
@@ -25,7 +25,7 @@ export interface Subject extends LintOptions {
 
 export interface Finding {
   readonly rule: Pick<Rule, 'file' | 'block'>;
-  readonly field: Field;
+  readonly field: RuleField;
   readonly code: string;
   readonly message: Bytes;
   readonly help: Bytes;
@@ -33,7 +33,7 @@ export interface Finding {
 
 export type Check = (subject: Subject) => Iterable<Finding>;
 
-export function fieldOf(rule: Rule, keyword: string): Field {
+export function fieldOf(rule: Rule, keyword: string): RuleField {
   return rule.fields.get(keyword) ?? { keyword: 'type', value: rule.type, line: rule.line };
 }
 

@@ -1,5 +1,5 @@
 import type { Bytes } from '../../base/text.js';
-import type { Field } from '../blocks.js';
+import type { RuleField } from '../blocks.js';
 import type { Finding, Subject, WrittenRule } from './finding.js';
 
 const KEYWORD =
@@ -14,7 +14,7 @@ function indentOf(line: Bytes | undefined): number {
 }
 
 /** Keywords that start a continuation line of the field, and are not indented as text that goes on would be. */
-function afterBackslash({ lines }: WrittenRule, field: Field): string[] {
+function afterBackslash({ lines }: WrittenRule, field: RuleField): string[] {
   const keywords: string[] = [];
   for (let at = field.line; /\\\s*$/.test(lines[at - 1] ?? ''); at++) {
     const [, indent, keyword] = LEADING_FIELD.exec(lines[at] ?? '') ?? [];
@@ -24,7 +24,7 @@ function afterBackslash({ lines }: WrittenRule, field: Field): string[] {
 }
 
 /** Keywords inside the value that are followed by what only that field would hold. */
-function inside(rule: WrittenRule, field: Field): string[] {
+function inside(rule: WrittenRule, field: RuleField): string[] {
   return [...field.value.matchAll(INNER_FIELD)].flatMap(([, keyword = '', value = '']) => {
     if (keyword.startsWith('continue')) return CONTINUE.test(value) ? [keyword] : [];
     if (keyword.startsWith('action')) return ACTION.test(value) ? [keyword] : [];

@@ -1,6 +1,6 @@
 import { didYouMean } from '../../base/suggest.js';
 import type { Bytes } from '../../base/text.js';
-import type { Field } from '../blocks.js';
+import type { RuleField } from '../blocks.js';
 import { type Condition, conditionsOf, operandsOf, type Rule, type RuleSet } from '../model.js';
 import { type Slot, spell, type Template, withMatchVariables } from '../template.js';
 import { type Finding, fieldOf, type Subject } from './finding.js';
@@ -44,7 +44,7 @@ function closerSupply({ closer }: Rule, rules: RuleSet): Supply | undefined {
 }
 
 /** The first field that reads the slot, and how it is written there. */
-function usage(rule: Rule, slot: Slot): { field: Field; written: Bytes } | undefined {
+function usage(rule: Rule, slot: Slot): { field: RuleField; written: Bytes } | undefined {
   const twoSets = rule.closer?.pattern.setsVariables;
   for (const field of rule.fields.values()) {
     if (/^(?:eg)?pattern/.test(field.keyword) && !(rule.closer && field.keyword === 'pattern2')) continue;

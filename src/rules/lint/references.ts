@@ -1,12 +1,12 @@
 import { didYouMean } from '../../base/suggest.js';
 import type { Bytes } from '../../base/text.js';
+import { hasTrait } from '../action-traits.js';
 import { type Action, conditionsOf, operandsOf, type Rule } from '../model.js';
 import { constantOf, type Template } from '../template.js';
 import { type Finding, fieldOf, inFaultyRule, type Subject } from './finding.js';
 
 const CLOCK_PARTS = 'sec min hour hmsstr mday mdaystr mon monstr year wday wdaystr tzname tzoff tzoff2'.split(' ');
 const PREDEFINED = ['s', 't', 'u', ...CLOCK_PARTS.map((name) => `.${name}`)];
-const WRITES = new Set(['write', 'writen', 'owritecl']);
 
 function variablesRead({ subject, text, number, words, call, operand }: Action): string[] {
   const parts = [subject, text, number, ...words, ...(call?.parameters ?? [])].flat();
@@ -49,7 +49,7 @@ function* entriesRead(rule: Rule): Iterable<[keyword: string, name: Template]> {
     }
   }
   for (const { name, field, subject, call } of rule.actions) {
-    for (const entry of call?.byEntry ? call.parameters : name === 'varset' ? [subject] : [])
+    for (const entry of call?.byEntry ? call.parameters : hasTrait(name, 'reads-cache') ? [subject] : [])
       yield [field.keyword, entry];
   }
 }
@@ -75,7 +75,7 @@ export function* checkEntries(subject: Subject): Iterable<Finding> {
 
 function* missingTargets(rule: Rule, ruleCount: number, outputs: readonly Bytes[] | undefined): Iterable<Finding> {
   for (const { name, field, words, offset } of rule.actions) {
-    const target = WRITES.has(name) ? constantOf(words[0] ?? []) : undefined;
+    const target = hasTrait(name, 'writes') ? constantOf(words[0] ?? []) : undefined;
     if (outputs && target?.startsWith('@') && !outputs.includes(target.slice(1))) {
       const help = didYouMean(target.slice(1), outputs) ?? `the outputs are: ${outputs.join(', ') || 'none'}`;
       yield { rule, field, code: 'unknown-output', message: `the outputs file has no ${target.slice(1)}`, help };
@@ -96,7 +96,7 @@ export function* checkTargets(subject: Subject): Iterable<Finding> {
     const complete = subject.written.every(({ file: path, loaded }) => loaded || path !== file.path);
     for (const rule of file.rules) {
       yield* missingTargets(rule, complete ? file.rules.length : Number.POSITIVE_INFINITY, subject.outputs);
-      for (const name of rule.sets.map(constantOf)) {
+      for (const name of rule.traits.jumpTargets.map(constantOf)) {
         if (name === undefined || sets.has(name) || inFaultyRule(subject, name)) continue;
         const help =
           didYouMean(name, sets) ?? `check this file together with one whose Options rule has joincfset=${name}`;

@@ -1,5 +1,4 @@
 import type { Bytes } from '../../base/text.js';
-import { conditionsOf } from '../model.js';
 import { regExp } from '../pattern.js';
 import { type BacktrackingRisk, backtrackingRisk } from '../regex/analysis.js';
 import { type Finding, fieldOf, type Subject } from './finding.js';
@@ -23,9 +22,7 @@ function isWorthTelling({ kind }: BacktrackingRisk, text: Bytes): boolean {
 
 export function* checkRegexes({ rules }: Subject): Iterable<Finding> {
   for (const rule of rules.rules) {
-    const patterns = conditionsOf(rule).map(({ suffix, pattern }) => ({ keyword: `pattern${suffix}`, pattern }));
-    if (rule.groupPattern) patterns.push({ keyword: 'egpattern', pattern: rule.groupPattern });
-    for (const { keyword, pattern } of patterns) {
+    for (const { keyword, pattern } of rule.patterns) {
       if (pattern.type !== regExp) continue;
       const field = fieldOf(rule, keyword);
       const bare = withoutSlashes(pattern.text);

@@ -2,7 +2,8 @@ import { Level, type Log } from '../../base/log.js';
 import { codeOf } from '../../base/system-error.js';
 import { fromBytes } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
-import { Actions, runsProgram, takesCommand } from '../../sink/actions/actions.js';
+import { hasTrait } from '../../rules/action-traits.js';
+import { Actions, runsProgram } from '../../sink/actions/actions.js';
 import type { SinkCounters } from '../../sink/counters.js';
 import { FailureError, failureOf } from '../../sink/outputs/failure.js';
 import type { PendingMessage, StoreDeadLetter } from '../../sink/outputs/pending-message.js';
@@ -28,14 +29,16 @@ type Attempt = Promise<Error | undefined>;
 function isFinal(effect: Effect, error: Error): boolean {
   if (runsProgram(effect) || error instanceof RangeError) return true;
   const code = codeOf(error) ?? '';
-  return /^E(?:NAMETOOLONG|ISDIR|NOTDIR|MSGSIZE)$/.test(code) || (code === 'ENOENT' && effect.action.includes('write'));
+  return (
+    /^E(?:NAMETOOLONG|ISDIR|NOTDIR|MSGSIZE)$/.test(code) || (code === 'ENOENT' && hasTrait(effect.action, 'writes'))
+  );
 }
 
 const describe = ({ action, target }: ActionRecord) => `${action} ${JSON.stringify(target.slice(0, 200))}`;
 
 /** Records with the same result go to the same file or peer. A rule's commands differ in their values, and count as one. */
 export function targetOf({ action, target, rule }: ActionRecord): string {
-  return `${action} ${takesCommand(action) && target !== '' ? rule : target.slice(0, 1000)}`;
+  return `${action} ${hasTrait(action, 'runs-program') && target !== '' ? rule : target.slice(0, 1000)}`;
 }
 
 /** Puts SEC's own actions behind the senders that named outputs use. */

@@ -1,3 +1,4 @@
+import { feedsEngine } from '../../rules/action-traits.js';
 import { runsProgram } from '../../sink/actions/actions.js';
 import type { OutputsConfig } from '../../sink/outputs/config.js';
 import { type Message, messageFor } from '../../sink/outputs/message.js';
@@ -5,7 +6,7 @@ import { type OutputSender, type OutputSenderContext, startOutputs } from '../..
 import type { DeadLetter } from '../../sink/outputs/pending-message.js';
 import { isRoutable, route } from '../../sink/outputs/routes.js';
 import { outputNameOf } from '../../sink/path.js';
-import { type ActionRecord, effectOf, feedsEngine } from '../../sink/record.js';
+import { type ActionRecord, effectOf } from '../../sink/record.js';
 import { ActionScheduler } from './action-scheduler.js';
 import type { ActionContext } from './action-senders.js';
 import type { DeliveryRules } from './rules.js';

@@ -4,6 +4,7 @@ import { reasonOf } from '../../base/system-error.js';
 import { fromBytes, textOf, toBytes } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
 import type { EngineHost, TraceStep } from '../../processor/engine.js';
+import { hasTrait } from '../../rules/action-traits.js';
 import type { RuleSet } from '../../rules/model.js';
 import { pathOf } from '../../sink/path.js';
 import type { Performer } from '../../sink/performer.js';
@@ -79,7 +80,7 @@ export class Dispatcher implements EngineHost {
     this.tracer?.effect(effect);
     this.beforeEffect?.();
     this.parts.alerts?.add(effect, effect.origin ?? this.place());
-    const isOurs = action === 'addinput' || action === 'dropinput' || action === 'sigemul';
+    const isOurs = hasTrait(action, 'controls-process');
     if (!isOurs || this.settings.dryRun) this.deliver(effect);
     if (!isOurs) return;
     this.interrupted = true;

@@ -3,7 +3,7 @@ import { messageOf } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
 import { fromBytes, toBytes } from '../../base/text.js';
 import { fieldText, isContainer, jsonFields } from '../../events/json-fields.js';
-import type { ActionType } from '../../processor/actions/type.js';
+import type { ActionType } from '../../processor/actions/action-type.js';
 import type { LanguagePlugin } from '../../processor/language.js';
 import { MATCHED, type PatternType } from '../../rules/pattern.js';
 import type { Captures } from '../../rules/perl.js';

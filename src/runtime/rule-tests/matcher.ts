@@ -1,8 +1,8 @@
 import { messageOf } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
 import { type Bytes, fromBytes, textOf, toBytes } from '../../base/text.js';
-import { outputActions } from '../../processor/actions/outputs.js';
 import type { Effect } from '../../processor/effect.js';
+import { actionsWith } from '../../rules/action-traits.js';
 import { compileRegex } from '../../rules/regex/index.js';
 import { type Moment, readMoment, timeOf } from './times.js';
 import type { YamlValue } from './yaml-value.js';
@@ -22,7 +22,7 @@ export interface ActionMatcher {
 const KEYS = ['text', 'contains', 'matches', 'action', 'target', 'operation', 'rule', 'at'] as const;
 
 /** What the engine hands to its host. */
-export const ACTION_NAMES = [...outputActions.map(({ name }) => name), 'script', 'scriptexec', 'event'];
+export const ACTION_NAMES = [...actionsWith('output'), 'event'];
 
 const quote = (text: string) => `"${printable(text)}"`;
 const targetOf = ({ words }: Effect): Bytes => words.map(textOf).join(' ');

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { asBytes, type Bytes, EMPTY, joinBytes, textOf, WIDE } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
+import { hasTrait } from '../../rules/action-traits.js';
 import type { SinkCounters } from '../counters.js';
 import { pathOf } from '../path.js';
 import type { PerformerSettings } from '../settings.js';
@@ -29,12 +30,8 @@ const CLOSES: Readonly<Record<string, SocketKind>> = {
   closetcp: 'tcpsock',
 };
 
-const PROGRAM = /^(?:shellcmd|cmdexec|(?:c?spawn|script|pipe|report)(?:exec)?)$/;
-
-export const takesCommand = (action: string) => PROGRAM.test(action);
-
 export function runsProgram(effect: Effect): boolean {
-  return effect.words.length > 0 && takesCommand(effect.action);
+  return effect.words.length > 0 && hasTrait(effect.action, 'runs-program');
 }
 
 function addressOf(kind: SocketKind, effect: Effect): Bytes {
@@ -175,13 +172,13 @@ export class Actions {
 
   private startProgram({ action, words, text, context }: Effect, done: Done): void {
     let input: Bytes | undefined;
-    if (action.startsWith('script')) input = text === '' ? EMPTY : asBytes(`${text}\n`);
-    else if (action.startsWith('pipe') || action.startsWith('report')) input = asBytes(`${text}\n`);
+    if (hasTrait(action, 'awaits-verdict')) input = text === '' ? EMPTY : asBytes(`${text}\n`);
+    else if (hasTrait(action, 'pipes-text')) input = asBytes(`${text}\n`);
     this.children.run({
       argv: action.endsWith('exec') ? execCommand(words) : shellCommand(words[0] ?? []),
       command: joinBytes(words.map(textOf), ' '),
       input,
-      onLine: action.includes('spawn') ? (line) => this.hooks.onLine?.(line, context) : undefined,
+      onLine: hasTrait(action, 'spawns') ? (line) => this.hooks.onLine?.(line, context) : undefined,
       done,
     });
   }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { toBytes } from '../../base/text.js';
+import { feedsEngine, hasTrait } from '../../rules/action-traits.js';
 import { type ActionRecord, bytesOf } from '../record.js';
 import { checked, flag, oneOrMore, priorityTemplate, text } from './fields.js';
 import { type Message, messageFor } from './message.js';
@@ -77,9 +78,7 @@ function amend(message: Message, set: OutputRoute['set'], captures: Captures): M
 
 /** Whether routes see this action. Those that only close something, or that feed the engine, hold no alert. */
 export function isRoutable(action: string): boolean {
-  return /^(?:writen?|owritecl|udgram|ustream|udpsock|tcpsock|logonly|shellcmd|cmdexec|(?:pipe|report)(?:exec)?)$/.test(
-    action,
-  );
+  return hasTrait(action, 'output') && !hasTrait(action, 'closes') && !feedsEngine(action);
 }
 
 /** Runs a record down the routes. `named` is the output that its action names, if any. */

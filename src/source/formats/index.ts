@@ -1,5 +1,4 @@
 import { SecantError } from '../../base/errors.js';
-import type { RuleSet } from '../../rules/model.js';
 import type { Format, FormatContext, FormatType } from './decoder.js';
 import { openJson } from './json.js';
 import { textFormat } from './text.js';
@@ -13,18 +12,6 @@ const BUILT_IN: readonly FormatType[] = [
   { name: 'json', open: openJson },
   { name: 'avro', open: async (context) => (await import('./avro.js')).openAvro(context) },
 ];
-
-const SEC_VARIABLE = /^(?:\d+|_inputsrc|_intcontext)$/;
-const fieldReaders = new WeakMap<RuleSet, boolean>();
-
-/** Whether any rule has a variable that a field could fill. If none has, fields need be neither made nor sent. */
-export function readsFields(ruleSet: RuleSet): boolean {
-  const reads =
-    fieldReaders.get(ruleSet) ??
-    ruleSet.rules.some(({ slots }) => slots.some(({ name, entry }) => entry === undefined && !SEC_VARIABLE.test(name)));
-  fieldReaders.set(ruleSet, reads);
-  return reads;
-}
 
 /** The format that `--format` names. A plugin's type may replace a built-in one. */
 export async function openFormat(context: FormatContext, pluginTypes: readonly FormatType[] = []): Promise<Format> {

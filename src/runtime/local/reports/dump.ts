@@ -76,7 +76,7 @@ function sectionsOf(session: Session, now: number): Section[] {
     const owner = rules.get(operation.rule);
     const [configfile, ruleid, desc] = [owner?.rule.file, owner?.i, fromBytes(operation.desc)];
     const key = `${configfile} | ${ruleid} | ${desc}`;
-    const times = { starttime, window: owner?.rule.window, windowstart: starttime, windowend };
+    const times = { starttime, window: operation.window, windowstart: starttime, windowend };
     return [key, { key, configfile, ruleid, rule: operation.rule, type, desc, ...times, count }];
   });
   const contexts = entriesOf(engine.contexts(), ({ names, createdAt, lifetime, desc, store }) => [

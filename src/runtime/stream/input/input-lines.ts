@@ -2,7 +2,7 @@ import { bytes, detach, EMPTY, readBytes } from '../../../base/text.js';
 import type { Event } from '../../../events/event.js';
 import type { RecordCursor } from '../../../kafka/index.js';
 import type { Source } from '../../../processor/engine.js';
-import { type Decoder, isEvent, readsFields, type Waiting } from '../../../source/formats/index.js';
+import { type Decoder, isEvent, type Waiting } from '../../../source/formats/index.js';
 import { createTimestampReader, type TimestampReader, timeOfEvent } from '../../../source/timestamps/index.js';
 import type { Application } from '../application.js';
 import { TIME_SLICE_MS } from '../clock.js';
@@ -55,7 +55,7 @@ export class InputLines {
   feed(records: RecordCursor, end: number): number | undefined {
     const { clock, settings, tracing } = this.app;
     const isUniform = !this.readTime && settings.buffers !== 'key' && !tracing;
-    this.wantsFields = readsFields(this.queue.stage.engine.rules);
+    this.wantsFields = this.queue.stage.engine.rules.readsFields;
     this.line.cursor = records;
     const sliceEnds = clock.now() + TIME_SLICE_MS;
     for (let count = 1; ; count++) {

@@ -5,7 +5,7 @@ import type { Fetched, Loss, OffsetRange, PartitionOffset } from '../../../kafka
 import { CorrelateStage, STAGE_KEY } from '../../../processor/stages/correlate.js';
 import type { PlannedRules } from '../../../processor/stages/stage.js';
 import { StateCodec } from '../../../processor/stages/state-format.js';
-import { feedsEngine } from '../../../sink/record.js';
+import { feedsEngine } from '../../../rules/action-traits.js';
 import type { PartitionView } from '../../../telemetry/index.js';
 import { TIME_SLICE_MS } from '../clock.js';
 import { ChildPrograms } from './child-programs.js';

@@ -1,7 +1,7 @@
 import { messageOf, SecantError } from '../base/errors.js';
 import { didYouMean } from '../base/suggest.js';
 import type { Bytes } from '../base/text.js';
-import type { Block, Field } from './blocks.js';
+import type { Block, RuleField } from './blocks.js';
 import { type Diagnostic, excerpt, RuleFault } from './diagnostic.js';
 import { PerlError, PerlExit } from './perl.js';
 import { RegexSyntaxError } from './regex/index.js';
@@ -19,8 +19,8 @@ function faultOf(error: unknown): RuleFault {
 }
 
 /** The fields of one rule. Whatever goes wrong while one is read is reported at its line. */
-export class Fields {
-  readonly all = new Map<string, Field>();
+export class RuleFields {
+  readonly all = new Map<string, RuleField>();
 
   constructor(
     readonly block: Block,
@@ -49,16 +49,16 @@ export class Fields {
     }
   }
 
-  get first(): Field {
+  get first(): RuleField {
     const [field = this.block[0]] = this.all.values();
     return field ?? { keyword: '', value: '', line: 0 };
   }
 
-  warn(field: Field, code: string, message: Bytes, help?: Bytes): void {
+  warn(field: RuleField, code: string, message: Bytes, help?: Bytes): void {
     this.report('warning', field, new RuleFault(code, message, help));
   }
 
-  reject(field: Field, fault: RuleFault): never {
+  reject(field: RuleField, fault: RuleFault): never {
     this.report('error', field, fault);
     throw new RuleRejected();
   }
@@ -71,7 +71,7 @@ export class Fields {
     }
   }
 
-  optional<T>(keyword: string, read: (value: Bytes, field: Field) => T): T | undefined {
+  optional<T>(keyword: string, read: (value: Bytes, field: RuleField) => T): T | undefined {
     const field = this.all.get(keyword);
     if (!field) return undefined;
     try {
@@ -82,34 +82,34 @@ export class Fields {
     }
   }
 
-  required<T>(keyword: string, read: (value: Bytes, field: Field) => T): T {
+  required<T>(keyword: string, read: (value: Bytes, field: RuleField) => T): T {
     if (this.all.has(keyword)) return this.optional(keyword, read) as T;
     const help = 'a blank line or a comment ends a rule; check that none stands inside this one';
     return this.reject(this.first, new RuleFault('missing-keyword', `the rule has no '${keyword}'`, help));
   }
 
   /** The text after `rem=NAME:`. */
-  remark(name: string): Field | undefined {
+  remark(name: string): RuleField | undefined {
     const field = this.block.findLast(({ keyword, value }) => keyword === 'rem' && value.startsWith(`${name}:`));
     return (
       field && { ...field, keyword: `rem=${name}:`, value: field.value.slice(name.length + 1).replace(/^[ \t]+/, '') }
     );
   }
 
-  private report(severity: Diagnostic['severity'], field: Field, { code, message, help }: RuleFault): void {
+  private report(severity: Diagnostic['severity'], field: RuleField, { code, message, help }: RuleFault): void {
     const source = `${field.keyword}${field.keyword.endsWith(':') ? ' ' : '='}${field.value}`;
     this.diagnostics.push({ severity, code, file: this.file, line: field.line, message, source, help });
   }
 }
 
-export function wholeNumber(least: number): (value: Bytes, field: Field) => number {
+export function wholeNumber(least: number): (value: Bytes, field: RuleField) => number {
   return (value, { keyword }) => {
     if (/^\d+$/.test(value) && Number(value) >= least) return Math.min(Number(value), Number.MAX_SAFE_INTEGER);
     throw new RuleFault('bad-number', `${keyword} must be a whole number, ${least} or more`);
   };
 }
 
-export function yesOrNo(value: Bytes, { keyword }: Field): boolean {
+export function yesOrNo(value: Bytes, { keyword }: RuleField): boolean {
   if (/^(?:yes|no)$/i.test(value)) return value.toLowerCase() === 'yes';
   throw new RuleFault('bad-value', `${keyword} must be Yes or No`);
 }
