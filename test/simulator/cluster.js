@@ -3,7 +3,6 @@
 import { defaultsOf } from '../../src/base/settings.js';
 import { Counters } from '../../src/processor/counters.js';
 import { Engine } from '../../src/processor/engine.js';
-import { loadRules } from '../../src/processor/language.js';
 import { makePlan } from '../../src/processor/planning/plan.js';
 import { EventCursor } from '../../src/processor/stages/event-cursor.js';
 import { decodeRecord } from '../../src/processor/stages/shuffle-format.js';
@@ -13,6 +12,7 @@ import { ActionRecords } from '../../src/runtime/stream/tasks/action-records.js'
 import { TaskSet } from '../../src/runtime/stream/tasks/task-set.js';
 import { statelessFormat } from '../../src/source/formats/decoder.js';
 import { PipelineNumbers, TimeAnomalies } from '../../src/telemetry/index.js';
+import { load } from '../stages/simulation.js';
 import { createRandom } from '../support/random.js';
 import { Broker, Client } from './broker.js';
 import { VirtualClock } from './clock.js';
@@ -51,10 +51,10 @@ export class Cluster {
 
   log = (_, message) => this.logs.push(message);
 
-  /** Changes the rules of the running pods, and of those to come. */
-  use(text) {
+  /** Changes the rules of the running pods, and of those to come. `files` is one text, or `{ path: text }`. */
+  use(files) {
     const { settings, partitions } = this;
-    const rules = loadRules([{ path: 'test.sec', text }], { settings });
+    const rules = load(files, settings);
     this.planned = plannedRulesOf(rules, makePlan(rules, { partitions, settings }));
     if (this.pods.length > 0) this.#rebalance();
   }

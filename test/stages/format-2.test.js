@@ -3,46 +3,68 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { defaultsOf } from '../../src/base/settings.js';
 import { Correlator } from '../../src/index.js';
-import { readMetadata } from '../../src/runtime/stream/input/input-position.js';
-import { streamSettings } from '../../src/runtime/stream/settings.js';
+import * as shuffle from '../../src/processor/stages/shuffle-format.js';
+import { formatStageState, parseStageState } from '../../src/processor/stages/stage-state.js';
+import { metadataOf, readMetadata } from '../../src/runtime/stream/input/input-position.js';
+import { streamSettings, timeLimitsOf } from '../../src/runtime/stream/settings.js';
 import { createAvroCodec, decodeAvroAction } from '../../src/sink/avro.js';
 import { decodeRecord, encodeRecord, recordKey } from '../../src/sink/record.js';
 import { openFormat } from '../../src/source/formats/index.js';
+import { createTimestampReader } from '../../src/source/timestamps/index.js';
+import { EventTime, RecordTime } from '../../src/source/watermarks/index.js';
 import * as scenario from '../fixtures/format-2/scenario.js';
 import { Cluster } from '../simulator/cluster.js';
 import { fixturesOf } from '../support/fixtures.js';
 import { runSecant } from '../support/secant.js';
 
-const { RULES, EDITED } = scenario;
 const { read, json, copy } = fixturesOf('format-2');
 
-describe('a stream of release 0.2', async () => {
-  const { versions, ruleIds, moments, actions, topics } = json('topics.json');
-  const byId = new Map(actions.map((record) => [record.id, record]));
-  const format = await openFormat({ settings: { ...defaultsOf(streamSettings), format: 'json' }, log() {} });
-  const clusterOf = (rules, seed) =>
-    new Cluster({ ...scenario.CLUSTER, rules: { RULES, EDITED }[rules], seed, format });
+const STREAMS = Object.entries(scenario.STREAMS);
 
-  it('has the same rule IDs and program versions today', () => {
-    expect(clusterOf('RULES').planned.rules.rules.map(({ id, fingerprint }) => `${id}/${fingerprint}`)).toEqual(
-      ruleIds,
-    );
-    for (const rules of ['RULES', 'EDITED']) expect(clusterOf(rules).planned.version).toBe(versions[rules]);
+describe.each(STREAMS)('a stream of release 0.2, in %s,', async (file, { options, rules, closing }) => {
+  const { programs, moments, actions, topics } = json(file);
+  const byId = new Map(actions.map((record) => [record.id, record]));
+  const settings = { ...defaultsOf(streamSettings), ...options };
+  const format = await openFormat({ settings, log() {}, readTime: createTimestampReader(settings) });
+  const clusterOf = (name) => new Cluster({ ...options, rules: rules[name], seed: 7, format });
+  const recordsOf = (topic) => Object.entries(topics).flatMap(([name, log]) => (name.startsWith(topic) ? log : []));
+
+  it.each(Object.keys(rules))('has the same rule IDs and program version today, under %s', (name) => {
+    const { planned } = clusterOf(name);
+    const ruleIds = planned.rules.rules.map(({ id, fingerprint }) => `${id}/${fingerprint}`);
+    expect({ version: planned.version, ruleIds }).toEqual(programs[name]);
   });
 
   it.each(moments)('carries on to the same action records from when $name, under $rules', async (moment) => {
-    const cluster = clusterOf(moment.rules, 7);
-    expect(await scenario.carryOnStream(cluster, topics, moment)).toEqual(moment.ids.map((id) => byId.get(id)));
+    const cluster = clusterOf(moment.rules);
+    const records = await scenario.carryOnStream(cluster, topics, moment, closing);
+    expect(records).toEqual(moment.ids.map((id) => byId.get(id)));
     expect(cluster.broker.records('deadLetters')).toEqual([]);
     expect(cluster.counters.retired).toBe(moment.retired);
   });
 
-  // The state topic has the position too, so the runs above would get by without it.
-  it('has offsets whose metadata is read, and not taken for that of another tool', () => {
+  // The runs above would get by without a field that only decides how long something waits.
+  it('loses no field of a shuffle header', () => {
+    const headerOf = (record) => JSON.parse(record.toString('utf8', 9, 9 + record.readUInt32BE(1)));
+    const records = recordsOf('shuffle').map(({ value }) => Buffer.from(value, 'latin1'));
+    const rewritten = records.map((record) => shuffle.encodeRecord(shuffle.decodeRecord(record).header));
+    expect(rewritten.map(headerOf)).toEqual(records.map(headerOf));
+  });
+
+  it("loses no field of a correlate stage's state", () => {
+    const states = recordsOf('state').flatMap(({ key, value }) => (key === 'c/e stage' ? value.slice(2) : []));
+    expect(states.length).toBeGreaterThan(10);
+    for (const state of states) expect(JSON.parse(formatStageState(parseStageState(state)))).toEqual(JSON.parse(state));
+  });
+
+  it("loses no field of an input's offset metadata", () => {
     const offsets = moments.flatMap(({ offsets }) => offsets).filter(({ topic }) => topic === 'logs');
     expect(offsets).toHaveLength(2 * moments.length);
     for (const { offset, metadata } of offsets) {
-      expect(readMetadata(offset, metadata)).toMatchObject({ kind: 'position', position: { offset } });
+      const { position } = readMetadata(offset, metadata);
+      const Time = settings.clock === 'event' ? EventTime : RecordTime;
+      const time = new Time({ limits: timeLimitsOf(settings), observer: {}, saved: position.time, now: position.at });
+      expect(metadataOf({ ...position, time: time.save() })).toBe(metadata);
     }
   });
 });

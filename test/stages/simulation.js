@@ -18,7 +18,7 @@ import { createRandom } from '../support/random.js';
 export const START = Date.UTC(2024, 11, 10, 7);
 
 /** `rules` is the text of one file, or `{ path: text }`. */
-function load(rules, settings) {
+export function load(rules, settings) {
   const files = typeof rules === 'string' ? { 'test.sec': rules } : rules;
   return loadRules(
     Object.entries(files).map(([path, text]) => ({ path, text })),
@@ -34,8 +34,8 @@ export function effectsAlone(rules, inputs, settings = {}) {
   const [maker, effects] = [new ActionRecords(), []];
   let origin;
   const perform = (effect) => {
-    const { id } = maker.make(effect, origin ? { origin } : { origin: effect.origin, timer: true });
-    effects.push({ ...effect, id });
+    const { id, cause } = maker.make(effect, origin ? { origin } : { origin: effect.origin, timer: true });
+    effects.push({ ...effect, id, cause: JSON.stringify(cause) });
   };
   const host = { log() {}, tracksLineage: true, origin: () => origin, perform };
   const engine = new Engine(load(rules, settings), host, { settings });
@@ -77,7 +77,10 @@ class Transactions {
   host = {
     log() {},
     tracksLineage: true,
-    perform: (effect, cause) => this.pending.effects.push({ ...effect, id: this.maker.make(effect, cause).id }),
+    perform: (effect, given) => {
+      const { id, cause } = this.maker.make(effect, given);
+      this.pending.effects.push({ ...effect, id, cause: JSON.stringify(cause) });
+    },
     shuffle: (partition, record) => this.pending.shuffle.push([partition, record]),
     deadLetter: (letter) => this.pending.deadLetters.push(letter),
   };
