@@ -19,11 +19,26 @@ function scenario(seed, shape) {
   };
 }
 
-const withIds = (effects) => effects.map((effect) => `${describeEffect(effect)} ${effect.id}`).sort();
+const withId = (effect) => `${describeEffect(effect)} ${effect.id}`;
+const withIds = (effects) => effects.map(withId).sort();
 
-/** Gives the share of rule sets that had output and could be compared, which is those with no unplanned forward. */
+/** The types that open no operation. Equal descriptions do not bring their events to one place. */
+const NO_OPERATION = ['Single', 'Jump', 'Suppress'];
+
+/** The records with their IDs, as lists whose order is promised: those of one operation, or else of one event. */
+function inOrder(effects, { rules }) {
+  const unordered = new Set(rules.filter(({ type }) => NO_OPERATION.includes(type)).map(({ id }) => id));
+  const lists = {};
+  for (const effect of effects) {
+    const name = `${effect.rule}|${effect.operation}${unordered.has(effect.rule) ? `|${effect.cause}` : ''}`;
+    lists[name] = [...(lists[name] ?? []), withId(effect)];
+  }
+  return lists;
+}
+
+/** Only a rule set with no unplanned forward is promised the same result. Nearly all must be such. */
 function compare(count, shape, together) {
-  let compared = 0;
+  const tally = { compared: 0, withOutput: 0, withOrder: 0 };
   for (const seed of seeds(count)) {
     const given = scenario(seed, shape);
     const world = new World({ ...given, single: together }).run(0.05);
@@ -32,25 +47,32 @@ function compare(count, shape, together) {
     if (together) expect(world.counters.unplannedForwards, `seed ${seed}`).toBe(0);
     expect(new Set(world.effects.map(({ id }) => id)).size, `seed ${seed}`).toBe(world.effects.length);
     if (world.counters.unplannedForwards > 0) continue;
-    expect(withIds(world.effects), `seed ${seed}`).toEqual(withIds(effectsAlone(given.rules, given.inputs)));
-    if (world.effects.length > 0) compared++;
+    const expected = inOrder(effectsAlone(given.rules, given.inputs), world.planned.rules);
+    expect(inOrder(world.effects, world.planned.rules), `seed ${seed}`).toEqual(expected);
+    tally.compared++;
+    if (world.effects.length > 0) tally.withOutput++;
+    if (Object.values(expected).some((list) => list.length > 2)) tally.withOrder++;
   }
-  return compared / seeds(count).length;
+  // SECANT_SCALE may cut the seeds down to a few, of which no share can be asked.
+  if (SCALE < 1) return;
+  expect(tally.compared).toBeGreaterThanOrEqual(0.95 * count * SCALE);
+  expect(tally.withOutput).toBeGreaterThanOrEqual(0.75 * count * SCALE);
+  expect(tally.withOrder).toBeGreaterThanOrEqual(0.6 * count * SCALE);
 }
 
 describe('the stages give what one engine gives, with any interleaving and crashes', {
   timeout: 120_000 * SCALE,
 }, () => {
   it('for rules whose state hangs on one key', () => {
-    expect(compare(100, { keyed: true }, false)).toBeGreaterThan(0.5);
+    compare(100, { keyed: true }, false);
   });
 
   it('for rules that interact freely', () => {
-    expect(compare(100, {}, false)).toBeGreaterThan(0.5);
+    compare(100, {}, false);
   });
 
   it('with all state in one place, where nothing is ever forwarded', () => {
-    expect(compare(40, {}, true)).toBeGreaterThan(0.5);
+    compare(40, {}, true);
   });
 });
 
