@@ -21,11 +21,14 @@ const keepModuleUrls = {
   },
 };
 
-/** Libraries stay where npm put them, and the other commands as they are. */
+/** Every run needs these. Each is one file, which would take several ms to find and compile. */
+const BUNDLED_LIBRARIES = ['lru-cache'];
+
+/** Other libraries stay where npm put them, and the other commands as they are. */
 const leaveOutTheRest = {
   name: 'leave-out-the-rest',
   resolveId(source, importer) {
-    if (!importer) return null;
+    if (!importer || BUNDLED_LIBRARIES.includes(source)) return null;
     if (!source.startsWith('.')) return { id: source, external: true };
     const path = resolve(dirname(importer), source);
     const isOtherCommand = dirname(path) === dirname(RUN) && path !== RUN;

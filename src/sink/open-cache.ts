@@ -1,42 +1,38 @@
+import { LRUCache } from 'lru-cache';
+
 /** Open files or sockets by name. Past the limit, the one that was used longest ago is closed. */
-export class OpenCache<Handle> {
-  private readonly handles = new Map<string, Handle>();
-  private newest: string | undefined;
+export class OpenCache<Handle extends object | number> {
+  private readonly handles: LRUCache<string, Handle>;
 
   constructor(
     private readonly limit: number,
-    private readonly release: (handle: Handle) => void,
-  ) {}
+    release: (handle: Handle) => void,
+  ) {
+    // With `max`, the library would allocate the whole limit at once, and users may set it as high as they like.
+    this.handles = new LRUCache({
+      maxSize: limit,
+      sizeCalculation: () => 1,
+      disposeAfter: (handle) => release(handle),
+    });
+  }
 
   get(name: string): Handle | undefined {
-    const handle = this.handles.get(name);
-    if (handle !== undefined && name !== this.newest) {
-      this.handles.delete(name);
-      this.handles.set(name, handle);
-      this.newest = name;
-    }
-    return handle;
+    return this.handles.get(name);
   }
 
   add(name: string, handle: Handle): Handle {
+    // Room is made first: a release may finish a write whose callback opens another, which must not evict this one.
     this.close(name);
-    for (const oldest of this.handles.keys()) {
-      if (this.handles.size < this.limit) break;
-      this.close(oldest);
-    }
+    while (this.handles.size >= this.limit) this.handles.pop();
     this.handles.set(name, handle);
-    this.newest = name;
     return handle;
   }
 
   close(name: string): void {
-    const handle = this.handles.get(name);
-    if (handle === undefined) return;
     this.handles.delete(name);
-    this.release(handle);
   }
 
   closeAll(): void {
-    for (const name of [...this.handles.keys()]) this.close(name);
+    for (const name of [...this.handles.rkeys()]) this.close(name);
   }
 }
