@@ -3,6 +3,7 @@
 //   fragment    a `sec` block that is not meant to load
 //   run         a `console` block whose commands are run there, and must print what it shows
 //   fails       with `run`: a command of the block exits with another status than 0
+//   kafka       a `console` block that kafka-tutorial.test.js runs
 import { spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, symlinkSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
@@ -32,7 +33,7 @@ function scratchFolder() {
 
 test('no block has a mark that would be passed over', () => {
   const blocks = PAGES.flatMap((page) => page.blocks);
-  const allowed = { sec: /^(?:file=.+|fragment)$/, console: /^(?:run|fails)$/ };
+  const allowed = { sec: /^(?:file=.+|fragment)$/, console: /^(?:run|fails|kafka)$/ };
   const odd = blocks.filter(({ language, marks }) =>
     marks.some((mark) => !(allowed[language] ?? /^file=./).test(mark)),
   );
