@@ -21,6 +21,11 @@ export function joinBytes(pieces: readonly Bytes[], separator = ''): Bytes {
   return asBytes(pieces.join(separator));
 }
 
+/** `text.match`, whose results are bytes too. They are none if the pattern does not match. */
+export function matchBytes(text: Bytes, pattern: RegExp): readonly Bytes[] {
+  return (text.match(pattern) ?? []) as Bytes[];
+}
+
 export function readBytes(buffer: Buffer, start?: number, end?: number): Bytes {
   return asBytes(buffer.toString('latin1', start, end));
 }

@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { EpochCount } from '../base/epoch-count.js';
-import { type Bytes, toBytes } from '../base/text.js';
+import { asBytes, type Bytes, joinBytes, readBytes, toBytes } from '../base/text.js';
 import type { NamedValues } from './event.js';
 
 export const MAX_FIELDS = 2000;
@@ -35,7 +35,7 @@ export function jsonFields(value: unknown): NamedValues {
 export function fieldText(value: unknown): Bytes | undefined {
   if (typeof value === 'string') return stringBytes(value);
   if (value === null || value === undefined) return undefined;
-  return Buffer.isBuffer(value) ? value.toString('latin1') : String(value);
+  return Buffer.isBuffer(value) ? readBytes(value) : toBytes(String(value));
 }
 
 /** One well-formed UTF-8 sequence or else one stray byte, over one character for each byte. */
@@ -61,9 +61,8 @@ function stringBytes(text: string): Bytes {
   // Only ASCII keeps its length.
   if (bytes.length === text.length || !STRAY_BYTE.test(text)) return bytes;
   const pieces = text.split(STRAY_BYTE);
-  return pieces
-    .map((piece, at) => (at % 2 ? String.fromCharCode(piece.charCodeAt(0) & 0xff) : toBytes(piece)))
-    .join('');
+  const byteOf = (piece: string) => asBytes(String.fromCharCode(piece.charCodeAt(0) & 0xff));
+  return joinBytes(pieces.map((piece, at) => (at % 2 ? byteOf(piece) : toBytes(piece))));
 }
 
 export function isContainer(value: unknown): value is Readonly<Record<string, unknown>> {

@@ -31,7 +31,7 @@ export class Session {
   private child: PerlChild | undefined;
   private preparing = false;
   /** The internals of SEC that have had their warning, in any interpreter or at load. */
-  private readonly named = new Set<Bytes>();
+  private readonly named = new Set<string>();
 
   constructor(private readonly options: SessionOptions) {}
 

@@ -1,5 +1,5 @@
 import { Level } from '../base/log.js';
-import type { Bytes } from '../base/text.js';
+import { asBytes, type Bytes, bytes, toBytes } from '../base/text.js';
 import type { Event } from '../events/event.js';
 import type { RuleSet } from '../rules/model.js';
 import { comesBefore, type Path, type Synthetic } from './actions/synthetic-events.js';
@@ -34,7 +34,8 @@ export interface EngineOptions {
   readonly share?: Partitioning | undefined;
 }
 
-const INTERNAL_CONTEXT = 'SEC_INTERNAL_EVENT';
+const INTERNAL_CONTEXT = bytes`SEC_INTERNAL_EVENT`;
+const SYNTHETIC_CONTEXT = bytes`_INTERNAL_EVENT`;
 /** No event comes after these, so what they raise is never matched. */
 const LAST_EVENTS = new Set(['SEC_SHUTDOWN', 'SEC_PRE_RESTART']);
 
@@ -295,7 +296,7 @@ export class Engine {
   }
 
   private contextOf(source: Source): Bytes | undefined {
-    return source.context ?? (this.state.settings.intcontexts ? `_FILE_EVENT_${source.name}` : undefined);
+    return source.context ?? (this.state.settings.intcontexts ? asBytes(`_FILE_EVENT_${source.name}`) : undefined);
   }
 
   private wire(): Walker {
@@ -320,7 +321,7 @@ export class Engine {
 
   private raiseInternal(name: string): void {
     if (!this.state.settings.intevents) return;
-    this.state.event.begin(name, undefined, INTERNAL_CONTEXT);
+    this.state.event.begin(toBytes(name), undefined, INTERNAL_CONTEXT);
     this.walk();
   }
 
@@ -339,7 +340,7 @@ export class Engine {
     // The buffer that all sources share is in the match stage, which never sees this line.
     if (state.settings.jointbuf && state.event.size > 1 && (this.share?.partition ?? MATCH_STAGE) !== MATCH_STAGE)
       state.counters.unplannedForwards++;
-    state.event.begin(line, undefined, state.settings.intcontexts ? (context ?? '_INTERNAL_EVENT') : undefined, fields);
+    state.event.begin(line, undefined, state.settings.intcontexts ? (context ?? SYNTHETIC_CONTEXT) : undefined, fields);
     state.provenance.timerOrigin = origin;
     this.walk();
     state.provenance.timerOrigin = undefined;

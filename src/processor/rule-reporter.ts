@@ -1,6 +1,8 @@
-import { messageOf, SecantError } from '../base/errors.js';
+import { SecantError } from '../base/errors.js';
 import { Level } from '../base/log.js';
-import { asBytes, type Bytes, bytes, fromBytes, toBytes } from '../base/text.js';
+import { type Bytes, bytes, fromBytes, toBytes } from '../base/text.js';
+import { trim } from '../rules/blocks.js';
+import { messageBytes } from '../rules/diagnostic.js';
 import type { Rule } from '../rules/model.js';
 import { PerlExit } from '../rules/perl.js';
 import { RegexLimitError } from '../rules/regex/index.js';
@@ -56,8 +58,7 @@ export class RuleReporter {
     const what = toBytes(part);
     if (error instanceof RegexLimitError)
       this.overLimit('regex', bytes`${what} took too long on one line, and counts as no match (--regex-timeout)`);
-    // Perl and the wrapper of plugins throw their messages as bytes.
-    else this.fail(bytes`${what} failed: ${asBytes(messageOf(error).trimEnd())}`);
+    else this.fail(bytes`${what} failed: ${trim(messageBytes(error))}`);
   }
 
   private log(level: Level, kind: string, message: Bytes): void {

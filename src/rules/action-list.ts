@@ -1,8 +1,7 @@
-import { didYouMean } from '../base/suggest.js';
-import type { Bytes } from '../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, matchBytes, toBytes } from '../base/text.js';
 import type { ActionSyntax, ParameterName } from './action-syntax.js';
 import { type RuleField, splitWords, trim } from './blocks.js';
-import { excerpt, RuleFault } from './diagnostic.js';
+import { excerpt, RuleFault, suggestion } from './diagnostic.js';
 import { checkNesting, type ExpressionReader, readPerlCall } from './expression.js';
 import type { Action, ActionList } from './model.js';
 import { outline, parameter, splitOutside, unwrap } from './parentheses.js';
@@ -118,22 +117,25 @@ function store(
   return optional || text !== '';
 }
 
-function cureFor(text: Bytes, name: string, { field, syntax }: ListReader): string {
-  const [, keyword] = /^(\w+)[ \t]*=/.exec(text) ?? [];
-  if (keyword === field.keyword) return `write ${keyword}= once, in front of the whole list`;
+function cureFor(text: Bytes, name: Bytes, { field, syntax }: ListReader): Bytes {
+  const [, keyword] = matchBytes(text, /^(\w+)[ \t]*=/);
+  if (keyword === field.keyword) return bytes`write ${keyword}= once, in front of the whole list`;
   if (keyword && /^(?:action|desc|window|thresh|continue|context|ptype|pattern|type)\d*$/.test(keyword)) {
-    return `${keyword}= needs a line of its own, with no backslash at the end of the line above`;
+    return bytes`${keyword}= needs a line of its own, with no backslash at the end of the line above`;
   }
-  return didYouMean(name, syntax.keys()) ?? 'to keep a semicolon in a parameter, put the parameter in parentheses';
+  return (
+    suggestion(name, [...syntax.keys()].map(toBytes)) ??
+    bytes`to keep a semicolon in a parameter, put the parameter in parentheses`
+  );
 }
 
 function readAction(text: Bytes, reader: ListReader, depth: number): Action {
-  const [written = ''] = WORD.exec(text) ?? [];
-  if (written === '') throw new RuleFault('empty-action', 'an action is missing before a semicolon');
-  const name = written.toLowerCase();
+  const [written = EMPTY] = matchBytes(text, WORD);
+  if (written === '') throw new RuleFault('empty-action', bytes`an action is missing before a semicolon`);
+  const name = asBytes(written.toLowerCase());
   const syntax = reader.syntax.get(name)?.syntax;
   if (!syntax) {
-    throw new RuleFault('unknown-action', `unknown action '${excerpt(written)}'`, cureFor(text, name, reader));
+    throw new RuleFault('unknown-action', bytes`unknown action '${excerpt(written)}'`, cureFor(text, name, reader));
   }
   const action: Draft = {
     name,
@@ -149,11 +151,12 @@ function readAction(text: Bytes, reader: ListReader, depth: number): Action {
     otherwise: undefined,
     call: undefined,
   };
-  const fault = () => new RuleFault('bad-action', `wrong parameters in '${excerpt(text)}'`, usage(name, syntax));
+  const fault = () =>
+    new RuleFault('bad-action', bytes`wrong parameters in '${excerpt(text)}'`, toBytes(usage(name, syntax)));
   let rest = trim(text.slice(written.length));
   for (const item of syntax) {
     const kind = item.replace('?', '') as ParameterName;
-    const [raw = ''] = SHAPES[kind].exec(rest) ?? [];
+    const [raw = EMPTY] = matchBytes(rest, SHAPES[kind]);
     if ((raw === '' && kind === item) || !store(action, kind, raw, kind !== item, reader, depth)) throw fault();
     rest = trim(rest.slice(raw.length));
   }

@@ -1,7 +1,7 @@
-import type { Bytes } from '../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, matchBytes } from '../base/text.js';
 
 export interface RuleField {
-  readonly keyword: string;
+  readonly keyword: Bytes;
   readonly value: Bytes;
   readonly line: number;
 }
@@ -35,23 +35,23 @@ export function splitWords(text: Bytes): Bytes[] {
 
 /** Joins continued lines. One that the end of the file cuts short keeps its backslash. */
 function* logicalLines(text: Bytes): Generator<StrayLine> {
-  let joined = '';
+  let joined = EMPTY;
   let first = 0;
   let line = 0;
   for (const physical of text.replace(/\n$/, '').split('\n')) {
     line++;
     first ||= line;
     let piece = trimEnd(physical);
-    if (piece === '') [piece, joined] = [trimEnd(joined), ''];
+    if (piece === '') [piece, joined] = [trimEnd(joined), EMPTY];
     if (piece.endsWith('\\')) {
-      joined += piece.slice(0, -1);
+      joined = asBytes(joined + piece.slice(0, -1));
       continue;
     }
-    yield { text: trim(joined + piece), line: first };
-    joined = '';
+    yield { text: trim(asBytes(joined + piece)), line: first };
+    joined = EMPTY;
     first = 0;
   }
-  if (first) yield { text: `${trim(joined)}\\`, line: first };
+  if (first) yield { text: bytes`${trim(joined)}\\`, line: first };
 }
 
 export function readBlocks(text: Bytes): { blocks: Block[]; strays: StrayLine[] } {
@@ -63,7 +63,7 @@ export function readBlocks(text: Bytes): { blocks: Block[]; strays: StrayLine[] 
       block = undefined;
       continue;
     }
-    const [head, keyword] = /^([A-Za-z0-9]+)[ \t-\r]*=[ \t-\r]*/.exec(logical.text) ?? [];
+    const [head, keyword] = matchBytes(logical.text, /^([A-Za-z0-9]+)[ \t-\r]*=[ \t-\r]*/);
     if (
       head === undefined ||
       keyword === undefined ||

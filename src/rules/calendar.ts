@@ -1,4 +1,4 @@
-import type { Bytes } from '../base/text.js';
+import { type Bytes, bytes, toBytes } from '../base/text.js';
 import { splitWords } from './blocks.js';
 import { excerpt, RuleFault } from './diagnostic.js';
 
@@ -22,8 +22,8 @@ function readUnit(unit: Unit, text: Bytes): Set<number> {
     const from = Number(single || low || least);
     const to = Number(single || high || most);
     if (!found || Number(step) === 0 || Math.min(from, to) < least || Math.max(from, to) > most) {
-      const help = `use *, or numbers and ranges from ${least} to ${most}`;
-      throw new RuleFault('bad-time', `'${excerpt(item)}' is no valid ${unit}`, help);
+      const help = bytes`use *, or numbers and ranges from ${least} to ${most}`;
+      throw new RuleFault('bad-time', bytes`'${excerpt(item)}' is no valid ${toBytes(unit)}`, help);
     }
     for (let value = from; value <= to; value += Number(step)) values.add(value);
   }
@@ -35,11 +35,11 @@ export function readSchedule(text: Bytes): Schedule {
   if (words.length < 5 || words.length > 6) {
     throw new RuleFault(
       'bad-time',
-      `time has ${words.length} parts`,
-      'give minute, hour, day, month, weekday and optionally year',
+      bytes`time has ${words.length} parts`,
+      bytes`give minute, hour, day, month, weekday and optionally year`,
     );
   }
-  const units = (Object.keys(RANGES) as Unit[]).map((unit, index) => [unit, readUnit(unit, words[index] ?? '*')]);
+  const units = (Object.keys(RANGES) as Unit[]).map((unit, index) => [unit, readUnit(unit, words[index] ?? bytes`*`)]);
   return Object.fromEntries(units) as Schedule;
 }
 

@@ -1,7 +1,6 @@
-import { didYouMean } from '../base/suggest.js';
-import type { Bytes } from '../base/text.js';
+import { type Bytes, bytes, joinBytes, matchBytes, toBytes } from '../base/text.js';
 import { trim } from './blocks.js';
-import { excerpt, RuleFault } from './diagnostic.js';
+import { choicesHelp, excerpt, RuleFault, suggestion } from './diagnostic.js';
 import { readExpression } from './expression.js';
 import { type Closer, type Condition, DONT_CONT, END_MATCH, type Expression, type Rule, type Varmap } from './model.js';
 import { cached, type Pattern, type PatternType, regExp, subStr, unescapeSubstring } from './pattern.js';
@@ -40,14 +39,14 @@ function readPatternKind(value: Bytes, { patternTypes, bufsize }: RuleScope): Pa
     if (count !== '' && !(type.multiline && /^0*[1-9]\d*$/.test(count))) continue;
     const lines = Number(count || 1);
     if (lines > (bufsize || MOST_LINES)) {
-      const message = `the pattern spans ${count} lines, and the input buffer holds ${bufsize || MOST_LINES}`;
-      throw new RuleFault('too-many-lines', message, 'raise --bufsize');
+      const message = bytes`the pattern spans ${toBytes(count)} lines, and the input buffer holds ${bufsize || MOST_LINES}`;
+      throw new RuleFault('too-many-lines', message, bytes`raise --bufsize`);
     }
     return { type, lines, negated, setsVariables: type.setsVariables && !(negated && type === cached) };
   }
   const names = patternTypes.flatMap(({ name, negatable }) => (negatable ? [name, `N${name}`] : [name]));
-  const help = didYouMean(value, names) ?? `use one of ${names.join(', ')}`;
-  throw new RuleFault('unknown-pattern-type', `unknown pattern type '${excerpt(value)}'`, help);
+  const help = choicesHelp(value, names);
+  throw new RuleFault('unknown-pattern-type', bytes`unknown pattern type '${excerpt(value)}'`, help);
 }
 
 function compilePattern(kind: PatternKind, text: Bytes, scope: RuleScope): Pattern {
@@ -64,11 +63,15 @@ export function readPattern(scope: RuleScope, typeKeyword: string, keyword: stri
 
 function readVarmap(text: Bytes): Varmap {
   const names = new Map<string, number>();
-  let entry: string | undefined;
+  let entry: Bytes | undefined;
   for (const item of text.replace(/;+$/, '').split(';').map(trim)) {
-    const [, name, group] = /^([A-Za-z]\w*)(?:[ \t]*=[ \t]*(\d+))?$/.exec(item) ?? [];
+    const [, name, group] = matchBytes(item, /^([A-Za-z]\w*)(?:[ \t]*=[ \t]*(\d+))?$/);
     if (name === undefined) {
-      throw new RuleFault('bad-varmap', `'${excerpt(item)}' is no item of a varmap`, 'write NAME or name=number');
+      throw new RuleFault(
+        'bad-varmap',
+        bytes`'${excerpt(item)}' is no item of a varmap`,
+        bytes`write NAME or name=number`,
+      );
     }
     if (group === undefined) entry = name;
     else names.set(name, Number(group));
@@ -77,7 +80,7 @@ function readVarmap(text: Bytes): Varmap {
 }
 
 function readContinue(value: Bytes, number: number): Pick<Condition, 'next' | 'label'> {
-  const [, label] = /^goto[ \t]+(.+)$/is.exec(value) ?? [];
+  const [, label] = matchBytes(value, /^goto[ \t]+(.+)$/is);
   const places = new Map([
     ['takenext', number + 1],
     ['dontcont', DONT_CONT],
@@ -86,8 +89,9 @@ function readContinue(value: Bytes, number: number): Pick<Condition, 'next' | 'l
   const next = label === undefined ? places.get(value.toLowerCase()) : DONT_CONT;
   if (next !== undefined) return { next, label };
   const help =
-    didYouMean(value, ['TakeNext', 'DontCont', 'EndMatch']) ?? 'use TakeNext, DontCont, EndMatch or GoTo LABEL';
-  throw new RuleFault('bad-continue', `'${excerpt(value)}' is no place to continue`, help);
+    suggestion(value, ['TakeNext', 'DontCont', 'EndMatch'].map(toBytes)) ??
+    bytes`use TakeNext, DontCont, EndMatch or GoTo LABEL`;
+  throw new RuleFault('bad-continue', bytes`'${excerpt(value)}' is no place to continue`, help);
 }
 
 /** An expression in square brackets runs before its own pattern, so it gets only the `early` rounds. */
@@ -120,7 +124,7 @@ function completeCondition(
   const { fields, number } = scope;
   const varmap = fields.optional(`varmap${suffix}`, (value, field) => {
     if (pattern.setsVariables && !pattern.negated && pattern.type !== cached) return readVarmap(value);
-    fields.warn(field, 'ignored-varmap', 'the varmap is ignored, as this pattern type captures nothing');
+    fields.warn(field, 'ignored-varmap', bytes`the varmap is ignored, as this pattern type captures nothing`);
     return undefined;
   });
   const onward = fields.optional(`continue${suffix}`, (value) => readContinue(value, number));
@@ -165,7 +169,7 @@ export function readCloser(scope: RuleScope, opening: Condition): Closer {
   const pattern = fields.required('pattern2', (text): Pattern => {
     const takesValues = kind.type === regExp || kind.type === subStr;
     const template = withMatchVariables(text, takesValues ? roundsOf(opening.pattern) : [], slots);
-    if (template.every((part) => typeof part === 'string')) return compilePattern(kind, template.join(''), scope);
+    if (template.every((part) => typeof part === 'string')) return compilePattern(kind, joinBytes(template), scope);
     const parts = template.map((part) => {
       if (typeof part !== 'string') return { hole: part.kind === 'slot' ? part.slot : 0 };
       return kind.type === subStr ? unescapeSubstring(part) : part;

@@ -1,4 +1,4 @@
-import type { Bytes } from '../base/text.js';
+import { type Bytes, bytes, matchBytes } from '../base/text.js';
 import { splitWords, trim } from './blocks.js';
 import { excerpt, RuleFault } from './diagnostic.js';
 import type { Expression, PerlCall } from './model.js';
@@ -10,12 +10,12 @@ export interface ExpressionReader {
   readonly maxNesting: number;
   template(text: Bytes): Template;
   perl(): Perl;
-  warn(code: string, message: string, help: string): void;
+  warn(code: string, message: Bytes, help: Bytes): void;
 }
 
 export function checkNesting(depth: number, most: number): void {
   if (depth > most)
-    throw new RuleFault('too-deep', `nested more than ${most} deep`, 'flatten it, or raise --max-nesting');
+    throw new RuleFault('too-deep', bytes`nested more than ${most} deep`, bytes`flatten it, or raise --max-nesting`);
 }
 
 /** Reads `parameters -> code` or `parameters :> code`; gives undefined if there is no arrow. */
@@ -33,22 +33,22 @@ export function readPerlCall(text: Bytes, reader: Pick<ExpressionReader, 'templa
 
 function readName(text: Bytes, reader: ExpressionReader): Template {
   if (/[ \t-\r]|(?<!\\)\(/.test(text)) {
-    const help = 'join names with && or ||; a name holds no spaces or parentheses';
-    throw new RuleFault('bad-context', `'${excerpt(text)}' is not one name`, help);
+    const help = bytes`join names with && or ||; a name holds no spaces or parentheses`;
+    throw new RuleFault('bad-context', bytes`'${excerpt(text)}' is not one name`, help);
   }
   return reader.template(unmask(text));
 }
 
 function readOperand(text: Bytes, reader: ExpressionReader, depth: number): Expression {
   checkNesting(depth, reader.maxNesting);
-  if (text === '') throw new RuleFault('bad-context', 'an operand is missing from the context expression');
+  if (text === '') throw new RuleFault('bad-context', bytes`an operand is missing from the context expression`);
   if (text.startsWith('!')) return { kind: 'not', operand: readOperand(trim(text.slice(1)), reader, depth + 1) };
   if (/^\(_*\)$/.test(outline(text))) return readExpression(text.slice(1, -1), reader, depth + 1);
   if (text.startsWith('=') && text.length > 1)
     return { kind: 'program', code: reader.template(parameter(text.slice(1))) };
   const call = readPerlCall(text, reader);
   if (call) return { kind: 'call', call };
-  const [, entry] = /^varset[ \t]+(.+)$/s.exec(text) ?? [];
+  const [, entry] = matchBytes(text, /^varset[ \t]+(.+)$/s);
   if (entry !== undefined) return { kind: 'varset', name: readName(parameter(entry), reader) };
   return { kind: 'context', name: readName(text, reader) };
 }
@@ -60,8 +60,8 @@ export function readExpression(text: Bytes, reader: ExpressionReader, depth = 0)
   if (choices.slice(1).some((terms) => terms.length > 1)) {
     reader.warn(
       'mixed-operators',
-      '&& after || binds tighter here, which SEC evaluates differently',
-      'add parentheses to say which you mean',
+      bytes`&& after || binds tighter here, which SEC evaluates differently`,
+      bytes`add parentheses to say which you mean`,
     );
   }
   const readTerms = (terms: Bytes[]) => terms.map((term) => readOperand(trim(term), reader, depth));

@@ -1,4 +1,4 @@
-import type { Bytes } from '../base/text.js';
+import { type Bytes, bytes, EMPTY, matchBytes } from '../base/text.js';
 import type { NamedValues } from '../events/event.js';
 import { jsonFields, jsonText } from '../events/json-fields.js';
 import { trim } from './blocks.js';
@@ -23,10 +23,10 @@ function parse(text: Bytes): NamedValues | undefined {
 }
 
 function compileTest(text: Bytes, timeoutSeconds: number): (fields: NamedValues) => boolean {
-  const [, name, not, operator, wanted = ''] = TEST.exec(text) ?? [];
+  const [, name, not, operator, wanted = EMPTY] = matchBytes(text, TEST);
   if (name === undefined) {
-    const help = 'write field, field=text, field!=text, field~regex or field!~regex, joined by &&; or * for any object';
-    throw new RuleFault('bad-pattern', `'${excerpt(text)}' is no test of a JSON field`, help);
+    const help = bytes`write field, field=text, field!=text, field~regex or field!~regex, joined by &&; or * for any object`;
+    throw new RuleFault('bad-pattern', bytes`'${excerpt(text)}' is no test of a JSON field`, help);
   }
   const regex = operator === '~' ? compileRegex(wanted, { timeoutSeconds }) : undefined;
   return (fields) => {
@@ -45,7 +45,7 @@ export const json: PatternType = {
     const anyObject = /^(?:\*|\.\*?|true)$/i.test(pattern);
     const tests = anyObject ? [] : pattern.split('&&').map((test) => compileTest(trim(test), regexTimeout));
     return {
-      literals: ['{'],
+      literals: [bytes`{`],
       match(text) {
         if (text !== lastText) {
           lastFields = parse(text);

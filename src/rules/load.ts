@@ -1,11 +1,10 @@
 import { basename } from 'node:path';
 import { SecantError } from '../base/errors.js';
 import { fingerprint } from '../base/hash.js';
-import { didYouMean } from '../base/suggest.js';
-import type { Bytes } from '../base/text.js';
+import { type Bytes, bytes, EMPTY } from '../base/text.js';
 import type { ListReader } from './action-list.js';
 import { type Block, readBlocks, splitWords } from './blocks.js';
-import type { Diagnostic } from './diagnostic.js';
+import { type Diagnostic, suggestion } from './diagnostic.js';
 import { conditionsOf, type Rule, type RuleFile, type RuleSet, type RuleSource } from './model.js';
 import type { PatternType } from './pattern.js';
 import type { Perl } from './perl.js';
@@ -40,7 +39,7 @@ function readBlock(fields: RuleFields, number: number, dialect: Dialect): RuleCo
       const withPerl = keywordsWithPerl(rule);
       warnOfInternals(withPerl, fields);
       // A missing interpreter must show now, not when an `eval` is first reached.
-      if (withPerl.size > 0) dialect.perl?.isPure(['']);
+      if (withPerl.size > 0) dialect.perl?.isPure([EMPTY]);
       return rule;
     }
     return {
@@ -48,7 +47,8 @@ function readBlock(fields: RuleFields, number: number, dialect: Dialect): RuleCo
       takesAllInput:
         fields.optional('procallin', (value, field) => {
           // SEC does not check this value.
-          if (!/^(?:yes|no)$/i.test(value)) fields.warn(field, 'bad-value', 'this counts as Yes', 'write Yes or No');
+          if (!/^(?:yes|no)$/i.test(value))
+            fields.warn(field, 'bad-value', bytes`this counts as Yes`, bytes`write Yes or No`);
           return value.toLowerCase() !== 'no';
         }) ?? true,
     };
@@ -79,8 +79,10 @@ function nameRule(content: RuleContent, fields: RuleFields, fileName: string, pr
   const given = fields.remark('id');
   if (given && /^[\w.:@-]{1,200}$/.test(given.value) && !ids.has(given.value)) return claim(given.value, ids);
   if (given) {
-    const cause = ids.has(given.value) ? 'another rule has it' : 'it may hold only letters, digits and _ . : @ -';
-    fields.warn(given, 'bad-id', `the ID is ignored, as ${cause}`);
+    const cause = ids.has(given.value)
+      ? bytes`another rule has it`
+      : bytes`it may hold only letters, digits and _ . : @ -`;
+    fields.warn(given, 'bad-id', bytes`the ID is ignored, as ${cause}`);
   }
   const words = content.descText.replace(/[$%](?:\d+|[+:]?\{[^}]*\})/g, ' ').match(/[A-Za-z0-9]+/g) ?? [content.type];
   const slug = words.join('-').toLowerCase().slice(0, 40).replace(/-$/, '');
@@ -95,13 +97,13 @@ function resolveLabels(rule: Rule, fields: RuleFields, labels: ReadonlyMap<Bytes
     const place = labels.get(label);
     if (place !== undefined && place > rule.number) condition.next = place;
     else if (place !== undefined)
-      fields.warn(field, 'missing-label', `label '${label}' is not below this rule, so it acts as DontCont`);
+      fields.warn(field, 'missing-label', bytes`label '${label}' is not below this rule, so it acts as DontCont`);
     else
       fields.warn(
         field,
         'missing-label',
-        `there is no label '${label}', so this acts as DontCont`,
-        didYouMean(label, labels.keys()),
+        bytes`there is no label '${label}', so this acts as DontCont`,
+        suggestion(label, labels.keys()),
       );
   }
 }
@@ -116,9 +118,9 @@ function loadFile(
   const { blocks, strays } = readBlocks(text);
   for (const { line, text: source } of strays) {
     const [cause, help] = source.endsWith('\\')
-      ? ['the file ends before it does', 'remove the last backslash']
-      : ['it is not keyword=value', 'to continue a field, end the line above with a backslash'];
-    const message = `the line is ignored, as ${cause}`;
+      ? [bytes`the file ends before it does`, bytes`remove the last backslash`]
+      : [bytes`it is not keyword=value`, bytes`to continue a field, end the line above with a backslash`];
+    const message = bytes`the line is ignored, as ${cause}`;
     diagnostics.push({ severity: 'warning', code: 'stray-line', file: path, line, message, source, help });
   }
   const loaded: [Rule, RuleFields][] = [];

@@ -66,7 +66,7 @@ export const DONT_CONT = 0x3fffffff;
 export const END_MATCH = -1;
 
 export interface Varmap {
-  readonly entry: string | undefined;
+  readonly entry: Bytes | undefined;
   readonly names: ReadonlyMap<string, number>;
 }
 

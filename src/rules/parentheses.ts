@@ -1,4 +1,4 @@
-import type { Bytes } from '../base/text.js';
+import { asBytes, type Bytes, bytes } from '../base/text.js';
 import { trim } from './blocks.js';
 import { RuleFault } from './diagnostic.js';
 
@@ -25,11 +25,11 @@ export function outline(text: Bytes): Bytes {
   if (depth !== 0) {
     throw new RuleFault(
       'unbalanced-parentheses',
-      `a parenthesis is never ${depth > 0 ? 'closed' : 'opened'}`,
-      'write a parenthesis that has no partner as \\( or \\)',
+      bytes`a parenthesis is never ${depth > 0 ? bytes`closed` : bytes`opened`}`,
+      bytes`write a parenthesis that has no partner as \\( or \\)`,
     );
   }
-  return result + text.slice(from);
+  return asBytes(result + text.slice(from));
 }
 
 export function splitOutside(text: Bytes, separator: string): Bytes[] {

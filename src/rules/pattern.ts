@@ -1,4 +1,4 @@
-import type { Bytes } from '../base/text.js';
+import { type Bytes, bytes, EMPTY } from '../base/text.js';
 import type { NamedValues } from '../events/event.js';
 import { excerpt, RuleFault } from './diagnostic.js';
 import type { Captures, Perl, PerlArgument, PerlFunction } from './perl.js';
@@ -22,7 +22,7 @@ export interface Matcher {
   readonly regex?: Regex;
   readonly substring?: Bytes;
   readonly code?: PerlFunction;
-  readonly entry?: string;
+  readonly entry?: Bytes;
   readonly truth?: boolean;
 }
 
@@ -57,7 +57,14 @@ export interface Pattern {
 
 export const MATCHED: Captures = [];
 
-const ESCAPES: Readonly<Record<string, Bytes>> = { t: '\t', n: '\n', r: '\r', s: ' ', 0: '', '\\': '\\' };
+const ESCAPES: Readonly<Record<string, Bytes>> = {
+  t: bytes`\t`,
+  n: bytes`\n`,
+  r: bytes`\r`,
+  s: bytes` `,
+  0: EMPTY,
+  '\\': bytes`\\`,
+};
 
 export function unescapeSubstring(text: Bytes): Bytes {
   return text.replace(/\\([tnrs0\\])/g, (whole, char: string) => ESCAPES[char] ?? whole);
@@ -106,8 +113,8 @@ export const cached: PatternType = {
     if (!/^[A-Za-z]\w*$/.test(entry)) {
       throw new RuleFault(
         'bad-pattern',
-        `'${excerpt(entry)}' is no name of a cached match`,
-        'use the name that a varmap gives',
+        bytes`'${excerpt(entry)}' is no name of a cached match`,
+        bytes`use the name that a varmap gives`,
       );
     }
     return { entry, match: (_, event) => event.cached(entry) ?? null };
@@ -118,7 +125,8 @@ export const tValue: PatternType = {
   name: 'TValue',
   setsVariables: false,
   compile(pattern) {
-    if (!/^(?:true|false)$/i.test(pattern)) throw new RuleFault('bad-pattern', 'a TValue pattern is TRUE or FALSE');
+    if (!/^(?:true|false)$/i.test(pattern))
+      throw new RuleFault('bad-pattern', bytes`a TValue pattern is TRUE or FALSE`);
     const truth = pattern.toLowerCase() === 'true';
     return { truth, match: () => (truth ? MATCHED : null) };
   },

@@ -1,4 +1,4 @@
-import type { Bytes } from '../base/text.js';
+import { type Bytes, EMPTY, toBytes } from '../base/text.js';
 import { type Action, operandsOf, type Rule } from './model.js';
 import type { RuleFields } from './rule-fields.js';
 
@@ -24,7 +24,7 @@ export const INTERNALS_HELP =
 export const cannotReach = (names: string): string => `Perl cannot reach SEC's internals here: ${names}`;
 
 /** What the text shows. The interpreter notices the rest as it comes to them. */
-export function internalsIn(code: Bytes): Bytes[] {
+export function internalsIn(code: Bytes): string[] {
   const names = [...code.matchAll(IN_MAIN)].map(
     ([, variable, called, constant]) => variable ?? called ?? constant ?? '',
   );
@@ -37,7 +37,7 @@ function isPerl({ name, call }: Action): boolean {
 
 /** The keywords of a rule's fields that hold Perl. */
 export function keywordsWithPerl({ actions, patterns, contexts }: Pick<Rule, 'actions' | 'patterns' | 'contexts'>) {
-  const keywords = new Set(actions.filter(isPerl).map(({ field }) => field.keyword));
+  const keywords = new Set<string>(actions.filter(isPerl).map(({ field }) => field.keyword));
   for (const { keyword, pattern } of patterns) if (pattern.matcher.code) keywords.add(keyword);
   for (const { keyword, context } of contexts)
     if (operandsOf(context).some(({ kind }) => kind === 'call' || kind === 'program')) keywords.add(keyword);
@@ -47,8 +47,8 @@ export function keywordsWithPerl({ actions, patterns, contexts }: Pick<Rule, 'ac
 export function warnOfInternals(keywords: Iterable<string>, fields: RuleFields): void {
   for (const keyword of keywords) {
     const field = fields.all.get(keyword);
-    const names = internalsIn(field?.value ?? '');
+    const names = internalsIn(field?.value ?? EMPTY);
     if (!field || names.length === 0) continue;
-    fields.warn(field, 'perl-internals', cannotReach(names.join(', ')), INTERNALS_HELP);
+    fields.warn(field, 'perl-internals', toBytes(cannotReach(names.join(', '))), toBytes(INTERNALS_HELP));
   }
 }

@@ -1,8 +1,7 @@
-import { messageOf, SecantError } from '../base/errors.js';
-import { didYouMean } from '../base/suggest.js';
-import type { Bytes } from '../base/text.js';
+import { SecantError } from '../base/errors.js';
+import { type Bytes, bytes, EMPTY, toBytes } from '../base/text.js';
 import type { Block, RuleField } from './blocks.js';
-import { type Diagnostic, excerpt, RuleFault } from './diagnostic.js';
+import { type Diagnostic, excerpt, messageBytes, RuleFault, suggestion } from './diagnostic.js';
 import { PerlError, PerlExit } from './perl.js';
 import { RegexSyntaxError } from './regex/index.js';
 
@@ -11,11 +10,14 @@ export class RuleRejected extends Error {}
 
 function faultOf(error: unknown): RuleFault {
   if (error instanceof RuleFault) return error;
-  if (error instanceof PerlError) return new RuleFault('bad-perl', error.message);
+  if (error instanceof PerlError) return new RuleFault('bad-perl', messageBytes(error));
   if (error instanceof RegexSyntaxError) {
-    return new RuleFault('bad-regex', `faulty regular expression at character ${error.offset + 1}: ${error.message}`);
+    return new RuleFault(
+      'bad-regex',
+      bytes`faulty regular expression at character ${error.offset + 1}: ${messageBytes(error)}`,
+    );
   }
-  return new RuleFault('bad-value', messageOf(error));
+  return new RuleFault('bad-value', messageBytes(error));
 }
 
 /** The fields of one rule. Whatever goes wrong while one is read is reported at its line. */
@@ -34,24 +36,24 @@ export class RuleFields {
       const earlier = this.all.get(keyword);
       this.all.set(keyword, field);
       if (!earlier || (merged && keyword !== 'type')) continue;
-      const replaces = `${keyword} replaces the one on line ${earlier.line}`;
+      const replaces = bytes`${keyword} replaces the one on line ${earlier.line}`;
       if (merged) {
-        const message = `this rule is merged with the one on line ${earlier.line}, whose fields it replaces`;
-        this.warn(field, 'merged-rules', message, 'put a blank line between two rules');
+        const message = bytes`this rule is merged with the one on line ${earlier.line}, whose fields it replaces`;
+        this.warn(field, 'merged-rules', message, bytes`put a blank line between two rules`);
       } else if (keyword.startsWith('action')) {
         this.warn(
           field,
           'repeated-action',
           replaces,
-          `write ${keyword}= once, and put a semicolon between the actions`,
+          bytes`write ${keyword}= once, and put a semicolon between the actions`,
         );
-      } else this.warn(field, 'repeated-keyword', replaces, 'give each keyword once');
+      } else this.warn(field, 'repeated-keyword', replaces, bytes`give each keyword once`);
     }
   }
 
   get first(): RuleField {
     const [field = this.block[0]] = this.all.values();
-    return field ?? { keyword: '', value: '', line: 0 };
+    return field ?? { keyword: EMPTY, value: EMPTY, line: 0 };
   }
 
   warn(field: RuleField, code: string, message: Bytes, help?: Bytes): void {
@@ -66,8 +68,8 @@ export class RuleFields {
   allowOnly(keywords: readonly string[], type: string): void {
     for (const field of this.all.values()) {
       if (keywords.includes(field.keyword)) continue;
-      const message = `${type} rules have no keyword '${excerpt(field.keyword)}'`;
-      this.reject(field, new RuleFault('unknown-keyword', message, didYouMean(field.keyword, keywords)));
+      const message = bytes`${toBytes(type)} rules have no keyword '${excerpt(field.keyword)}'`;
+      this.reject(field, new RuleFault('unknown-keyword', message, suggestion(field.keyword, keywords.map(toBytes))));
     }
   }
 
@@ -84,20 +86,27 @@ export class RuleFields {
 
   required<T>(keyword: string, read: (value: Bytes, field: RuleField) => T): T {
     if (this.all.has(keyword)) return this.optional(keyword, read) as T;
-    const help = 'a blank line or a comment ends a rule; check that none stands inside this one';
-    return this.reject(this.first, new RuleFault('missing-keyword', `the rule has no '${keyword}'`, help));
+    const help = bytes`a blank line or a comment ends a rule; check that none stands inside this one`;
+    return this.reject(
+      this.first,
+      new RuleFault('missing-keyword', bytes`the rule has no '${toBytes(keyword)}'`, help),
+    );
   }
 
   /** The text after `rem=NAME:`. */
   remark(name: string): RuleField | undefined {
     const field = this.block.findLast(({ keyword, value }) => keyword === 'rem' && value.startsWith(`${name}:`));
     return (
-      field && { ...field, keyword: `rem=${name}:`, value: field.value.slice(name.length + 1).replace(/^[ \t]+/, '') }
+      field && {
+        ...field,
+        keyword: toBytes(`rem=${name}:`),
+        value: field.value.slice(name.length + 1).replace(/^[ \t]+/, ''),
+      }
     );
   }
 
   private report(severity: Diagnostic['severity'], field: RuleField, { code, message, help }: RuleFault): void {
-    const source = `${field.keyword}${field.keyword.endsWith(':') ? ' ' : '='}${field.value}`;
+    const source = bytes`${field.keyword}${field.keyword.endsWith(':') ? bytes` ` : bytes`=`}${field.value}`;
     this.diagnostics.push({ severity, code, file: this.file, line: field.line, message, source, help });
   }
 }
@@ -105,11 +114,11 @@ export class RuleFields {
 export function wholeNumber(least: number): (value: Bytes, field: RuleField) => number {
   return (value, { keyword }) => {
     if (/^\d+$/.test(value) && Number(value) >= least) return Math.min(Number(value), Number.MAX_SAFE_INTEGER);
-    throw new RuleFault('bad-number', `${keyword} must be a whole number, ${least} or more`);
+    throw new RuleFault('bad-number', bytes`${keyword} must be a whole number, ${least} or more`);
   };
 }
 
 export function yesOrNo(value: Bytes, { keyword }: RuleField): boolean {
   if (/^(?:yes|no)$/i.test(value)) return value.toLowerCase() === 'yes';
-  throw new RuleFault('bad-value', `${keyword} must be Yes or No`);
+  throw new RuleFault('bad-value', bytes`${keyword} must be Yes or No`);
 }

@@ -1,5 +1,4 @@
-import { didYouMean } from '../base/suggest.js';
-import { type Bytes, EMPTY } from '../base/text.js';
+import { type Bytes, bytes, EMPTY } from '../base/text.js';
 import { type ListReader, readActionList } from './action-list.js';
 import {
   closingRounds,
@@ -11,7 +10,7 @@ import {
   readPattern,
   roundsOf,
 } from './condition.js';
-import { excerpt, RuleFault } from './diagnostic.js';
+import { choicesHelp, excerpt, RuleFault } from './diagnostic.js';
 import type { ActionList, Body, Closer, Condition, Rule, RuleTraits } from './model.js';
 import type { Pattern } from './pattern.js';
 import type { RuleFields } from './rule-fields.js';
@@ -44,8 +43,8 @@ function readType(value: Bytes, fields: RuleFields, syntaxes: RuleSyntaxes): Rul
     return { type, syntax, suffixes: Array.from({ length }, (_, index) => (index ? String(index + 1) : '')) };
   }
   const names = Object.keys(syntaxes);
-  const help = didYouMean(value, names) ?? `use one of ${names.join(', ')}`;
-  throw new RuleFault('unknown-type', `unknown rule type '${excerpt(value)}'`, help);
+  const help = choicesHelp(value, names);
+  throw new RuleFault('unknown-type', bytes`unknown rule type '${excerpt(value)}'`, help);
 }
 
 /** Reads `type`, and checks that the rule has the keywords of that type and no others. */

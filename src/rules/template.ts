@@ -1,4 +1,4 @@
-import { asBytes, type Bytes, detach } from '../base/text.js';
+import { asBytes, type Bytes, bytes, detach, joinBytes, toBytes } from '../base/text.js';
 
 export type Part =
   | Bytes
@@ -14,9 +14,9 @@ export type Template = readonly Part[];
 /** A match variable that a rule reads. */
 export interface Slot {
   /** `1` for `$1`, `user` for `$+{user}`. */
-  readonly name: string;
+  readonly name: Bytes;
   /** The cache entry of `$:{entry:name}`. */
-  readonly entry: string | undefined;
+  readonly entry: Bytes | undefined;
   /** It comes from the closing line of a Pair. */
   readonly closing: boolean;
 }
@@ -24,9 +24,9 @@ export interface Slot {
 /** The values of a rule's slots. */
 export type Values = readonly (Bytes | undefined)[];
 
-export function spell({ name, entry }: Slot): string {
-  if (entry !== undefined) return `$:{${entry}:${name}}`;
-  return /^\d+$/.test(name) ? `$${name}` : `$+{${name}}`;
+export function spell({ name, entry }: Slot): Bytes {
+  if (entry !== undefined) return bytes`$:{${entry}:${name}}`;
+  return /^\d+$/.test(name) ? bytes`$${name}` : bytes`$+{${name}}`;
 }
 
 export function mayBeField({ name, entry }: Slot): boolean {
@@ -48,20 +48,20 @@ const MATCH_VARIABLE = {
 const ACTION_VARIABLE = /%(?:%|(\.?[A-Za-z]\w*)|\{(\.?[A-Za-z]\w*)\})/g;
 const OPEN_VARIABLE = /^%\{?\.?(?:[A-Za-z]\w*)?$/;
 const CHARACTERS: ReadonlyMap<string, Bytes> = new Map([
-  ['.nl', '\n'],
-  ['.cr', '\r'],
-  ['.tab', '\t'],
-  ['.sp', ' '],
-  ...Array.from({ length: 256 }, (_, code) => [`.chr${code}`, String.fromCharCode(code)] as const),
+  ['.nl', bytes`\n`],
+  ['.cr', bytes`\r`],
+  ['.tab', bytes`\t`],
+  ['.sp', bytes` `],
+  ...Array.from({ length: 256 }, (_, code) => [`.chr${code}`, asBytes(String.fromCharCode(code))] as const),
 ]);
 
 function append(parts: Part[], part: Part): void {
   const last = parts.at(-1);
-  if (typeof part === 'string' && typeof last === 'string') parts[parts.length - 1] = last + part;
+  if (typeof part === 'string' && typeof last === 'string') parts[parts.length - 1] = asBytes(last + part);
   else if (part !== '') parts.push(part);
 }
 
-function scan(template: Template, token: RegExp, partOf: (found: RegExpExecArray) => Part): Part[] {
+function scan(template: Template, token: RegExp, partOf: (groups: readonly Bytes[]) => Part): Part[] {
   const parts: Part[] = [];
   for (const part of template) {
     if (typeof part !== 'string') {
@@ -72,7 +72,7 @@ function scan(template: Template, token: RegExp, partOf: (found: RegExpExecArray
     token.lastIndex = 0;
     for (let found = token.exec(part); found; found = token.exec(part)) {
       append(parts, part.slice(from, found.index));
-      append(parts, partOf(found));
+      append(parts, partOf(found.map(asBytes)));
       from = token.lastIndex;
     }
     append(parts, part.slice(from));
@@ -86,7 +86,7 @@ export function withMatchVariables(text: Bytes, rounds: readonly Round[], slots:
   for (const { sigil, closing } of rounds) {
     template = scan(template, MATCH_VARIABLE[sigil], ([, plain, braced, named, entry, cached]) => {
       const name = plain ?? braced ?? named ?? cached;
-      if (name === undefined) return sigil;
+      if (name === undefined) return toBytes(sigil);
       const known = slots.findIndex((slot) => slot.name === name && slot.entry === entry && slot.closing === closing);
       return { kind: 'slot', slot: known >= 0 ? known : slots.push({ name, entry, closing }) - 1 };
     });
@@ -109,7 +109,7 @@ export function withActionVariables(template: Template): Template {
   }
   return scan(template, ACTION_VARIABLE, ([, plain, braced]) => {
     const name = plain ?? braced;
-    return name === undefined ? '%' : (CHARACTERS.get(name) ?? { kind: 'variable', name });
+    return name === undefined ? bytes`%` : (CHARACTERS.get(name) ?? { kind: 'variable', name });
   });
 }
 
@@ -143,5 +143,5 @@ export function detachValues(values: Values): Values {
 }
 
 export function constantOf(template: Template): Bytes | undefined {
-  return template.every((part) => typeof part === 'string') ? template.join('') : undefined;
+  return template.every((part) => typeof part === 'string') ? joinBytes(template) : undefined;
 }

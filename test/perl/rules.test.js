@@ -107,6 +107,13 @@ describe.skipIf(lacks('embedded Perl', 'perl'))('Perl in rules', () => {
     expect(await replay()).toMatchObject({ stdout: 'a 3\n', stderr: '' });
   });
 
+  test('what code dies with keeps its letters, at load and on a line', async () => {
+    const onLine = await run('lcall %o $1 -> (sub { die "нет $_[0]\\n" })', 'café\n');
+    expect(onLine.stderr).toContain('failed: нет café\n');
+    const atLoad = await run('lcall %o -> (die "нет\\n")', 'a\n');
+    expect(atLoad.stderr).toMatch(/a\.sec:\d+: нет\n/);
+  });
+
   test('a crash is reported with its rule, and the run goes on', async () => {
     const action = 'lcall %o $1 -> (sub { kill "KILL", $$ if $_[0] eq "b"; uc $_[0] }); write - $1 %o';
     const { status, stdout, stderr } = await run(action, 'a\nb\nc\n');

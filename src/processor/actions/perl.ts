@@ -1,4 +1,4 @@
-import { type Bytes, type Fragment, textOf, withOwnFolders } from '../../base/text.js';
+import { type Bytes, bytes, EMPTY, type Fragment, textOf, withOwnFolders } from '../../base/text.js';
 import { folderLength, foldersInPerl, plainStart, stringContent } from '../../rules/own-text.js';
 import { compileArguments } from '../contexts/expressions.js';
 import type { ActionTools, CompileAction } from './action-type.js';
@@ -24,7 +24,7 @@ const STARTS = /^SEC_(?:STARTUP|RESTART|SOFTRESTART)$/;
 
 /** The code as the rule wrote it. */
 function ownCode(source: readonly Fragment[]): Bytes {
-  return textOf(withOwnFolders(source).map((part) => (typeof part === 'string' ? part : ' ')));
+  return textOf(withOwnFolders(source).map((part) => (typeof part === 'string' ? part : bytes` `)));
 }
 
 /** What Perl gives may hold log text. As a path it can still be absolute, if the code names its folder or sets up the run. */
@@ -47,7 +47,7 @@ export const perlActions = {
       const { text: value, code } = scope.perl().evaluate(source);
       // Before SEC had `assign`, this was how rules gave a variable its text.
       const content = isString ? stringContent(source) : undefined;
-      if (code) scope.variables.set(result, { text: value ?? '', code, source });
+      if (code) scope.variables.set(result, { text: value ?? EMPTY, code, source });
       else if (content && value === textOf(content) && value.length <= scope.settings.maxText)
         scope.variables.set(result, assembledValue(value, content));
       else setResult(tools, result, value, source);

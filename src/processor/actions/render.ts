@@ -1,4 +1,4 @@
-import { type Bytes, type Fragment, textOf } from '../../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, type Fragment, joinBytes, matchBytes, textOf } from '../../base/text.js';
 import type { Rule } from '../../rules/model.js';
 import { folderLength, foldersInPattern, plainStart } from '../../rules/own-text.js';
 import {
@@ -28,15 +28,15 @@ export interface RenderScope {
 /** Pastes the values in and looks for variables again. A value may complete a name, but never start a variable. */
 function rescan(parts: Template, values: Values): Template {
   const pasted = parts.map((part) => (typeof part === 'string' ? part : fill([part], values).replaceAll('%', '%%')));
-  return withActionVariables([pasted.join('')]);
+  return withActionVariables([joinBytes(pasted)]);
 }
 
 function compilePart(part: Part, desc: Template, scope: RenderScope): Render {
   if (typeof part === 'string') return () => part;
-  if (part.kind === 'slot') return (values) => values[part.slot] ?? '';
+  if (part.kind === 'slot') return (values) => values[part.slot] ?? EMPTY;
   if (part.kind === 'rescan') return (values) => compileText(rescan(part.parts, values), desc, scope)(values);
   const clock = clockVariable(part.name);
-  return clock ? () => clock(scope.clock.eventTime) : () => scope.variables.get(part.name)?.text ?? '';
+  return clock ? () => clock(scope.clock.eventTime) : () => scope.variables.get(part.name)?.text ?? EMPTY;
 }
 
 export function compileText(written: Template, desc: Template, scope: RenderScope): Render {
@@ -46,18 +46,18 @@ export function compileText(written: Template, desc: Template, scope: RenderScop
   const parts = template.map((part) => compilePart(part, desc, scope));
   const [first, second] = parts;
   if (first && parts.length === 1) return first;
-  if (first && second && parts.length === 2) return (values) => first(values) + second(values);
+  if (first && second && parts.length === 2) return (values) => asBytes(first(values) + second(values));
   return (values) => {
     let text = '';
     for (const part of parts) text += part(values);
-    return text;
+    return asBytes(text);
   };
 }
 
 /** Single quotes for the shell. A quote in the text is written as SEC does, by closing and reopening them. */
 export function quoteFragments(fragments: readonly Fragment[]): Fragment[] {
   const pieces = textOf(fragments).split("'");
-  return ["'", ...pieces.flatMap((value, index) => (index ? ["'\\''", { value }] : [{ value }])), "'"];
+  return [bytes`'`, ...pieces.flatMap((value, index) => (index ? [bytes`'\\''`, { value }] : [{ value }])), bytes`'`];
 }
 
 /** Cuts a `rescan` where its variable's name ends, so that the rule's text after it stays syntax. */
@@ -66,7 +66,7 @@ function splitAfterName(parts: Template, values: Values): [Template, Template] {
   const last = parts[end];
   if (last === undefined) return [parts, []];
   if (typeof last !== 'string') return [parts.slice(0, end + 1), parts.slice(end + 1)];
-  const [name = ''] = (fill(parts, []).startsWith('%{') ? /^\w*\}?/ : /^\w*/).exec(last) ?? [];
+  const [name = EMPTY] = matchBytes(last, fill(parts, []).startsWith('%{') ? /^\w*\}?/ : /^\w*/);
   return [
     [...parts.slice(0, end), name],
     [last.slice(name.length), ...parts.slice(end + 1)],

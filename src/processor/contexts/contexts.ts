@@ -1,4 +1,4 @@
-import { type Bytes, bytes, detach } from '../../base/text.js';
+import { type Bytes, bytes, detach, EMPTY } from '../../base/text.js';
 import type { ActionList } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
 import type { RuleActions } from '../actions/rule-actions.js';
@@ -32,7 +32,7 @@ export class Context extends Timed implements Entity {
   createdAt = 0;
   /** 0 is for ever. */
   lifetime = 0;
-  desc: Bytes = '';
+  desc: Bytes = EMPTY;
   stored: StoredList | undefined = undefined;
   store: EventStore | undefined = undefined;
 

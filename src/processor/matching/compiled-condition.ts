@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes, EMPTY } from '../../base/text.js';
 import type { NamedValues } from '../../events/event.js';
 import { groupOf } from '../../rules/condition.js';
 import { type Closer, type Condition, operandsOf } from '../../rules/model.js';
@@ -32,7 +32,7 @@ export class CompiledCondition {
   private readonly names: ReadonlyMap<string, readonly number[]>;
   private readonly isRegex: boolean;
   /** What the pattern last looked at. */
-  private text: Bytes = '';
+  private text: Bytes = EMPTY;
 
   constructor(
     readonly condition: Condition & Partial<Pick<Closer, 'closing'>>,
@@ -116,7 +116,7 @@ export class CompiledCondition {
     if (captures instanceof Map) return captures.get(name);
     for (const group of this.names.get(name) ?? []) if (captures[group] !== undefined) return captures[group];
     // In Perl, a match with no groups gives the list (1).
-    if (name === '1' && this.isRegex && captures.length <= 1) return '1';
+    if (name === '1' && this.isRegex && captures.length <= 1) return asBytes('1');
     return NUMBER.test(name) ? captures[Number(name)] : undefined;
   }
 

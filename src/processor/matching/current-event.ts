@@ -1,4 +1,4 @@
-import { type Bytes, detach } from '../../base/text.js';
+import { type Bytes, bytes, detach, EMPTY, joinBytes } from '../../base/text.js';
 import type { NamedValues } from '../../events/event.js';
 import type { EventView } from '../../rules/pattern.js';
 import type { PerlArgument } from '../../rules/perl.js';
@@ -8,8 +8,8 @@ import { Key } from '../state/format.js';
 /** A line and the name of its source, which a synthetic event lacks. */
 export type Buffered = readonly [line: Bytes, source: Bytes | null];
 
-const BLANK: Buffered = ['', null];
-const SYNTHETIC = 'synthetic';
+const BLANK: Buffered = [EMPTY, null];
+const SYNTHETIC = bytes`synthetic`;
 /** With one buffer for each record key, the least recently used ones go. */
 const MOST_BUFFERS = 100_000;
 
@@ -29,7 +29,7 @@ export class LineBuffer implements Entity {
 export class CurrentEvent implements EventView {
   /** Between events, when only timers and verdicts run. */
   idle = true;
-  line: Bytes = '';
+  line: Bytes = EMPTY;
   source: Bytes | undefined = undefined;
   /** Its internal context. */
   context: Bytes | undefined = undefined;
@@ -114,17 +114,19 @@ export class CurrentEvent implements EventView {
   text(lines: number): Bytes {
     return lines === 1
       ? this.line
-      : this.last(lines)
-          .map(([line]) => line)
-          .join('\n');
+      : joinBytes(
+          this.last(lines).map(([line]) => line),
+          '\n',
+        );
   }
 
   /** `$+{_inputsrc}`. */
   sources(lines: number): Bytes {
     if (lines === 1 || !this.joint) return this.source ?? SYNTHETIC;
-    return this.last(lines)
-      .map(([, source]) => source ?? SYNTHETIC)
-      .join(' ');
+    return joinBytes(
+      this.last(lines).map(([, source]) => source ?? SYNTHETIC),
+      ' ',
+    );
   }
 
   cached(entry: Bytes): NamedValues | undefined {
@@ -143,11 +145,11 @@ export class CurrentEvent implements EventView {
   /** Replaces the last `count` lines, padding `lines` at the front or cutting them at the back. */
   rewrite(count: number, lines: readonly Bytes[]): void {
     const length = Math.min(count || lines.length, this.size);
-    const texts = [...Array<Bytes>(Math.max(0, length - lines.length)).fill(''), ...lines.slice(0, length)];
-    this.line = texts.at(-1) ?? '';
+    const texts = [...Array<Bytes>(Math.max(0, length - lines.length)).fill(EMPTY), ...lines.slice(0, length)];
+    this.line = texts.at(-1) ?? EMPTY;
     this.rewritten = true;
     if (this.size === 1) return;
-    const replaced = this.last(length).map(([, source], index): Buffered => [texts[index] ?? '', source]);
+    const replaced = this.last(length).map(([, source], index): Buffered => [texts[index] ?? EMPTY, source]);
     this.buffer.lines = [...this.buffer.lines.slice(0, -length), ...replaced];
     if (this.buffers.get(this.buffer.key) === this.buffer) this.changes.touch(this.buffer);
   }

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, bytes, EMPTY } from '../../base/text.js';
 import { DONT_CONT, END_MATCH } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
 import { fill } from '../../rules/template.js';
@@ -102,7 +102,7 @@ export class Walker {
     let { file } = link;
     for (let frame = this.frames.at(-1); frame; frame = this.frames.at(-1)) {
       const jump = this.find(frame.jump);
-      const [set = '', ...later] = frame.sets;
+      const [set = EMPTY, ...later] = frame.sets;
       const files = this.sets.get(set) ?? [];
       if (!jump || this.walkFiles(files.slice(files.indexOf(file) + 1))) return;
       this.frames.pop();
@@ -159,11 +159,11 @@ export class Walker {
     const { frames } = this;
     for (const [index, name] of names.entries()) {
       const files = this.sets.get(name);
-      if (!files) jump.reporter.warn(`there is no rule set '${name}' to jump to`);
+      if (!files) jump.reporter.warn(bytes`there is no rule set '${name}' to jump to`);
       else if (frames.some(({ sets }) => sets[0] === name))
-        jump.reporter.warn(`the jump to '${name}' is skipped, as it would loop`);
+        jump.reporter.warn(bytes`the jump to '${name}' is skipped, as it would loop`);
       else if (frames.length >= this.state.settings.maxNesting)
-        jump.reporter.overLimit('nesting', 'jumps nest too deep (--max-nesting)');
+        jump.reporter.overLimit('nesting', bytes`jumps nest too deep (--max-nesting)`);
       else {
         frames.push({ jump: jump.rule.id, sets: index === 0 ? names : names.slice(index) });
         const ended = this.walkFiles(files);

@@ -1,13 +1,12 @@
-import type { Bytes } from '../../base/text.js';
 import type { Rule } from '../../rules/model.js';
 import { fill, slotsIn } from '../../rules/template.js';
 import type { Facts } from './facts.js';
 import type { Key, Keying } from './keying.js';
 import type { Link } from './links.js';
-import { nameOf, spellName } from './names.js';
+import { nameOf, showName, spellName } from './names.js';
 
 /** For a group in which some rule declares a key: what to change so that the declaration counts, if anything. */
-export function whyUndeclared(group: readonly Facts[], links: readonly Link[]): Bytes | undefined {
+export function whyUndeclared(group: readonly Facts[], links: readonly Link[]): string | undefined {
   if (!group.some(({ rule }) => rule.key)) return undefined;
   for (const link of links) if (link.kind === 'whole' && !link.declarable) return link.cure;
   const varies = group.some(({ rule }) => slotsIn(rule.key ?? []).length > 0);
@@ -19,7 +18,7 @@ export function whyUndeclared(group: readonly Facts[], links: readonly Link[]): 
       return `take the [ ] off the context of ${rule.id}, since its key is known only once its pattern has matched`;
     // No declaration can be true of what all keys count in, or wait for.
     const common = varies ? [...descs, ...tested].find(({ holes }) => holes.length === 0) : undefined;
-    if (common) return `put the declared key into the '${spellName(common)}' of ${rule.id}, which all keys share`;
+    if (common) return `put the declared key into the '${showName(common)}' of ${rule.id}, which all keys share`;
   }
   const lacking = group.filter(({ rule }) => !rule.key).map(({ rule }) => rule.id);
   return lacking.length > 0 ? `declare the key on ${lacking.join(', ')} too` : undefined;

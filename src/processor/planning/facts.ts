@@ -1,4 +1,4 @@
-import type { Fragment } from '../../base/text.js';
+import { bytes, type Fragment } from '../../base/text.js';
 import { hasTrait, type Trait } from '../../rules/action-traits.js';
 import {
   type Action,
@@ -106,7 +106,8 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
       (settings.rawSubstitution || part.kind === 'rescan' || (part.kind === 'variable' && holdsCode.has(part.name)));
     if (code.some(mayBeCode)) return false;
     return (
-      ruleSet.perl?.isPure(code.map((part): Fragment => (typeof part === 'string' ? part : { value: '1' }))) ?? false
+      ruleSet.perl?.isPure(code.map((part): Fragment => (typeof part === 'string' ? part : { value: bytes`1` }))) ??
+      false
     );
   }
 

@@ -14,8 +14,8 @@ export interface Key {
 /** Why a group has no key: what `rule` does, and what would free it. */
 export interface Obstacle {
   readonly rule: Rule;
-  readonly why: Bytes;
-  readonly cure: Bytes;
+  readonly why: string;
+  readonly cure: string;
   /** The rule would have a key on its own. */
   readonly onlyTogether?: boolean;
 }

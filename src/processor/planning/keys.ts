@@ -1,10 +1,11 @@
+import { asBytes, EMPTY, joinBytes } from '../../base/text.js';
 import type { Rule } from '../../rules/model.js';
 import { fill, slotsIn, spell, type Template, type Values } from '../../rules/template.js';
 import { byDeclaration, whyUndeclared } from './declared.js';
 import type { Facts } from './facts.js';
 import type { Key, Keying, Obstacle } from './keying.js';
 import type { Link } from './links.js';
-import { haveSameText, isDetermined, type Name, spellName, widened } from './names.js';
+import { haveSameText, isDetermined, type Name, showName, widened } from './names.js';
 import { byEdge, isDelimited } from './open-ends.js';
 import { captureAlike } from './overlap.js';
 import { Sets } from './sets.js';
@@ -62,7 +63,7 @@ class SharedValue {
   find(): Keying {
     const mismatch = this.links.find((link) => link.kind === 'name' && !haveSameText(...link.names));
     if (mismatch?.kind === 'name') {
-      const [own, other] = mismatch.names.map(spellName);
+      const [own, other] = mismatch.names.map(showName);
       const why = `its ${mismatch.what} '${own}' can be the '${other}' of ${partner(mismatch)}`;
       return {
         obstacles: [{ rule: mismatch.from, why, cure: 'give the names different beginnings, or spell them alike' }],
@@ -115,7 +116,7 @@ class SharedValue {
     const bareFirst = [...this.names].sort((a, b) => a.holes.length - b.holes.length);
     for (const name of bareFirst) {
       const isContext = this.group.some(({ contexts }) => contexts.includes(name));
-      const what = `${isContext ? 'the context' : 'the operation'} '${spellName(name)}'`;
+      const what = `${isContext ? 'the context' : 'the operation'} '${showName(name)}'`;
       const onlyTogether = name.holes.some(({ slot }) => slot !== undefined);
       const why = onlyTogether
         ? `${what} holds no value that all the state it shares${others(name.rule)} has in common`
@@ -161,7 +162,7 @@ class SharedValue {
     for (const link of this.links) {
       if (link.kind === 'name') {
         const [own, other] = link.names.map((name) => this.valuesOf(name));
-        const why = `its ${link.what} '${spellName(link.names[0])}' can be the '${spellName(link.names[1])}' of ${partner(link)}`;
+        const why = `its ${link.what} '${showName(link.names[0])}' can be the '${showName(link.names[1])}' of ${partner(link)}`;
         yield [
           (value) => own?.indexOf(value) === other?.indexOf(value),
           () => ({ rule: link.from, why, cure: DECLARE }),
@@ -204,8 +205,11 @@ class SharedValue {
     );
     const keys = this.group.map(({ rule }): [Rule, Key] => {
       const slots = order.flatMap((value) => this.slotsOf(rule, value ?? ''));
-      const join = (found: Values) => slots.reduce((key, slot) => key + (found[slot] ?? ''), '');
-      const spelt = slots.flatMap((slot) => rule.slots.slice(slot, slot + 1).map(spell)).join(' ');
+      const join = (found: Values) => slots.reduce((key, slot) => asBytes(key + (found[slot] ?? '')), EMPTY);
+      const spelt = joinBytes(
+        slots.flatMap((slot) => rule.slots.slice(slot, slot + 1).map(spell)),
+        ' ',
+      );
       return [
         rule,
         { spelt, slots, of: (_, found) => (separators.length > 0 ? join(found).replace(leftOut, '') : join(found)) },
@@ -218,7 +222,7 @@ class SharedValue {
     const name =
       this.names.find((found) => found.holes.some((_, index) => !isDetermined(widened(found, this.names), index))) ??
       (this.names[0] as Name);
-    const why = `different values can give the same '${spellName(name)}'`;
+    const why = `different values can give the same '${showName(name)}'`;
     return { rule: name.rule, why, cure: `separate the variables by a character that they cannot hold, or ${DECLARE}` };
   }
 }

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { fromBytes } from '../../base/text.js';
 import { type Condition, conditionsOf, END_MATCH, type Rule, type RuleSet } from '../../rules/model.js';
 import type { Shape } from '../../rules/regex/analysis.js';
 import { constantOf } from '../../rules/template.js';
@@ -18,8 +18,8 @@ export type Link = { readonly from: Rule; readonly to: Rule } & (
   /** Nothing but one partition will do, unless the rules declare a key and `declarable` is set. */
   | {
       readonly kind: 'whole';
-      readonly why: (other: string) => Bytes;
-      readonly cure: Bytes;
+      readonly why: (other: string) => string;
+      readonly cure: string;
       readonly declarable: boolean;
     }
 );
@@ -67,7 +67,7 @@ function nameLinks(all: readonly Facts[]): Link[] {
 
 function sharingLinks(all: readonly Facts[], globals: Map<string, Rule>): Link[] {
   const links: Link[] = [];
-  const chain = (users: readonly Facts[], why: (other: string) => Bytes, cure: Bytes, declarable: boolean) => {
+  const chain = (users: readonly Facts[], why: (other: string) => string, cure: string, declarable: boolean) => {
     for (const [index, { rule }] of users.entries()) {
       links.push({
         kind: 'whole',
@@ -234,7 +234,7 @@ class Flow {
 }
 
 function feeding(from: Rule, to: Rule, shape: Shape): Link[] {
-  const line = shape.map((piece) => piece ?? '...').join('');
+  const line = shape.map((piece) => (piece === null ? '...' : fromBytes(piece))).join('');
   const cure = `make the line and the pattern differ, or ${DECLARE}`;
   const links: Link[] = [
     {

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, fromBytes, joinBytes } from '../../base/text.js';
 import { groupOf } from '../../rules/condition.js';
 import type { Rule } from '../../rules/model.js';
 import type { ByteSet } from '../../rules/regex/index.js';
@@ -33,17 +33,17 @@ function bytesOf(rule: Rule, index: number): ByteSet[] | undefined {
 }
 
 export function nameOf(rule: Rule, template: Template, desc: Template = []): Name {
-  const texts = [''];
+  const texts = [EMPTY];
   const holes: Hole[] = [];
   for (const part of withDescription(template, desc)) {
-    if (typeof part === 'string') texts[texts.length - 1] += part;
+    if (typeof part === 'string') texts.push(asBytes(texts.pop() + part));
     else {
       holes.push(
         part.kind === 'slot'
           ? { slot: part.slot, bytes: bytesOf(rule, part.slot) }
           : { slot: undefined, bytes: undefined },
       );
-      texts.push('');
+      texts.push(EMPTY);
     }
   }
   return { rule, texts, holes };
@@ -51,9 +51,14 @@ export function nameOf(rule: Rule, template: Template, desc: Template = []): Nam
 
 export function spellName({ rule, texts, holes }: Name): Bytes {
   const spelt = holes.map(({ slot }) =>
-    slot === undefined ? '%...' : spell(rule.slots[slot] ?? { name: '', entry: undefined, closing: false }),
+    slot === undefined ? bytes`%...` : spell(rule.slots[slot] ?? { name: EMPTY, entry: undefined, closing: false }),
   );
-  return texts.map((text, index) => text + (spelt[index] ?? '')).join('');
+  return joinBytes(texts.flatMap((text, index) => [text, spelt[index] ?? EMPTY]));
+}
+
+/** The name as a reason shows it. Reasons are for people, and so are Unicode. */
+export function showName(name: Name): string {
+  return fromBytes(spellName(name));
 }
 
 function canHold({ bytes }: Hole, byte: number): boolean {
@@ -103,7 +108,7 @@ export function widened(name: Name, all: readonly Name[]): Name {
 
 /** Whether the finished name shows where this hole's value begins and ends. */
 export function isDetermined({ texts, holes }: Name, index: number): boolean {
-  const stops = (hole: number, text: Bytes = '') =>
+  const stops = (hole: number, text = EMPTY) =>
     [...Buffer.from(text, 'latin1')].some((byte) => !canHold(holes[hole] as Hole, byte));
   const fromLeft = (upTo: number) => holes.every((_, hole) => hole >= upTo || stops(hole, texts[hole + 1]));
   const fromRight = (downTo: number) => holes.every((_, hole) => hole <= downTo || stops(hole, texts[hole]));

@@ -1,3 +1,4 @@
+import { EMPTY } from '../../base/text.js';
 import { groupOf } from '../../rules/condition.js';
 import type { Rule } from '../../rules/model.js';
 import type { Key, Keying } from './keying.js';
@@ -38,7 +39,7 @@ export function byEdge(keying: Extract<Keying, { keys: unknown }>, strict: reado
   if (!first && !isFixed(-1)) return { obstacles: [{ rule, why, cure }] };
   const keys = [...keying.keys].map(([member, key]): [Rule, Key] => [
     member,
-    { ...key, of: (trigger, values) => key.of(trigger, values).at(first ? 0 : -1) ?? '' },
+    { ...key, of: (trigger, values) => key.of(trigger, values).at(first ? 0 : -1) ?? EMPTY },
   ]);
   return {
     keys: new Map(keys),

@@ -1,4 +1,3 @@
-import type { Bytes } from '../../base/text.js';
 import { groupOf } from '../../rules/condition.js';
 import { json } from '../../rules/json-pattern.js';
 import { type Closer, type Condition, conditionsOf, type Rule, type RuleSet } from '../../rules/model.js';
@@ -47,7 +46,7 @@ export class Overlaps {
 const TOKEN = /\\.|\[\^?\]?(?:\[:\w+:\]|\\.|[^\]])*\]|\((?:\?P?<\w+>|\?'\w+'|\?[^:)]*:?)?|./gs;
 
 /** The source before a group and inside it, less all capturing parentheses. */
-function aroundGroup(source: Bytes, group: number): { before: Bytes; inside: Bytes } | undefined {
+function aroundGroup(source: string, group: number): { before: string; inside: string } | undefined {
   const open: { group: number; at: number }[] = [];
   let text = '';
   let groups = 0;
@@ -62,7 +61,7 @@ function aroundGroup(source: Bytes, group: number): { before: Bytes; inside: Byt
 }
 
 /** Where in a line a condition finds the value of a slot. */
-function placeOf(rule: Rule, condition: Condition, index: number): { before: Bytes; inside: Bytes } | undefined {
+function placeOf(rule: Rule, condition: Condition, index: number): { before: string; inside: string } | undefined {
   const slot = rule.slots[index];
   const [opening] = rule.triggers;
   if (!slot || !opening || slot.closing) return undefined;

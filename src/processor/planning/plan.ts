@@ -1,5 +1,5 @@
 import { fingerprint } from '../../base/hash.js';
-import { type Bytes, fromBytes } from '../../base/text.js';
+import { type Bytes, EMPTY, fromBytes } from '../../base/text.js';
 import { conditionsOf, type Rule, type RuleSet } from '../../rules/model.js';
 import type { RulePlan } from '../routing/routed-event.js';
 import type { EngineSettings } from '../settings.js';
@@ -65,7 +65,7 @@ function groupsOf(stateful: readonly Facts[], links: readonly Link[]): Group[] {
   return [...groups.values()];
 }
 
-function whyPinned(rule: Rule, obstacles: readonly Obstacle[], links: readonly Link[]): Bytes {
+function whyPinned(rule: Rule, obstacles: readonly Obstacle[], links: readonly Link[]): string {
   const own = obstacles.find((obstacle) => obstacle.rule === rule);
   const link = links.find(({ from, to }) => from !== to && (from === rule || to === rule));
   const other = link && (link.from === rule ? link.to : link.from);
@@ -90,7 +90,7 @@ function routeOf(
   return {
     partitions,
     partition: !key ? pinnedAt : isConstant ? partitionOf(key.of(0, []), partitions) : undefined,
-    key: key?.of ?? (() => ''),
+    key: key?.of ?? (() => EMPTY),
     closerHasKey: key?.slots.every((slot) => closingSlots(rule).includes(slot)) ?? false,
     filled: filledSlots(rule),
     certainty,
@@ -130,7 +130,7 @@ export function makePlan(ruleSet: RuleSet, { partitions, single = false, setting
       placed.set(rule, {
         placement: key ? 'keyed' : 'pinned',
         key: key ? fromBytes(key.spelt) : null,
-        reason: fromBytes(reason),
+        reason,
       });
     }
   }

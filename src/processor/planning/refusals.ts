@@ -1,3 +1,4 @@
+import { bytes, toBytes } from '../../base/text.js';
 import { hasTrait } from '../../rules/action-traits.js';
 import type { RuleField } from '../../rules/blocks.js';
 import type { Diagnostic } from '../../rules/diagnostic.js';
@@ -13,7 +14,15 @@ export function streamRefusals(ruleSet: RuleSet, { allowExec }: { allowExec: boo
   const refusals: Diagnostic[] = [];
   for (const rule of ruleSet.rules) {
     const refuse = ({ keyword, value, line }: RuleField, code: string, message: string, help: string) =>
-      refusals.push({ severity: 'error', code, file: rule.file, line, message, source: `${keyword}=${value}`, help });
+      refusals.push({
+        severity: 'error',
+        code,
+        file: rule.file,
+        line,
+        message: toBytes(message),
+        source: bytes`${keyword}=${value}`,
+        help: toBytes(help),
+      });
     const needsExec = (field: RuleField, what: string) =>
       allowExec ||
       refuse(field, 'needs-exec', `${what} runs a program inside the stream`, 'allow that with --allow-exec');

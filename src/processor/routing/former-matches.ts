@@ -1,3 +1,4 @@
+import { bytes } from '../../base/text.js';
 import { DONT_CONT, END_MATCH } from '../../rules/model.js';
 import type { EngineState } from '../engine-state.js';
 import { type ChainLink, MISS, type Walker } from '../matching/walker.js';
@@ -35,7 +36,7 @@ export function finishFormer(
     if ((partitioning.plan.ownerOfContext(name) ?? partitioning.partition) === partitioning.partition) return;
     state.counters.unplannedForwards++;
     compiled.reporter.warn(
-      `a match from before an edit needs the context '${name}', which the new rules keep elsewhere`,
+      bytes`a match from before an edit needs the context '${name}', which the new rules keep elsewhere`,
     );
   };
   let outcome = kind === 'hit' ? walker.take(compiled, trigger, values) : walker.attempt(compiled, trigger);

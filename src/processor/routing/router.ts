@@ -1,3 +1,4 @@
+import { bytes, EMPTY } from '../../base/text.js';
 import { conditionsOf, DONT_CONT, END_MATCH, type Rule } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
 import { ROOT } from '../actions/synthetic-events.js';
@@ -134,7 +135,7 @@ export class Router {
     const { generation } = state.synthetic;
     const ancestry = generation > 0 ? { generation, lineage: state.provenance.lineage } : undefined;
     const details = keepsLine ? pack(state, this.partitioning.plan.readsSource) : ancestry;
-    const line = keepsLine ? state.event.line : '';
+    const line = keepsLine ? state.event.line : EMPTY;
     this.send(owner, { kind: 'hit', rule: name, trigger, values, line, order: state.synthetic.place(), details });
     return (link.compiled.triggers[trigger] as CompiledCondition).next;
   }
@@ -242,7 +243,7 @@ export class Router {
       const line = this.state.event.line.slice(0, 200);
       this.byName
         .get(routed.rule)
-        ?.link.compiled.reporter.warn(`the plan did not foresee '${line}', so it may come out of order`);
+        ?.link.compiled.reporter.warn(bytes`the plan did not foresee '${line}', so it may come out of order`);
     }
     this.partitioning.send(owner, routed);
   }

@@ -1,5 +1,5 @@
 import { Level } from '../../base/log.js';
-import { fromBytes } from '../../base/text.js';
+import { type Bytes, bytes, EMPTY, fromBytes, toBytes } from '../../base/text.js';
 import { hasTrait } from '../../rules/action-traits.js';
 import type { ActionList } from '../../rules/model.js';
 import { fill, type Values, withDescription } from '../../rules/template.js';
@@ -38,10 +38,10 @@ function needsOf(state: EngineState, plan: Plan, { stored }: Context): number[] 
 }
 
 /** One process would still use such state, so from here on the output may differ from its. */
-function reportStranded(state: EngineState, names: readonly string[]): void {
+function reportStranded(state: EngineState, names: readonly Bytes[]): void {
   if (names.length === 0) return;
   state.counters.unplannedForwards += names.length;
-  const what = fromBytes(names[0]?.slice(0, 200) ?? '') + (names.length > 1 ? ` and ${names.length - 1} more` : '');
+  const what = fromBytes(names[0]?.slice(0, 200) ?? EMPTY) + (names.length > 1 ? ` and ${names.length - 1} more` : '');
   const cure = 'keep the rule that made such state until it has gone';
   state.host.log(Level.warning, `earlier rules left ${what} apart from what uses it under the new ones; ${cure}`);
 }
@@ -63,7 +63,7 @@ export function release(state: EngineState, storage: Storage, { plan, partition 
       operation.end();
     }
   }
-  const stranded: string[] = [];
+  const stranded: Bytes[] = [];
   const definitionsSent = new Set<string>();
   for (const context of state.contexts.all()) {
     const names = [...context.names];
@@ -71,7 +71,7 @@ export function release(state: EngineState, storage: Storage, { plan, partition 
     const named = names.map((name) => plan.ownerOfContext(name)).find((found) => found !== undefined);
     const owner = named ?? needs[0];
     if (needs.some((other) => other !== owner) || names.some((name) => plan.missesContext(name)))
-      stranded.push(`the context '${names[0]}'`);
+      stranded.push(bytes`the context '${names[0] ?? EMPTY}'`);
     if (!isElsewhere(owner)) continue;
     const rule = context.stored?.owner.rule;
     if (rule && !definitionsSent.has(`${owner} ${ruleKey(rule)}`)) moves.push([owner, ruleKey(rule), saveRule(rule)]);
@@ -87,7 +87,7 @@ export function release(state: EngineState, storage: Storage, { plan, partition 
   }
   for (const name of [...state.variables.all.keys()]) {
     const owner = plan.variableOwners.get(name);
-    if (plan.missesVariable(name)) stranded.push(`the variable %${name}`);
+    if (plan.missesVariable(name)) stranded.push(toBytes(`the variable %${name}`));
     if (!isElsewhere(owner)) continue;
     moves.push([owner, Key.variable + name, state.variables.saved(name) ?? '']);
     state.variables.set(name, undefined);

@@ -8,6 +8,7 @@ import { Delayed } from '../actions/synthetic-events.js';
 import { Context } from '../contexts/contexts.js';
 import { dialectOf } from '../dialect.js';
 import type { EngineState } from '../engine-state.js';
+import type { Buffered } from '../matching/current-event.js';
 import type { Entity } from './change-log.js';
 import {
   Key,
@@ -117,8 +118,7 @@ export class Storage {
       else timer.lastMinute = minute;
       if (timer) state.changes.touch(timer);
     }
-    for (const [key, lines] of entriesOf<[string, string | null][]>(saved, Key.buffer))
-      state.event.bufferFor(key).lines = lines;
+    for (const [key, lines] of entriesOf<Buffered[]>(saved, Key.buffer)) state.event.bufferFor(key).lines = lines;
     for (const [name, variable] of entriesOf<SavedVariable>(saved, Key.variable)) this.loadVariable(name, variable);
     state.changes.paused = false;
     this.loadPerl(saved.get(Key.perl));

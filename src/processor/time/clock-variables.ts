@@ -1,24 +1,24 @@
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, EMPTY, toBytes } from '../../base/text.js';
 
 const MONTHS = ['Jan', 'Feb', 'Mar', 'Apr', 'May', 'Jun', 'Jul', 'Aug', 'Sep', 'Oct', 'Nov', 'Dec'];
 const WEEKDAYS = ['Sun', 'Mon', 'Tue', 'Wed', 'Thu', 'Fri', 'Sat'];
 /** Each English locale knows the short names of the zones near it only. */
 const ZONE_LOCALES = ['en-US', 'en-GB', 'en-AU', 'en-IN', 'en-ZA', 'en-CA', 'en-SG', 'en-HK', 'ja-JP'];
 
-const two = (value: number): Bytes => String(value).padStart(2, '0');
-const hms = (date: Date): Bytes => `${two(date.getHours())}:${two(date.getMinutes())}:${two(date.getSeconds())}`;
-const month = (date: Date): Bytes => MONTHS[date.getMonth()] ?? '';
-const weekday = (date: Date): Bytes => WEEKDAYS[date.getDay()] ?? '';
-const paddedDay = (date: Date): Bytes => String(date.getDate()).padStart(2);
+const two = (value: number): string => String(value).padStart(2, '0');
+const hms = (date: Date): string => `${two(date.getHours())}:${two(date.getMinutes())}:${two(date.getSeconds())}`;
+const month = (date: Date): string => MONTHS[date.getMonth()] ?? '';
+const weekday = (date: Date): string => WEEKDAYS[date.getDay()] ?? '';
+const paddedDay = (date: Date): string => String(date.getDate()).padStart(2);
 
-function offset(date: Date, separator: string): Bytes {
+function offset(date: Date, separator: string): string {
   const minutes = Math.abs(date.getTimezoneOffset());
   return `${date.getTimezoneOffset() > 0 ? '-' : '+'}${two(Math.floor(minutes / 60))}${separator}${two(minutes % 60)}`;
 }
 
-const zoneNames = new Map<string, Bytes>();
+const zoneNames = new Map<string, string>();
 
-function zoneName(date: Date): Bytes {
+function zoneName(date: Date): string {
   const key = `${process.env.TZ} ${date.getTimezoneOffset()}`;
   let name = zoneNames.get(key);
   for (const locale of name === undefined ? ZONE_LOCALES : []) {
@@ -31,7 +31,7 @@ function zoneName(date: Date): Bytes {
   return name;
 }
 
-const FORMATS: ReadonlyMap<string, (date: Date) => Bytes> = new Map(
+const FORMATS: ReadonlyMap<string, (date: Date) => string> = new Map(
   Object.entries({
     t: (date: Date) => `${weekday(date)} ${month(date)} ${paddedDay(date)} ${hms(date)} ${date.getFullYear()}`,
     u: (date: Date) => String(date.getTime() / 1000),
@@ -62,9 +62,9 @@ export function clockVariable(name: string): ((time: number) => Bytes) | undefin
   const format = FORMATS.get(name);
   if (!format) return undefined;
   let lastTime = Number.NaN;
-  let lastText = '';
+  let lastText = EMPTY;
   return (time) => {
-    if (time !== lastTime) lastText = format(new Date(time * 1000));
+    if (time !== lastTime) lastText = toBytes(format(new Date(time * 1000)));
     lastTime = time;
     return lastText;
   };

@@ -1,7 +1,7 @@
-import { didYouMean } from '../../base/suggest.js';
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, joinBytes } from '../../base/text.js';
 import { hasTrait, type Trait } from '../action-traits.js';
 import type { RuleField } from '../blocks.js';
+import { suggestion } from '../diagnostic.js';
 import { type Action, operandsOf, type Rule } from '../model.js';
 import { constantOf, spell, type Template, withDescription } from '../template.js';
 import { type Finding, fieldOf, inFaultyRule, type Subject } from './finding.js';
@@ -24,16 +24,16 @@ const FEW_VALUES = /\$\+\{_(?:inputsrc|intcontext)\}/g;
 const BUILT_IN = /^(?:_THIS|SEC_INTERNAL_EVENT|_INTERNAL_EVENT|_FILE_EVENT_.*)$/s;
 
 function useOf(rule: Rule, field: RuleField, by: Use['by'], name: Template): Use {
-  const runs = [''];
+  const runs = [EMPTY];
   let written = '';
   for (const part of name) {
-    if (typeof part === 'string') runs[runs.length - 1] += part;
-    else runs.push('');
+    if (typeof part === 'string') runs.push(asBytes(runs.pop() + part));
+    else runs.push(EMPTY);
     const slot = typeof part !== 'string' && part.kind === 'slot' ? rule.slots[part.slot] : undefined;
     written +=
       typeof part === 'string' ? part : slot ? spell(slot) : part.kind === 'variable' ? `%{${part.name}}` : '...';
   }
-  return { rule, field, runs, written, by };
+  return { rule, field, runs, written: asBytes(written), by };
 }
 
 function* usesIn(rule: Rule): Iterable<Use> {
@@ -68,7 +68,7 @@ function fits(runs: readonly Bytes[], name: Bytes): boolean {
 
 /** Whether some values make the two names the same. */
 function mayCoincide({ runs: a }: Use, { runs: b }: Use): boolean {
-  if (a.length === 1 || b.length === 1) return a.length === 1 ? fits(b, a.join('')) : fits(a, b.join(''));
+  if (a.length === 1 || b.length === 1) return a.length === 1 ? fits(b, joinBytes(a)) : fits(a, joinBytes(b));
   const [headA = '', headB = '', tailA = '', tailB = ''] = [a[0], b[0], a.at(-1), b.at(-1)];
   return (headA.startsWith(headB) || headB.startsWith(headA)) && (tailA.endsWith(tailB) || tailB.endsWith(tailA));
 }
@@ -97,23 +97,29 @@ export function* checkContextNames(subject: Subject): Iterable<Finding> {
     const { rule, field, written, by } = use;
     if (!reads(use)) continue;
     if (written.endsWith(';')) {
-      const message = `the semicolon is part of the context name ${written}`;
+      const message = bytes`the semicolon is part of the context name ${written}`;
       yield {
         rule,
         field,
         code: 'context-semicolon',
         message,
-        help: 'remove it: only actions are separated by semicolons',
+        help: bytes`remove it: only actions are separated by semicolons`,
       };
       continue;
     }
     if (BUILT_IN.test(written) || given.some((name) => fits(use.runs, name)) || /\$\d/.test(longestRun(use))) continue;
     if (isMade(use) || inFaultyRule(subject, longestRun(use))) continue;
-    const near = didYouMean(written, new Set([...makers.map((maker) => maker.written), ...given]));
+    const near = suggestion(written, new Set([...makers.map((maker) => maker.written), ...given]));
     // Square brackets are the usual way to test for the context of an input.
     if (by === '[context]' && !near && given.length === 0) continue;
-    const help = near ?? 'create it in a rule; if an input sets it up, name it with --input-context';
-    yield { rule, field, code: 'unset-context', message: `the context ${written} is read but never created`, help };
+    const help = near ?? bytes`create it in a rule; if an input sets it up, name it with --input-context`;
+    yield {
+      rule,
+      field,
+      code: 'unset-context',
+      message: bytes`the context ${written} is read but never created`,
+      help,
+    };
   }
 }
 
@@ -126,8 +132,8 @@ function setsLifetime({ by }: Use): boolean {
 export function* checkExpiry(subject: Subject): Iterable<Finding> {
   for (const rule of subject.rules.rules) {
     if (!rule.closer || rule.fields.has('window') || constantOf(rule.body.desc) !== undefined) continue;
-    const message = 'an operation whose closing line never comes stays for ever, and each new desc adds one';
-    const help = 'set window to the longest wait that matters, or write window=0 to accept this';
+    const message = bytes`an operation whose closing line never comes stays for ever, and each new desc adds one`;
+    const help = bytes`set window to the longest wait that matters, or write window=0 to accept this`;
     yield { rule, field: fieldOf(rule, 'type'), code: 'never-expires', message, help };
   }
   const uses = usesOf(subject);
@@ -140,17 +146,17 @@ export function* checkExpiry(subject: Subject): Iterable<Finding> {
     if (!does(use, 'creates-context') || BUILT_IN.test(written) || reported.has(written)) continue;
     if (isEnded(use) || inFaultyRule(subject, longestRun(use))) continue;
     if (runs.length - 1 > (written.match(FEW_VALUES)?.length ?? 0)) {
-      const message = `the context ${written} has no lifetime and is never deleted, so each new value adds one for ever`;
-      const help = `give it a lifetime, as in create ${written} 3600; a lifetime of 0 accepts this`;
+      const message = bytes`the context ${written} has no lifetime and is never deleted, so each new value adds one for ever`;
+      const help = bytes`give it a lifetime, as in create ${written} 3600; a lifetime of 0 accepts this`;
       yield { rule, field, code: 'never-expires', message, help };
     } else if (does(use, 'grows-store') && !isEmptied(use)) {
-      const message = `the event store of ${written} grows for ever: it has no lifetime, and nothing empties it`;
+      const message = bytes`the event store of ${written} grows for ever: it has no lifetime, and nothing empties it`;
       yield {
         rule,
         field,
         code: 'never-expires',
         message,
-        help: 'create it with a lifetime, or empty it after a report',
+        help: bytes`create it with a lifetime, or empty it after a report`,
       };
     } else continue;
     reported.add(written);

@@ -1,8 +1,8 @@
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes, bytes, matchBytes, toBytes } from '../../base/text.js';
 import type { Pattern } from '../pattern.js';
 import { samplesOf } from '../regex/analysis.js';
 
-const PROBES = [...' .-_/:=07aZ'];
+const PROBES = bytes` .-_/:=07aZ`.split('');
 const LONGEST_SAMPLE = 400;
 const MOST_WORDS = 60;
 
@@ -34,7 +34,7 @@ export function examplesOf(pattern: Pattern): readonly Bytes[] {
 
 /** Lines one small edit away: a character or a word changed, added or taken out, and text on either side. */
 function* neighbours(line: Bytes, words: readonly Bytes[]): Iterable<Bytes> {
-  yield* [`before ${line}`, `${line} after`];
+  yield* [bytes`before ${line}`, bytes`${line} after`];
   for (let at = 0; at <= line.length; at++) {
     const [head, tail] = [line.slice(0, at), line.slice(at + 1)];
     const char = line.charAt(at);
@@ -43,12 +43,12 @@ function* neighbours(line: Bytes, words: readonly Bytes[]): Iterable<Bytes> {
       head + char.repeat(12) + tail,
       head + char.toUpperCase() + tail,
       head + char.toLowerCase() + tail,
-    ];
-    for (const probe of PROBES) yield* [head + probe + tail, head + probe + char + tail];
+    ].map(asBytes);
+    for (const probe of PROBES) yield* [head + probe + tail, head + probe + char + tail].map(asBytes);
   }
   for (const { index, 0: found } of line.matchAll(/\w+/g)) {
     const [head, tail] = [line.slice(0, index), line.slice(index + found.length)];
-    for (const word of words) yield* [head + word + tail, `${head}${word} ${found}${tail}`];
+    for (const word of words) yield* [head + word + tail, `${head}${word} ${found}${tail}`].map(asBytes);
   }
 }
 
@@ -63,9 +63,10 @@ export function covers(wide: Pattern, narrow: Pattern): boolean {
   if (wide.type === narrow.type && wide.negated === narrow.negated && wide.text === narrow.text) return true;
   if (wide.negated || narrow.negated) return false;
   const examples = examplesOf(narrow);
-  if (examples.length === 0) return wide.lines === 1 && ['', ' ', '0', 'any text'].every((text) => accepts(wide, text));
+  if (examples.length === 0)
+    return wide.lines === 1 && ['', ' ', '0', 'any text'].every((text) => accepts(wide, toBytes(text)));
   if (!examples.every((line) => line.length <= LONGEST_SAMPLE && accepts(wide, line))) return false;
-  const words = [...new Set(narrow.text.replace(/\\./g, ' ').match(/\w+/g))].slice(0, MOST_WORDS);
+  const words = [...new Set(matchBytes(narrow.text.replace(/\\./g, ' '), /\w+/g))].slice(0, MOST_WORDS);
   // The lines that a negative lookaround leaves out are seldom near an example.
   if (/\(\?<?!/.test(wide.text)) return false;
   for (const example of examples) {

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, bytes, toBytes } from '../../base/text.js';
 import type { Block, RuleField } from '../blocks.js';
 import type { Rule, RuleSet } from '../model.js';
 
@@ -34,7 +34,7 @@ export interface Finding {
 export type Check = (subject: Subject) => Iterable<Finding>;
 
 export function fieldOf(rule: Rule, keyword: string): RuleField {
-  return rule.fields.get(keyword) ?? { keyword: 'type', value: rule.type, line: rule.line };
+  return rule.fields.get(keyword) ?? { keyword: bytes`type`, value: toBytes(rule.type), line: rule.line };
 }
 
 /** Whether a rule that failed to load mentions the text. If so, mending that rule may supply what seems to be missing. */

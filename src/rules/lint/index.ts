@@ -1,3 +1,4 @@
+import { bytes } from '../../base/text.js';
 import { readBlocks } from '../blocks.js';
 import type { Diagnostic } from '../diagnostic.js';
 import type { RuleSet, RuleSource } from '../model.js';
@@ -40,7 +41,7 @@ function allowances({ file, block }: WrittenRule): string[] {
 }
 
 function diagnosticOf({ rule, field, code, message, help }: Finding): Diagnostic {
-  const source = `${field.keyword}=${field.value}`;
+  const source = bytes`${field.keyword}=${field.value}`;
   return { severity: 'warning', code, file: rule.file, line: field.line, message, source, help };
 }
 
@@ -56,7 +57,7 @@ export function lintRules(rules: RuleSet, sources: readonly RuleSource[], option
       code: 'no-rules',
       file: first.path,
       line: 1,
-      message: 'there are no rules',
+      message: bytes`there are no rules`,
     });
   }
   const allowed = new Set(written.flatMap(allowances));

@@ -1,6 +1,6 @@
-import { didYouMean } from '../../base/suggest.js';
-import type { Bytes } from '../../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, joinBytes, matchBytes, toBytes } from '../../base/text.js';
 import type { RuleField } from '../blocks.js';
+import { suggestion } from '../diagnostic.js';
 import { type Condition, conditionsOf, operandsOf, type Rule, type RuleSet } from '../model.js';
 import { type Slot, spell, type Template, withMatchVariables } from '../template.js';
 import { type Finding, fieldOf, type Subject } from './finding.js';
@@ -54,7 +54,7 @@ function usage(rule: Rule, slot: Slot): { field: RuleField; written: Bytes } | u
     const found: Slot[] = [];
     withMatchVariables(field.value, [{ sigil, closing: false }], found);
     if (found.some(({ name, entry }) => name === slot.name && entry === slot.entry)) {
-      return { field, written: sigil + spell(slot).slice(1) };
+      return { field, written: asBytes(sigil + spell(slot).slice(1)) };
     }
   }
   return undefined;
@@ -72,19 +72,20 @@ function* missingGroups(rule: Rule, rules: RuleSet): Iterable<Finding> {
     const used = (numbered || supply.names.length > 0) && usage(rule, slot);
     if (!used) continue;
     const { field, written } = used;
-    const source = slot.entry ? `the match ${slot.entry}` : slot.closing ? 'pattern2' : 'the pattern';
-    const groups = supply.groups === 1 ? '1 group' : `${supply.groups || 'no'} groups`;
-    const message = `${written} holds no text of the line, as ${source} has ${numbered ? groups : 'no group of that name'}`;
+    const source = slot.entry ? bytes`the match ${slot.entry}` : slot.closing ? bytes`pattern2` : bytes`the pattern`;
+    const groups = supply.groups === 1 ? bytes`1 group` : bytes`${supply.groups || bytes`no`} groups`;
+    const message = bytes`${written} holds no text of the line, as ${source} has ${numbered ? groups : bytes`no group of that name`}`;
     const help = numbered
-      ? `add a group in parentheses; or, to pass ${written} on to a shell or Perl, write ${written[0]}${written}`
-      : (didYouMean(slot.name, supply.names) ?? `its names are ${[...new Set(supply.names)].join(', ')}`);
+      ? bytes`add a group in parentheses; or, to pass ${written} on to a shell or Perl, write ${written.charAt(0)}${written}`
+      : (suggestion(slot.name, supply.names.map(toBytes)) ??
+        bytes`its names are ${toBytes([...new Set(supply.names)].join(', '))}`);
     yield { rule, field, code: 'missing-group', message, help };
   }
   for (const { pattern, varmap, suffix } of conditionsOf(rule)) {
     for (const [name, group] of varmap?.names ?? []) {
       if (group <= (pattern.matcher.regex?.groups ?? group)) continue;
-      const message = `${name} is mapped to group ${group}, which the pattern does not have`;
-      const help = 'groups are counted by their opening parentheses, from 1';
+      const message = bytes`${toBytes(name)} is mapped to group ${group}, which the pattern does not have`;
+      const help = bytes`groups are counted by their opening parentheses, from 1`;
       yield { rule, field: fieldOf(rule, `varmap${suffix}`), code: 'missing-group', message, help };
     }
   }
@@ -92,7 +93,7 @@ function* missingGroups(rule: Rule, rules: RuleSet): Iterable<Finding> {
 
 function variableIn(templates: readonly Template[]): Bytes | undefined {
   const text = templates.flat().filter((part) => typeof part === 'string');
-  return UNSUBSTITUTED.exec(text.join(' '))?.[0];
+  return matchBytes(joinBytes(text, ' '), UNSUBSTITUTED)[0];
 }
 
 function* unsubstituted(rule: Rule): Iterable<Finding> {
@@ -112,23 +113,25 @@ function* unsubstituted(rule: Rule): Iterable<Finding> {
     const written = contextFirst && variableIn(names);
     if (!contextFirst) uses.push([`context${suffix}`, names]);
     if (!written) continue;
-    const message = `${written} stays as it is written, as an expression in square brackets runs before the pattern`;
+    const message = bytes`${written} stays as it is written, as an expression in square brackets runs before the pattern`;
     yield {
       rule,
       field: fieldOf(rule, `context${suffix}`),
       code: 'no-variables',
       message,
-      help: 'remove the brackets',
+      help: bytes`remove the brackets`,
     };
   }
   if (rule.triggers.some(({ pattern }) => pattern.setsVariables)) return;
   const pattern = rule.triggers[0]?.pattern;
-  const cause = pattern ? `${pattern.negated ? 'N' : ''}${pattern.type.name} patterns set` : 'Calendar rules set';
+  const cause = pattern
+    ? bytes`${pattern.negated ? bytes`N` : EMPTY}${toBytes(pattern.type.name)} patterns set`
+    : bytes`Calendar rules set`;
   for (const [keyword, templates] of uses) {
     const written = !(rule.closer?.pattern.setsVariables && keyword.endsWith('2')) && variableIn(templates);
     if (!written) continue;
-    const message = `${written} stays as it is written, as ${cause} no match variables`;
-    const help = pattern ? 'use ptype=RegExp' : 'take the value from an action list variable or a context';
+    const message = bytes`${written} stays as it is written, as ${cause} no match variables`;
+    const help = pattern ? bytes`use ptype=RegExp` : bytes`take the value from an action list variable or a context`;
     yield { rule, field: fieldOf(rule, keyword), code: 'no-variables', message, help };
   }
 }

@@ -1,6 +1,6 @@
-import { didYouMean } from '../../base/suggest.js';
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, bytes, joinBytes, toBytes } from '../../base/text.js';
 import { hasTrait } from '../action-traits.js';
+import { suggestion } from '../diagnostic.js';
 import { type Action, conditionsOf, operandsOf, type Rule } from '../model.js';
 import { constantOf, type Template } from '../template.js';
 import { type Finding, fieldOf, inFaultyRule, type Subject } from './finding.js';
@@ -8,10 +8,10 @@ import { type Finding, fieldOf, inFaultyRule, type Subject } from './finding.js'
 const CLOCK_PARTS = 'sec min hour hmsstr mday mdaystr mon monstr year wday wdaystr tzname tzoff tzoff2'.split(' ');
 const PREDEFINED = ['s', 't', 'u', ...CLOCK_PARTS.map((name) => `.${name}`)];
 
-function variablesRead({ subject, text, number, words, call, operand }: Action): string[] {
+function variablesRead({ subject, text, number, words, call, operand }: Action): Bytes[] {
   const parts = [subject, text, number, ...words, ...(call?.parameters ?? [])].flat();
   const names = parts.flatMap((part) => (typeof part !== 'string' && part.kind === 'variable' ? [part.name] : []));
-  return operand ? [operand, ...names] : names;
+  return (operand ? [operand, ...names] : names).map(toBytes);
 }
 
 export function* checkVariables(subject: Subject): Iterable<Finding> {
@@ -19,21 +19,21 @@ export function* checkVariables(subject: Subject): Iterable<Finding> {
   const results = rules.flatMap(({ actions }) =>
     actions.flatMap(({ name, result }) => (name !== 'free' && result) || []),
   );
-  const known = new Set([...PREDEFINED, ...results]);
-  const spelt = [...known].filter((name) => name.length > 1).map((name) => `%${name}`);
+  const known = new Set([...PREDEFINED, ...results].map(toBytes));
+  const spelt = [...known].filter((name) => name.length > 1).map((name) => bytes`%${name}`);
   for (const rule of rules) {
     for (const action of rule.actions) {
       const unset = [...new Set(variablesRead(action))].filter(
-        (name) => !known.has(name) && !inFaultyRule(subject, `%${name}`),
+        (name) => !known.has(name) && !inFaultyRule(subject, bytes`%${name}`),
       );
       const [first] = unset;
       if (first === undefined) continue;
       const stem = [...known].find((name) => name.length > 1 && first.startsWith(`${name}_`));
       const help =
-        (stem && `to end the name earlier, write %{${stem}}${first.slice(stem.length)}`) ||
-        (first.length > 2 && didYouMean(`%${first}`, spelt)) ||
-        `set it with assign; or, for a plain percent sign, write %%${first}`;
-      const message = `${unset.map((name) => `%${name}`).join(', ')} ${unset.length > 1 ? 'are' : 'is'} read but never set`;
+        (stem && bytes`to end the name earlier, write %{${stem}}${first.slice(stem.length)}`) ||
+        (first.length > 2 && suggestion(bytes`%${first}`, spelt)) ||
+        bytes`set it with assign; or, for a plain percent sign, write %%${first}`;
+      const message = bytes`%${joinBytes(unset, ', %')} ${unset.length > 1 ? bytes`are` : bytes`is`} read but never set`;
       yield { rule, field: action.field, code: 'unset-variable', message, help };
     }
   }
@@ -61,12 +61,12 @@ export function* checkEntries(subject: Subject): Iterable<Finding> {
     for (const [keyword, template] of entriesRead(rule)) {
       const name = constantOf(template);
       if (name === undefined || known.has(name) || inFaultyRule(subject, name)) continue;
-      const help = didYouMean(name, known) ?? `give the rule that parses the line varmap=${name}`;
+      const help = suggestion(name, known) ?? bytes`give the rule that parses the line varmap=${name}`;
       yield {
         rule,
         field: fieldOf(rule, keyword),
         code: 'unset-match',
-        message: `no varmap caches a match as ${name}`,
+        message: bytes`no varmap caches a match as ${name}`,
         help,
       };
     }
@@ -77,13 +77,20 @@ function* missingTargets(rule: Rule, ruleCount: number, outputs: readonly Bytes[
   for (const { name, field, words, offset } of rule.actions) {
     const target = hasTrait(name, 'writes') ? constantOf(words[0] ?? []) : undefined;
     if (outputs && target?.startsWith('@') && !outputs.includes(target.slice(1))) {
-      const help = didYouMean(target.slice(1), outputs) ?? `the outputs are: ${outputs.join(', ') || 'none'}`;
-      yield { rule, field, code: 'unknown-output', message: `the outputs file has no ${target.slice(1)}`, help };
+      const help =
+        suggestion(target.slice(1), outputs) ?? bytes`the outputs are: ${joinBytes(outputs, ', ') || bytes`none`}`;
+      yield { rule, field, code: 'unknown-output', message: bytes`the outputs file has no ${target.slice(1)}`, help };
     }
     const number = offset && (offset.relative ? rule.number + offset.value : offset.value - 1);
     if (number !== undefined && (number < 0 || number >= ruleCount)) {
-      const help = '1 is the first rule of the file, 0 is this one, and -1 and +1 are its neighbours';
-      yield { rule, field, code: 'missing-rule', message: `${name} names a rule that this file does not have`, help };
+      const help = bytes`1 is the first rule of the file, 0 is this one, and -1 and +1 are its neighbours`;
+      yield {
+        rule,
+        field,
+        code: 'missing-rule',
+        message: bytes`${name} names a rule that this file does not have`,
+        help,
+      };
     }
   }
 }
@@ -99,12 +106,12 @@ export function* checkTargets(subject: Subject): Iterable<Finding> {
       for (const name of rule.traits.jumpTargets.map(constantOf)) {
         if (name === undefined || sets.has(name) || inFaultyRule(subject, name)) continue;
         const help =
-          didYouMean(name, sets) ?? `check this file together with one whose Options rule has joincfset=${name}`;
+          suggestion(name, sets) ?? bytes`check this file together with one whose Options rule has joincfset=${name}`;
         yield {
           rule,
           field: fieldOf(rule, 'cfset'),
           code: 'missing-set',
-          message: `no file joins the rule set ${name}`,
+          message: bytes`no file joins the rule set ${name}`,
           help,
         };
       }

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../base/text.js';
+import { type Bytes, bytes, EMPTY, joinBytes, toBytes } from '../../base/text.js';
 import { groupOf, OPENING } from '../condition.js';
 import { type Condition, conditionsOf, END_MATCH, type Rule } from '../model.js';
 import { type Pattern, regExp, unescapeSubstring } from '../pattern.js';
@@ -21,10 +21,10 @@ function closerFor(rule: Rule, example: Bytes): Pattern | undefined {
     const parts = template.map((part) => {
       if (typeof part === 'string') return isRegex ? part : unescapeSubstring(part);
       const slot = part.kind === 'slot' ? slots[part.slot] : undefined;
-      const value = found?.[(slot && groupOf(slot, opening)) ?? -1] ?? 'value';
+      const value = found?.[(slot && groupOf(slot, opening)) ?? -1] ?? bytes`value`;
       return isRegex ? quoteRegex(value) : value;
     });
-    const text = parts.join('');
+    const text = joinBytes(parts);
     const matcher = isRegex ? { regex: compileRegex(text) } : { substring: text };
     return { ...pattern, text, matcher: { ...matcher, match: () => null } };
   } catch {
@@ -35,7 +35,7 @@ function closerFor(rule: Rule, example: Bytes): Pattern | undefined {
 
 function concreteCloser(rule: Rule): Pattern | undefined {
   const [opening] = rule.triggers;
-  return opening && closerFor(rule, examplesOf(opening.pattern)[0] ?? '');
+  return opening && closerFor(rule, examplesOf(opening.pattern)[0] ?? EMPTY);
 }
 
 export function* checkPairs({ rules }: Subject): Iterable<Finding> {
@@ -43,8 +43,8 @@ export function* checkPairs({ rules }: Subject): Iterable<Finding> {
     const [opening] = rule.triggers;
     const closer = rule.closer && concreteCloser(rule);
     if (!opening || opening.context || !closer || !covers(opening.pattern, closer)) continue;
-    const message = 'pattern2 can never match, because pattern takes the same lines first';
-    const help = 'make pattern match only the opening event';
+    const message = bytes`pattern2 can never match, because pattern takes the same lines first`;
+    const help = bytes`make pattern match only the opening event`;
     yield { rule, field: fieldOf(rule, 'pattern2'), code: 'hidden-pattern2', message, help };
   }
 }
@@ -60,7 +60,7 @@ function isBypassed(leaps: readonly [from: number, to: number][], earlier: Rule,
 
 /** A sample of another value tells a rule that takes one host's lines from one that takes them all. */
 function closersOf(rule: Rule): (Pattern | undefined)[] {
-  return rule.closer?.closing ? [concreteCloser(rule), closerFor(rule, '')] : [rule.closer?.pattern];
+  return rule.closer?.closing ? [concreteCloser(rule), closerFor(rule, EMPTY)] : [rule.closer?.pattern];
 }
 
 export function* checkHiddenRules({ rules }: Subject): Iterable<Finding> {
@@ -82,12 +82,12 @@ export function* checkHiddenRules({ rules }: Subject): Iterable<Finding> {
             !isBypassed(leaps, other, rule),
         );
         if (!earlier) continue;
-        const keyword = `pattern${condition.suffix}`;
-        const message = `${keyword} can never match, because the rule at line ${earlier.line} takes the same lines first`;
+        const keyword = toBytes(`pattern${condition.suffix}`);
+        const message = bytes`${keyword} can never match, because the rule at line ${earlier.line} takes the same lines first`;
         const help =
           earlier.type === 'Suppress'
-            ? 'move this rule above that one, or narrow its pattern'
-            : 'give that rule continue=TakeNext, or move this one above it';
+            ? bytes`move this rule above that one, or narrow its pattern`
+            : bytes`give that rule continue=TakeNext, or move this one above it`;
         yield { rule, field: fieldOf(rule, keyword), code: 'hidden-rule', message, help };
         break;
       }
