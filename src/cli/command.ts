@@ -2,11 +2,12 @@ import type { SettingGroup, SettingsOf } from '../base/settings.js';
 
 /** How a command was started, beyond the values of its settings. */
 export interface Environment<Group extends SettingGroup = SettingGroup> {
-  readonly variables: Readonly<Record<string, string | undefined>>;
   /** The keys that the user set in any way; the others hold their defaults. */
   readonly given: ReadonlySet<string>;
   /** Reads the settings again, with what the resource file and `--config` say now. */
   reread(): Promise<SettingsOf<Group>>;
+  /** The settings that another command would get from these arguments, which may hold no operand. */
+  read<Other extends SettingGroup>(group: Other, args: readonly string[]): Promise<SettingsOf<Other>>;
 }
 
 /**

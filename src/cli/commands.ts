@@ -1,3 +1,4 @@
+import type { SettingGroup } from '../base/settings.js';
 import type { Command } from './command.js';
 
 /** Each command loads only when it is used, so that a file run never pays for Kafka. */
@@ -15,4 +16,8 @@ export async function loadCommands(): Promise<Map<string, Command>> {
   const loaded = new Map<string, Command>();
   for (const [name, load] of Object.entries(commands)) loaded.set(name, (await load()).command);
   return loaded;
+}
+
+export async function settingsOfAllCommands(): Promise<SettingGroup[]> {
+  return [...(await loadCommands()).values()].map((command) => command.settings);
 }

@@ -5,13 +5,7 @@ import type { Setting, SettingGroup } from '../base/settings.js';
 import { nearest } from '../base/suggest.js';
 import { fromBytes } from '../base/text.js';
 import { readTextFile } from '../base/text-file.js';
-import { loadCommands } from './commands.js';
 import { flagOf, keysByName, normalName } from './names.js';
-
-/** One file may serve several commands, so a key is unknown only if no command has it. */
-async function anyCommandHas(name: string): Promise<boolean> {
-  return [...(await loadCommands()).values()].some((command) => keysByName(command.settings).has(name));
-}
 
 /** The text as it was written: YAML would read the umask 027 as 27, and the password 1e3 as 1000. */
 function textOfNode(node: unknown, place: string): string {
@@ -19,7 +13,12 @@ function textOfNode(node: unknown, place: string): string {
   return typeof node.value === 'string' ? node.value : (node.source ?? String(node.value));
 }
 
-export async function readConfigFile(path: string, group: SettingGroup): Promise<Map<string, Value>> {
+/** One file may serve several commands, so a key is unknown only if none of `allGroups` has it. */
+export async function readConfigFile(
+  path: string,
+  group: SettingGroup,
+  allGroups: () => Promise<SettingGroup[]>,
+): Promise<Map<string, Value>> {
   const lineCounter = new LineCounter();
   const document = parseDocument(fromBytes(readTextFile(path, 'usage')), { lineCounter, prettyErrors: false });
   const at = (offset = 0) => `${path}:${lineCounter.linePos(offset).line}`;
@@ -37,7 +36,7 @@ export async function readConfigFile(path: string, group: SettingGroup): Promise
     const key = keys.get(name);
     const line = at(keyNode?.range[0]);
     if (key === undefined) {
-      if (await anyCommandHas(name)) continue;
+      if ((await allGroups()).some((other) => keysByName(other).has(name))) continue;
       const guess = keys.get(nearest(name, keys.keys()) ?? '');
       throw new SecantError('usage', `${line}: unknown key ${written}${guess ? `; did you mean ${guess}?` : ''}`);
     }

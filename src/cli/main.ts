@@ -1,6 +1,7 @@
 import { writeSync } from 'node:fs';
 import { messageOf, SecantError } from '../base/errors.js';
-import { commands } from './commands.js';
+import type { SettingGroup } from '../base/settings.js';
+import { commands, settingsOfAllCommands } from './commands.js';
 import { readSettings, refuseOperands, resourceArguments } from './read-settings.js';
 
 /** How long a finished command's leftover sockets and timers may keep the process alive. */
@@ -29,6 +30,12 @@ function report(error: unknown): number {
   return 1;
 }
 
+async function readOther<Group extends SettingGroup>(group: Group, args: readonly string[]) {
+  const { settings, operands } = await readSettings(group, args, process.env, settingsOfAllCommands);
+  refuseOperands(operands, []);
+  return settings;
+}
+
 async function dispatch(argv: readonly string[]): Promise<number> {
   const words = argv[0] === 'help' ? [...argv.slice(1), '--help'] : argv;
   const named = Object.hasOwn(commands, words[0] ?? '');
@@ -39,7 +46,7 @@ async function dispatch(argv: readonly string[]): Promise<number> {
   const variables = process.env;
   const read = () => {
     const args = [...words.slice(named ? 1 : 0), ...(name === 'run' ? resourceArguments(variables) : [])];
-    return readSettings(command.settings, args, variables);
+    return readSettings(command.settings, args, variables, settingsOfAllCommands);
   };
 
   const { settings, operands, wants, warnings, given } = await read();
@@ -50,7 +57,7 @@ async function dispatch(argv: readonly string[]): Promise<number> {
   }
   if (!command.operands) refuseOperands(operands, named ? [] : Object.keys(commands));
   for (const warning of warnings) complain(`warning: ${warning}`);
-  return command.run(settings, operands, { variables, given, reread: async () => (await read()).settings });
+  return command.run(settings, operands, { given, reread: async () => (await read()).settings, read: readOther });
 }
 
 export async function main(argv: readonly string[]): Promise<void> {

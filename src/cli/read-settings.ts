@@ -5,11 +5,12 @@ import { defaultsOf, type SettingGroup, type SettingsOf } from '../base/settings
 import { nearest } from '../base/suggest.js';
 import { fromBytes } from '../base/text.js';
 import { readTextFile } from '../base/text-file.js';
-import { loadCommands } from './commands.js';
 import { parseFlags } from './flags.js';
 import { variableOf } from './names.js';
 
 type Variables = Readonly<Record<string, string | undefined>>;
+/** The settings of every command. Loading them is slow, so they are asked for only when a name is unknown. */
+type AllGroups = () => Promise<SettingGroup[]>;
 
 const START_FOLDER = process.cwd();
 
@@ -47,7 +48,7 @@ function itemsOf(text: string): string[] {
   return text.split(/\r?\n/);
 }
 
-async function readVariables(group: SettingGroup, variables: Variables, warnings: string[]) {
+async function readVariables(group: SettingGroup, variables: Variables, allGroups: AllGroups, warnings: string[]) {
   const values = new Map<string, Value>();
   const present = Object.keys(variables).filter((name) => name.startsWith('SECANT_') && name !== 'SECANT_CONFIG');
   if (present.length === 0) return values;
@@ -63,7 +64,7 @@ async function readVariables(group: SettingGroup, variables: Variables, warnings
     }
     const guess = nearest(name, known.keys());
     if (!guess) continue;
-    const keys = [...(await loadCommands()).values()].flatMap((command) => Object.keys(command.settings));
+    const keys = (await allGroups()).flatMap(Object.keys);
     if (!keys.some((key) => variableOf(key) === name)) warnings.push(`${name} is no setting; did you mean ${guess}?`);
   }
   return values;
@@ -74,6 +75,7 @@ export async function readSettings<Group extends SettingGroup>(
   group: Group,
   args: readonly string[],
   variables: Variables,
+  allGroups: AllGroups,
 ) {
   const { values: flags, operands } = parseFlags({ ...group, ...commonSettings }, args);
   const wants = (['help', 'version'] as const).find((key) => flags.get(key));
@@ -82,8 +84,10 @@ export async function readSettings<Group extends SettingGroup>(
 
   const warnings: string[] = [];
   const fromFile =
-    config && !wants ? await (await import('./config-file.js')).readConfigFile(fromStartFolder(config), group) : [];
-  const fromVariables = wants ? [] : await readVariables(group, variables, warnings);
+    config && !wants
+      ? await (await import('./config-file.js')).readConfigFile(fromStartFolder(config), group, allGroups)
+      : [];
+  const fromVariables = wants ? [] : await readVariables(group, variables, allGroups, warnings);
   const values = new Map([...fromFile, ...fromVariables, ...flags]);
   const settings = { ...defaultsOf(group), ...Object.fromEntries(values) } as SettingsOf<Group>;
   return { settings, operands, wants, warnings, given: new Set(values.keys()) };

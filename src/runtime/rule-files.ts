@@ -30,11 +30,11 @@ export function readRuleSources(
 ): { path: string; text: Bytes }[] {
   return findRuleFiles(globs, options.log).map((path) => {
     const text = readTextFile(path, 'rules', options.encoding);
-    const stray = text.split('\n').findIndex((line) => !/^\s*(?:#|rem\s*=)/.test(line) && isLegacyText(line));
-    if (stray >= 0)
+    const notUtf8 = text.split('\n').findIndex((line) => !/^\s*(?:#|rem\s*=)/.test(line) && isLegacyText(line));
+    if (notUtf8 >= 0)
       options.log?.(
         Level.warning,
-        `${path}:${stray + 1}: this is not UTF-8, so it matches only a log in the same code page`,
+        `${path}:${notUtf8 + 1}: this is not UTF-8, so it matches only a log in the same code page`,
       );
     return { path, text };
   });

@@ -1,5 +1,5 @@
 import { printable } from '../base/printable.js';
-import { type Bytes, fromBytes, textOf } from '../base/text.js';
+import { type Bytes, EMPTY, fromBytes, textOf } from '../base/text.js';
 import type { Effect } from '../processor/effect.js';
 import type { OperationChange, TraceStep } from '../processor/host.js';
 import { conditionsOf, DONT_CONT, END_MATCH, type Rule, type RuleSet } from '../rules/model.js';
@@ -58,7 +58,7 @@ function progress({ desc, change, counts }: Step<'operation'>): string {
 export class Tracer {
   private held: string[] = [];
   /** The heading of a second whose timers have not done anything yet. */
-  private quietSecond: string | undefined;
+  private pendingHeading: string | undefined;
   private unmatched = false;
   /** The last held line names an action, whose parameters may follow. */
   private actionIsLast = false;
@@ -73,14 +73,14 @@ export class Tracer {
       case 'event': {
         this.endLine();
         const from = step.source === undefined ? 'event' : (this.options.place() ?? fromBytes(step.source));
-        this.quietSecond = undefined;
+        this.pendingHeading = undefined;
         this.add(`${stamp(step.time)} ${printable(from)}: ${show(step.line)}`);
         this.unmatched = true;
         break;
       }
       case 'timers':
         this.endLine();
-        this.quietSecond = `${stamp(step.time)} timers`;
+        this.pendingHeading = `${stamp(step.time)} timers`;
         break;
       case 'expired':
         this.detail(`context ${step.names.map(show).join(' = ')} expires`);
@@ -98,7 +98,7 @@ export class Tracer {
         this.ofRule(step.rule, progress(step));
         break;
       case 'action':
-        this.ofRule(step.rule, `runs ${step.action} ${show(step.subject ?? '')}`.trimEnd());
+        this.ofRule(step.rule, `runs ${step.action} ${show(step.subject ?? EMPTY)}`.trimEnd());
         this.actionIsLast = true;
     }
   }
@@ -137,8 +137,8 @@ export class Tracer {
   }
 
   private detail(text: string): void {
-    if (this.quietSecond !== undefined) this.add(this.quietSecond);
-    this.quietSecond = undefined;
+    if (this.pendingHeading !== undefined) this.add(this.pendingHeading);
+    this.pendingHeading = undefined;
     this.unmatched = false;
     this.add(`  ${text}`);
   }

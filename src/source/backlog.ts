@@ -1,4 +1,5 @@
 import { closeSync, fstatSync, statSync } from 'node:fs';
+import { median } from '../base/median.js';
 import { readBytes } from '../base/text.js';
 import type { Event } from '../events/event.js';
 import { isEvent } from './formats/decoder.js';
@@ -32,8 +33,6 @@ function lastEventsOf({ path, format }: Input): Event[] {
     closeSync(fd);
   }
 }
-
-const medianOf = (times: readonly number[]) => [...times].sort((a, b) => a - b)[(times.length - 1) >> 1];
 
 /**
  * The lines that a file gained while nobody read it, and when each was written: between the time at which reading
@@ -72,9 +71,9 @@ export class Backlog {
       return (event: Event) => timeOfEvent(event, readTime);
     };
     const stampsOf = (events: readonly Event[]) => events.map(reader()).filter((time) => time !== undefined);
-    const first = medianOf(stampsOf(input.events.slice(input.next)).slice(0, SAMPLE));
+    const first = median(stampsOf(input.events.slice(input.next)).slice(0, SAMPLE));
     const lastOnes = stampsOf(lastEventsOf(input)).slice(-SAMPLE);
-    const nearEnd = medianOf(lastOnes);
+    const nearEnd = median(lastOnes);
     let shift = 0;
     // Timestamps that cannot be right are in another zone, or by a clock that is off. Their distances still hold.
     if (first !== undefined && nearEnd !== undefined && (first < from - TOLERANCE || nearEnd > modified + TOLERANCE)) {

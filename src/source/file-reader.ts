@@ -2,7 +2,7 @@ import { closeSync, fstatSync, openSync, statSync } from 'node:fs';
 import { Level } from '../base/log.js';
 import { reasonOf } from '../base/system-error.js';
 import type { Bytes } from '../base/text.js';
-import { bytesAt, hasMark, identityOf, OpenFile } from './open-file.js';
+import { bytesAt, hasSignature, identityOf, OpenFile } from './open-file.js';
 import type { Batch, Position, Reader, ReaderOptions } from './reader.js';
 import { ageOf, openMoved, rotatedSince, tryOpen } from './rotated.js';
 
@@ -180,7 +180,7 @@ export class FileReader implements Reader {
     const last = saved.at(-1) as Position;
     for (const position of saved.slice(0, -1)) this.addMoved(position);
     const identity = identityOf(fstatSync(fd));
-    const intact = hasMark(fd, last);
+    const intact = hasSignature(fd, last);
     if (intact && identity === last.file) return new OpenFile(fd, this.options, last);
     const moved = this.addMoved(last);
     if (moved && (!intact || moved.identity === last.file)) {

@@ -20,8 +20,8 @@ function unescaped(text: string): string {
 }
 
 function matcherOf(segment: string): (name: string) => boolean {
-  const source = segment.replace(/\[(!?)(.[^\]]*)\]|\\?./gs, (piece, not?: string, members?: string) => {
-    if (members !== undefined) return `[${not ? '^' : ''}${members.replace(/[\\\]^]/g, '\\$&')}]`;
+  const source = segment.replace(/\[(!?)(.[^\]]*)\]|\\?./gs, (piece, not?: string, characters?: string) => {
+    if (characters !== undefined) return `[${not ? '^' : ''}${characters.replace(/[\\\]^]/g, '\\$&')}]`;
     if (piece === '*') return '.*';
     return piece === '?' ? '.' : piece.slice(-1).replace(/[^\w\s]/, '\\$&');
   });

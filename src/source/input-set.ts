@@ -120,13 +120,13 @@ export class InputSet {
     }
   }
 
-  /** `occasion` names the event that asks for it, since rules may have one file read again and again. */
-  add(name: string, start: number | 'end', context: Bytes | undefined, occasion?: string): void {
+  /** `openedBy` names the event that asks for it, since rules may have one file read again and again. */
+  add(name: string, start: number | 'end', context: Bytes | undefined, openedBy?: string): void {
     if (this.all.some((input) => input.name === name)) {
       this.host.log(Level.warning, `addinput: ${name} is an input already`);
       return;
     }
-    const input = this.create(name, context, start, occasion);
+    const input = this.create(name, context, start, openedBy);
     this.added.add(input);
     this.warnIfClosed(input);
   }
@@ -213,7 +213,7 @@ export class InputSet {
     return type;
   }
 
-  private create(name: string, context: Bytes | undefined, start: Start, occasion?: string): Input {
+  private create(name: string, context: Bytes | undefined, start: Start, openedBy?: string): Input {
     const { settings, host } = this;
     const type = this.typeOf(name);
     const options: InputOptions = {
@@ -230,9 +230,9 @@ export class InputSet {
       log: host.log,
       wake: () => host.wake(),
       onLongLine: () => host.onLongLine(name),
-      onDoubt: (message) => host.log(Level.warning, `${name}: ${message}`),
+      onEncodingWarning: (message) => host.log(Level.warning, `${name}: ${message}`),
     };
-    const input = new Input(name, type === fileSource ? this.pathOf(name) : name, context, start, options, occasion);
+    const input = new Input(name, type === fileSource ? this.pathOf(name) : name, context, start, options, openedBy);
     const saved = this.dormant.get(name);
     if (saved?.generation) {
       input.countFrom(saved.line);

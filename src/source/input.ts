@@ -54,7 +54,7 @@ export class Input {
     private start: Start,
     private readonly options: InputOptions,
     /** Tells this reading of the file from others that start at the same place. */
-    private readonly occasion = '',
+    private readonly openedBy = '',
   ) {
     this.source = { name: toBytes(name), context };
     this.decoder = new BatchDecoder(options.format.createDecoder());
@@ -195,7 +195,7 @@ export class Input {
       this.failure = undefined;
       const [first] = this.reader.positions();
       if (first && this.generation === undefined) {
-        this.generation = `${first.file}+${first.offset}${this.occasion && `+${this.occasion}`}`;
+        this.generation = `${first.file}+${first.offset}${this.openedBy && `+${this.openedBy}`}`;
         if (this.options.type === fileSource) this.modified = statSync(this.path, { throwIfNoEntry: false })?.mtimeMs;
       }
     } catch (error) {

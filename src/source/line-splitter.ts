@@ -10,7 +10,7 @@ export interface SplitOptions {
   readonly maxLine: number;
   onLongLine(): void;
   /** Hears once that the text is probably not being read as it was meant. */
-  onDoubt?(message: string): void;
+  onEncodingWarning?(message: string): void;
 }
 
 const NOTHING = Buffer.alloc(0);
@@ -25,7 +25,7 @@ export class LineSplitter {
   private heldLength = 0;
   /** Bytes of that line beyond the limit, which are not kept. */
   private dropped = 0;
-  private doubted = false;
+  private warned = false;
 
   /**
    * `offset` is where in the input the first block lies; from then on, it is where the unfinished line starts.
@@ -68,15 +68,15 @@ export class LineSplitter {
     const text = bytes.subarray(this.charset || bytes.length === 0 ? 0 : this.sniff(bytes));
     const isWholeInput = this.offset <= SNIFF_BYTES;
     const lines = text.length > 0 ? this.split(text) : [];
-    if (isWholeInput && /\r./s.test(lines[0] ?? '')) this.doubt('its lines end in CR alone, so it is read as one line');
+    if (isWholeInput && /\r./s.test(lines[0] ?? '')) this.warn('its lines end in CR alone, so it is read as one line');
     this.offset += bytes.length + this.dropped;
     this.heldLength = this.dropped = 0;
     return lines;
   }
 
-  private doubt(message: string): void {
-    this.doubted = true;
-    this.options.onDoubt?.(message);
+  private warn(message: string): void {
+    this.warned = true;
+    this.options.onEncodingWarning?.(message);
   }
 
   private sniff(head: Buffer): number {
@@ -124,8 +124,8 @@ export class LineSplitter {
 
   private split(bytes: Buffer): Bytes[] {
     const { keepCr, maxLine } = this.options;
-    if (this.charset === RAW && !this.doubted && this.dropped === 0 && !isUtf8(bytes)) {
-      this.doubt('it has bytes that are not UTF-8, which rules see as they are; --encoding=NAME converts a code page');
+    if (this.charset === RAW && !this.warned && this.dropped === 0 && !isUtf8(bytes)) {
+      this.warn('it has bytes that are not UTF-8, which rules see as they are; --encoding=NAME converts a code page');
     }
     const text = (this.charset as Charset).decode(bytes);
     const lines: Bytes[] = [];

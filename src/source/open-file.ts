@@ -3,7 +3,7 @@ import type { Bytes } from '../base/text.js';
 import { LineSplitter } from './line-splitter.js';
 import type { Position, ReaderOptions } from './reader.js';
 
-const MARK_BYTES = 256;
+const SIGNATURE_BYTES = 256;
 
 export function identityOf(stats: Stats): string {
   return `${stats.ino}@${Math.floor(stats.birthtimeMs)}`;
@@ -14,8 +14,8 @@ export function bytesAt(fd: number, position: number, length: number): Buffer {
   return bytes.subarray(0, readSync(fd, bytes, 0, length, position));
 }
 
-export function hasMark(fd: number, { end, mark }: Position): boolean {
-  const bytes = Buffer.from(mark, 'base64');
+export function hasSignature(fd: number, { end, mark: signature }: Position): boolean {
+  const bytes = Buffer.from(signature, 'base64');
   return bytesAt(fd, end - bytes.length, bytes.length).equals(bytes);
 }
 
@@ -29,10 +29,10 @@ export class OpenFile {
   activeAt = Date.now();
   private splitter: LineSplitter;
   private end: number;
-  private mark: Buffer;
+  private signature: Buffer;
   private skip: number;
   private modified: number;
-  /** Where an earlier run had read to. Its mark stands until this one has come as far. */
+  /** Where an earlier run had read to. Its signature stands until this one has come as far. */
   private resumed: Position | undefined;
 
   constructor(
@@ -44,17 +44,17 @@ export class OpenFile {
     this.identity = identityOf(stats);
     this.resumed = 'mark' in start ? start : undefined;
     this.modified = this.resumed?.modified ?? stats.mtimeMs;
-    this.splitter = new LineSplitter(options, start.offset, bytesAt(fd, 0, Math.min(start.offset, MARK_BYTES)));
+    this.splitter = new LineSplitter(options, start.offset, bytesAt(fd, 0, Math.min(start.offset, SIGNATURE_BYTES)));
     this.end = start.offset;
     this.skip = this.resumed?.skip ?? 0;
-    const length = Math.min(this.end, MARK_BYTES);
-    this.mark = bytesAt(fd, this.end - length, length);
+    const length = Math.min(this.end, SIGNATURE_BYTES);
+    this.signature = bytesAt(fd, this.end - length, length);
   }
 
   get position(): Position {
     const { identity: file, skip, resumed, modified } = this;
     const { end, mark } =
-      resumed && resumed.end > this.end ? resumed : { end: this.end, mark: this.mark.toString('base64') };
+      resumed && resumed.end > this.end ? resumed : { end: this.end, mark: this.signature.toString('base64') };
     return { file, offset: this.splitter.offset, skip, end, mark, ...(end === 0 && { modified }) };
   }
 
@@ -75,15 +75,15 @@ export class OpenFile {
    * even if it has grown past its old size since.
    */
   read(): { lines: Bytes[]; bytes: number } | 'truncated' | undefined {
-    if (this.resumed && this.resumed.end > this.end && !hasMark(this.fd, this.resumed)) return 'truncated';
-    const overlap = this.mark.length;
+    if (this.resumed && this.resumed.end > this.end && !hasSignature(this.fd, this.resumed)) return 'truncated';
+    const overlap = this.signature.length;
     const wanted = overlap + this.options.blocksize;
-    if (scratch.length < wanted) scratch = Buffer.allocUnsafeSlow(MARK_BYTES + this.options.blocksize);
+    if (scratch.length < wanted) scratch = Buffer.allocUnsafeSlow(SIGNATURE_BYTES + this.options.blocksize);
     const got = readSync(this.fd, scratch, 0, wanted, this.end - overlap);
-    if (got < overlap || this.mark.compare(scratch, 0, overlap) !== 0) return 'truncated';
+    if (got < overlap || this.signature.compare(scratch, 0, overlap) !== 0) return 'truncated';
     if (got === overlap) return undefined;
     this.end += got - overlap;
-    this.mark = Buffer.from(scratch.subarray(Math.max(0, got - MARK_BYTES), got));
+    this.signature = Buffer.from(scratch.subarray(Math.max(0, got - SIGNATURE_BYTES), got));
     this.activeAt = Date.now();
     return { lines: this.unhandled(this.splitter.push(scratch.subarray(overlap, got))), bytes: got - overlap };
   }
@@ -98,7 +98,7 @@ export class OpenFile {
     this.end = this.skip = 0;
     this.resumed = undefined;
     this.modified = fstatSync(this.fd).mtimeMs;
-    this.mark = Buffer.alloc(0);
+    this.signature = Buffer.alloc(0);
   }
 
   close(): void {

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { compressionOf, refuseCompression } from './compression.js';
 import { DeviceReader } from './device-reader.js';
 import { FileReader } from './file-reader.js';
-import { bytesAt, hasMark, identityOf } from './open-file.js';
+import { bytesAt, hasSignature, identityOf } from './open-file.js';
 import type { Position, Reader, ReaderOptions } from './reader.js';
 import { StreamReader } from './stream-reader.js';
 
@@ -57,7 +57,7 @@ function openCompressed(fd: number, start: Start, options: ReaderOptions): Reade
   const whole = { file: identityOf(stats), offset: 0, skip: 0, end: stats.size, mark: tail.toString('base64') };
   const saved = typeof start === 'object' ? start.at(-1) : undefined;
   const fresh = { offset: start === 'end' ? Number.MAX_SAFE_INTEGER : typeof start === 'number' ? start : 0, skip: 0 };
-  const { offset, skip } = saved && saved.mark !== '' && hasMark(fd, saved) ? saved : fresh;
+  const { offset, skip } = saved && saved.mark !== '' && hasSignature(fd, saved) ? saved : fresh;
   const stream = createReadStream('', { fd, start: 0, end: offset === Number.MAX_SAFE_INTEGER ? 0 : Infinity });
   return new StreamReader(stream, options, { file: { start: { ...whole, offset, skip }, size: stats.size } });
 }

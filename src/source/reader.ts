@@ -9,10 +9,10 @@ export interface Position {
   /** Where a line starts, and how many lines from there have been handled. */
   readonly offset: number;
   readonly skip: number;
-  /** The bytes before `end`, in base64. They tell the file from another, and find it again in a copy. */
+  /** `mark` is the signature: the bytes before `end`, in base64. It tells the file from another, and finds a copy. */
   readonly end: number;
   readonly mark: string;
-  /** With no mark to go by: when the file was last written. A copy made after that holds unread lines. */
+  /** With no signature to go by: when the file was last written. A copy made after that holds unread lines. */
   readonly modified?: number;
 }
 

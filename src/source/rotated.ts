@@ -1,7 +1,7 @@
 // Finds what a log rotation has moved out of sight.
 import { closeSync, openSync, readdirSync, type Stats, statSync } from 'node:fs';
 import { basename, dirname, join, parse } from 'node:path';
-import { hasMark, identityOf } from './open-file.js';
+import { hasSignature, identityOf } from './open-file.js';
 import type { Position } from './reader.js';
 
 interface Sibling {
@@ -50,7 +50,7 @@ export function openMoved(path: string, position: Position): number | undefined 
   for (const candidate of [...renamed, ...copies]) {
     const fd = tryOpen(candidate.path);
     if (fd === undefined) continue;
-    if (hasMark(fd, position)) return fd;
+    if (hasSignature(fd, position)) return fd;
     closeSync(fd);
   }
   return undefined;

@@ -1,8 +1,8 @@
 import type { Event } from '../events/event.js';
 import type { Input } from './input.js';
-import { isStray, SLACK, SMALL_STEP, WITNESSES } from './strays.js';
+import { isOutlier, LOOKAHEAD, SLACK, SMALL_STEP } from './outliers.js';
 
-/** How far to read ahead for witnesses, or for the first timestamp. */
+/** How far to read ahead for later timestamps, or for the first timestamp. */
 const MOST_BATCHES_AHEAD = 256;
 /** For a step up to this many seconds, it is enough that the next timestamp agrees. */
 const SHORT_STEP = 60;
@@ -23,18 +23,18 @@ export interface TimelineOptions {
   readonly mode: 'replay' | 'live' | 'backlog';
   /** The time that an earlier run had reached. */
   readonly resumeFrom?: number | undefined;
-  onStray?(time: number): void;
+  onOutlier?(time: number): void;
 }
 
 /** Gives each event of an input its time, and looks at the events after it before it lets that time move on. */
 export class Timeline {
-  /** The latest time that was believed; 0 before the first. */
+  /** The latest time that was accepted; 0 before the first. */
   latest = 0;
   private readonly timesAhead = new WeakMap<readonly Event[], number[]>();
   private events: readonly Event[] = [];
   private times: number[] = [];
   private steps = 0;
-  /** The system time at which `latest` was believed, if lines come as they are written. */
+  /** The system time at which `latest` was accepted, if lines come as they are written. */
   private latestAt = Infinity;
   /** The time of the last line, if it was refused with no line after it to ask. */
   private unconfirmed = Infinity;
@@ -49,24 +49,24 @@ export class Timeline {
     this.paced = options.mode === 'live' || input.size === undefined;
   }
 
-  /** The time of the input's next line, which must be in hand: negative if it has none to believe, or PENDING. */
+  /** The time of the input's next line, which must be in hand: negative if it has none to accept, or PENDING. */
   peek(): number {
     const { input } = this;
     if (input.events !== this.events) [this.events, this.times] = [input.events, this.timesOf(input.events)];
     const time = this.times[input.next] as number;
-    if (time > this.latest) return this.isPlain(time) ? this.believe(time) : this.judge(time);
+    if (time > this.latest) return this.isPlain(time) ? this.accept(time) : this.verify(time);
     if (time >= 0) this.unconfirmed = Infinity;
     return time;
   }
 
-  /** The first time to believe among the lines to come: negative if there is none in sight, or PENDING. */
+  /** The first time to accept among the lines to come: negative if there is none in sight, or PENDING. */
   first(): number {
-    const times = this.upcoming(0, WITNESSES + 1, ([first, ...witnesses]) =>
-      first === undefined ? LONG_WAIT_MS : this.patienceFor(first, witnesses),
+    const times = this.upcoming(0, LOOKAHEAD + 1, ([first, ...lookahead]) =>
+      first === undefined ? LONG_WAIT_MS : this.waitMsFor(first, lookahead),
     );
     if (!times) return PENDING;
     const first = times.find(
-      (time, i) => (this.latest > 0 && time <= this.latest) || !this.isStray(time, times.slice(i + 1)),
+      (time, i) => (this.latest > 0 && time <= this.latest) || !this.isOutlier(time, times.slice(i + 1)),
     );
     return first ?? (times.length > 0 && this.options.mode === 'live' ? Math.floor(Date.now() / 1000) : UNTIMED);
   }
@@ -82,7 +82,7 @@ export class Timeline {
     return next < times.length && (times[next] as number) >= time;
   }
 
-  private believe(time: number): number {
+  private accept(time: number): number {
     this.steps = time - this.latest > this.options.maxJump ? 0 : this.steps + 1;
     this.latest = time;
     this.unconfirmed = Infinity;
@@ -90,37 +90,37 @@ export class Timeline {
     return time;
   }
 
-  private judge(time: number): number {
+  private verify(time: number): number {
     const keepsPace = time - this.latest <= (Date.now() - this.latestAt) / 1000 + SMALL_STEP + 1;
     const confirms = time >= this.unconfirmed - SLACK && time - this.unconfirmed <= this.options.maxJump;
     const isLikely = keepsPace || confirms;
-    const witnesses = this.upcoming(1, WITNESSES, (found) => (isLikely ? 0 : this.patienceFor(time, found)));
-    if (!witnesses) return PENDING;
-    if ((witnesses.length === 0 && isLikely) || !this.isStray(time, witnesses)) return this.believe(time);
+    const lookahead = this.upcoming(1, LOOKAHEAD, (found) => (isLikely ? 0 : this.waitMsFor(time, found)));
+    if (!lookahead) return PENDING;
+    if ((lookahead.length === 0 && isLikely) || !this.isOutlier(time, lookahead)) return this.accept(time);
     this.times[this.input.next] = UNTIMED;
-    this.unconfirmed = witnesses.length === 0 ? time : Infinity;
-    this.options.onStray?.(time);
+    this.unconfirmed = lookahead.length === 0 ? time : Infinity;
+    this.options.onOutlier?.(time);
     return UNTIMED;
   }
 
-  private isStray(time: number, witnesses: readonly number[]): boolean {
+  private isOutlier(time: number, lookahead: readonly number[]): boolean {
     const { maxJump, mode, resumeFrom = 0 } = this.options;
     const latest = this.latest || (time > resumeFrom ? resumeFrom : 0);
     const now = Date.now() / 1000;
-    return isStray(time, { latest, steps: this.steps, witnesses, now, maxJump, live: mode === 'live' });
+    return isOutlier(time, { latest, steps: this.steps, lookahead, now, maxJump, live: mode === 'live' });
   }
 
-  /** How many ms it is worth waiting for more witnesses. A line that is stamped with the present never waits. */
-  private patienceFor(time: number, witnesses: readonly number[]): number {
+  /** How many ms it is worth waiting for more timestamps. A line that is stamped with the present never waits. */
+  private waitMsFor(time: number, lookahead: readonly number[]): number {
     const ahead = time - Date.now() / 1000;
     if (Math.abs(ahead) <= SLACK) return 0;
     if (this.options.mode !== 'live') return SHORT_WAIT_MS;
-    if (witnesses.length >= 2 || (witnesses[0] ?? 0) >= time) return 0;
+    if (lookahead.length >= 2 || (lookahead[0] ?? 0) >= time) return 0;
     return (this.latest === 0 ? ahead > 0 : time - this.latest > SHORT_STEP) ? LONG_WAIT_MS : SHORT_WAIT_MS;
   }
 
   /** Up to `count` timestamps from `skip` lines on, or undefined if they are worth waiting for. */
-  private upcoming(skip: number, count: number, patience: (found: number[]) => number): number[] | undefined {
+  private upcoming(skip: number, count: number, waitMs: (found: number[]) => number): number[] | undefined {
     const { input } = this;
     const found: number[] = [];
     const collect = (events: readonly Event[], from: number) => {
@@ -132,7 +132,7 @@ export class Timeline {
     collect(input.events, input.next + skip);
     for (let i = 0; found.length < count && i < MOST_BATCHES_AHEAD; i++) {
       if (i === input.ahead.length && !input.readAhead()) {
-        if (input.drained || this.hasWaited(patience(found))) break;
+        if (input.drained || this.hasWaited(waitMs(found))) break;
         return undefined;
       }
       collect(input.ahead[i]?.events ?? [], 0);

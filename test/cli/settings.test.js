@@ -1,10 +1,11 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { settingsOfAllCommands } from '../../src/cli/commands.js';
 import { readSettings, resourceArguments } from '../../src/cli/read-settings.js';
 import { runSettings } from '../../src/runtime/local/settings.js';
 import { makeFolder } from '../support/secant.js';
 
-const read = (args, variables = {}) => readSettings(runSettings, args, variables);
+const read = (args, variables = {}) => readSettings(runSettings, args, variables, settingsOfAllCommands);
 const settingsOf = async (args, variables) => (await read(args, variables)).settings;
 const withYaml = (text) => `--config=${join(makeFolder({ 'secant.yaml': text }), 'secant.yaml')}`;
 

@@ -5,7 +5,7 @@ import { PrometheusRule } from '@kubernetes-models/prometheus-operator/monitorin
 import { ServiceMonitor } from '@kubernetes-models/prometheus-operator/monitoring.coreos.com/v1/ServiceMonitor';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { commands } from '../../src/cli/commands.js';
+import { commands, settingsOfAllCommands } from '../../src/cli/commands.js';
 import { readSettings } from '../../src/cli/read-settings.js';
 import { readOutputsFile } from '../../src/sink/outputs/config.js';
 import { makeFolder } from '../support/secant.js';
@@ -17,7 +17,7 @@ const CUSTOM = { PrometheusRule, ScaledObject, ServiceMonitor };
 
 /** What Secant makes of a container's arguments. It throws on a flag that the command does not have. */
 async function settingsOf({ args: [name, ...flags] }) {
-  return (await readSettings((await commands[name]()).command.settings, flags, {})).settings;
+  return (await readSettings((await commands[name]()).command.settings, flags, {}, settingsOfAllCommands)).settings;
 }
 
 describe.skipIf(lacksHelm('the chart'))('the chart', () => {

@@ -1,7 +1,7 @@
 import { SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
 import type { SettingGroup, SettingsOf } from '../../base/settings.js';
-import { fromBytes, toBytes } from '../../base/text.js';
+import { type Bytes, bytes, fromBytes, toBytes } from '../../base/text.js';
 import { createPerl } from '../../perl/host.js';
 import { perlSettings } from '../../perl/settings.js';
 import { loadRules } from '../../processor/language.js';
@@ -14,18 +14,18 @@ import { unreadPerl } from '../../rules/unread-perl.js';
 import type { DeliverSettings } from '../../runtime/deliver/settings.js';
 import { loadPlugins, type Plugins, pluginSettings } from '../../runtime/plugins/index.js';
 import { readRuleSources } from '../../runtime/rule-files.js';
+import { applicationSettings, ruleSettings } from '../../runtime/settings.js';
 import { outputSettings } from '../../sink/settings.js';
 import { inputSettings } from '../../source/settings.js';
 import type { Command, Environment } from '../command.js';
-import { readSettings, refuseOperands } from '../read-settings.js';
 
 const settings = {
-  conf: { type: 'list', value: 'GLOB', help: 'rule files, as for run; the same as naming them' },
+  conf: { ...ruleSettings.conf, help: 'rule files, as for run; the same as naming them' },
   json: { type: 'flag', default: false, help: 'print one JSON object' },
   failOnWarnings: { type: 'flag', default: false, aliases: ['strict'], help: 'exit with status 1 on a warning too' },
   inputContext: { type: 'list', value: 'NAME', commas: true, help: 'a context that an input or topic sets up' },
   stream: { type: 'flag', default: false, help: 'also report what `secant stream` would refuse' },
-  allowExec: { type: 'flag', default: false, help: 'with --stream: accept rules that run programs' },
+  allowExec: { ...applicationSettings.allowExec, help: 'with --stream: accept rules that run programs' },
   allowMissingSecrets: { type: 'flag', default: false, help: 'accept outputs whose secrets are not here' },
   ...pluginSettings,
   ...outputSettings,
@@ -47,19 +47,14 @@ interface Subject extends SettingsOf<typeof settings> {
 const log = (_: number, message: string) => void process.stderr.write(`secant: ${message}\n`);
 
 /** Takes the command line of `secant stream` or `secant deliver`. Kafka's secrets are not read, and no broker is asked. */
-async function subjectOf(given: Subject, [name, ...args]: readonly string[], variables: Environment['variables']) {
+async function subjectOf(given: Subject, [name, ...args]: readonly string[], read: Environment['read']) {
   const { checkAppId } = await import('../../runtime/stream/topics.js');
-  const read = async <Group extends SettingGroup>(group: Group) => {
-    const found = await readSettings(group, args, variables);
-    refuseOperands(found.operands, []);
-    return found.settings;
-  };
   if (name === 'deliver') {
-    const deliver = await read((await import('../../runtime/deliver/settings.js')).deliverSettings);
+    const deliver = await read((await import('../../runtime/deliver/settings.js')).deliverSettings, args);
     checkAppId(deliver.appId);
     return { ...given, ...deliver, stream: false, deliver, fatal: ['no-rules', 'unknown-output'] };
   }
-  const stream = await read((await import('../../runtime/stream/settings.js')).streamSettings);
+  const stream = await read((await import('../../runtime/stream/settings.js')).streamSettings, args);
   const { Inputs } = await import('../../runtime/stream/input/inputs.js');
   const inputContext = new Inputs(checkAppId(stream.appId), stream).contexts.map(fromBytes);
   const checkSettings = async ({ formats }: Plugins) => {
@@ -77,7 +72,7 @@ async function subjectOf(given: Subject, [name, ...args]: readonly string[], var
   return { ...given, ...stream, stream: true, inputContext, fatal: ['no-rules'], checkSettings };
 }
 
-async function readOutputNames(given: Subject, plugins: Plugins): Promise<string[] | undefined> {
+async function readOutputNames(given: Subject, plugins: Plugins): Promise<Bytes[] | undefined> {
   const { outputs, deliver } = given;
   if (outputs === undefined) return deliver && [];
   const { readOutputsFile } = await import('../../sink/outputs/config.js');
@@ -85,7 +80,7 @@ async function readOutputNames(given: Subject, plugins: Plugins): Promise<string
   const note = (source: string) => log(Level.notice, `${outputs}: ${source} is not here, so it is not checked`);
   const outputTypes = [...plugins.outputTypes, ...(given.allowMissingSecrets ? typesWithoutSecrets(note) : [])];
   const options = deliver ? { outputTypes, allowExec: deliver.allowExec, kafka: deliver } : { outputTypes };
-  return (await readOutputsFile(outputs, options)).outputs.map(({ name }) => name);
+  return (await readOutputsFile(outputs, options)).outputs.map(({ name }) => toBytes(name));
 }
 
 async function examine(given: Subject) {
@@ -118,14 +113,16 @@ async function examine(given: Subject) {
 }
 
 function jsonOf({ severity, code, file, line, message, source, help }: Diagnostic) {
-  const text = (bytes: string | undefined) => (bytes === undefined ? null : fromBytes(bytes));
+  const text = (value: Bytes | undefined) => (value === undefined ? null : fromBytes(value));
   return { severity, code, file, line, message: text(message), source: text(source), help: text(help) };
 }
 
 /** A warning shows its code, which `rem=allow:` takes. */
 function textOf(diagnostic: Diagnostic): string {
   const { severity, message, code } = diagnostic;
-  return formatDiagnostic(severity === 'warning' ? { ...diagnostic, message: `${message} [${code}]` } : diagnostic);
+  return formatDiagnostic(
+    severity === 'warning' ? { ...diagnostic, message: bytes`${message} [${toBytes(code)}]` } : diagnostic,
+  );
 }
 
 function count(number: number, noun: string): string {
@@ -136,11 +133,11 @@ export const command: Command<typeof settings> = {
   summary: 'find errors and likely mistakes in rule files',
   settings,
   operands: 'FILE... | -- stream FLAG... | -- deliver FLAG...',
-  async run(given, operands, { variables }) {
+  async run(given, operands, { read }) {
     const isCommandLine = /^(?:stream|deliver)$/.test(operands[0] ?? '') && operands[1]?.startsWith('-');
     const conf = [...given.conf, ...operands];
     if (conf.length === 0) throw new SecantError('usage', 'name the rule files to check: secant check FILE...');
-    const report = await examine(isCommandLine ? await subjectOf(given, operands, variables) : { ...given, conf });
+    const report = await examine(isCommandLine ? await subjectOf(given, operands, read) : { ...given, conf });
     const { files, rules, errors, warnings, diagnostics } = report;
     if (given.json) process.stdout.write(`${JSON.stringify({ ...report, diagnostics: diagnostics.map(jsonOf) })}\n`);
     else {

@@ -6,20 +6,23 @@ import { perlSettings } from '../../perl/settings.js';
 import { loadRules } from '../../processor/language.js';
 import { makePlan, type Plan } from '../../processor/planning/plan.js';
 import { streamRefusals } from '../../processor/planning/refusals.js';
+import { planSettings } from '../../processor/planning/settings.js';
 import { engineSettings } from '../../processor/settings.js';
 import { formatDiagnostic } from '../../rules/diagnostic.js';
 import type { RuleSet } from '../../rules/model.js';
 import { loadPlugins, pluginSettings } from '../../runtime/plugins/index.js';
 import { readRuleSources } from '../../runtime/rule-files.js';
+import { ruleSettings } from '../../runtime/settings.js';
+import { inputSettings } from '../../source/settings.js';
 import { createLog } from '../../telemetry/logger.js';
 import type { Command } from '../command.js';
 
 const { bufsize, cleantime, rawSubstitution, maxNesting } = engineSettings;
 const settings = {
   json: { type: 'flag', default: false, help: 'print the plan as JSON' },
-  conf: { type: 'list', value: 'GLOB', help: 'rule files, as an alternative to naming them last' },
-  placement: { type: 'choice', choices: ['auto', 'single'], default: 'auto', help: 'single keeps all state together' },
-  encoding: { type: 'text', value: 'NAME', help: 'the code page of rule files that are not Unicode' },
+  conf: { ...ruleSettings.conf, help: 'rule files, as an alternative to naming them last' },
+  placement: planSettings.placement,
+  encoding: { ...inputSettings.encoding, help: 'the code page of rule files that are not Unicode' },
   ...pluginSettings,
   bufsize,
   cleantime,

@@ -2,12 +2,13 @@ import { SecantError } from '../../base/errors.js';
 import type { SettingGroup } from '../../base/settings.js';
 import { perlSettings } from '../../perl/settings.js';
 import { pluginSettings } from '../../runtime/plugins/index.js';
+import { ruleSettings } from '../../runtime/settings.js';
 import type { Command } from '../command.js';
 
 const settings = {
   only: { type: 'text', value: 'TEXT', help: 'run only the tests whose names contain this' },
   junit: { type: 'text', value: 'FILE', help: 'also write the results as JUnit XML' },
-  trace: { type: 'flag', default: false, help: 'tell on standard error what the rules do with each line' },
+  trace: ruleSettings.trace,
   ...pluginSettings,
   ...perlSettings,
 } as const satisfies SettingGroup;

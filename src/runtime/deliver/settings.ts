@@ -5,18 +5,19 @@ import { outputSettings, performerSettings } from '../../sink/settings.js';
 import { logSettings } from '../../telemetry/logger.js';
 import { telemetrySettings } from '../../telemetry/settings.js';
 import { pluginSettings } from '../plugins/index.js';
+import { applicationSettings, ruleSettings } from '../settings.js';
 
 const { childPatience: _, ...actionSettings } = performerSettings;
 const { maxNesting, rawSubstitution } = engineSettings;
 
 export const deliverSettings = {
-  conf: { type: 'list', value: 'GLOB', help: 'rule files; only what they say is performed' },
+  conf: { ...ruleSettings.conf, help: 'rule files; only what they say is performed' },
   ...pluginSettings,
-  appId: { type: 'text', value: 'NAME', help: 'the application whose actions topic is read' },
+  appId: { ...applicationSettings.appId, help: 'the application whose actions topic is read' },
   ...outputSettings,
-  untilEnd: { type: 'flag', default: false, help: 'stop at the offsets that the topic had at the start' },
-  allowExec: { type: 'flag', default: false, help: 'let actions and outputs run programs' },
-  watch: { type: 'flag', default: true, help: 'reload the rules when their files change' },
+  untilEnd: { ...applicationSettings.untilEnd, help: 'stop at the offsets that the topic had at the start' },
+  allowExec: { ...applicationSettings.allowExec, help: 'let actions and outputs run programs' },
+  watch: ruleSettings.watch,
   rulesWait: {
     type: 'number',
     default: 180,
@@ -39,7 +40,7 @@ export const deliverSettings = {
     help: "retries for the target of one of SEC's own actions; -1 is forever",
   },
   resumeInterval: { type: 'number', default: 1, min: 0.001, help: 'seconds between the first of those retries' },
-  stallTimeout: { type: 'number', default: 120, min: 1, help: 'seconds without progress after which /healthz fails' },
+  stallTimeout: applicationSettings.stallTimeout,
   ...actionSettings,
   childTimeout: { type: 'number', default: 600, min: 0, help: 'seconds that a program may run; 0 is no limit' },
   maxNesting,

@@ -7,8 +7,8 @@ import type { Input } from '../../source/input.js';
 import { createTimestampReader, type TimestampReader } from '../../source/timestamps/index.js';
 import type { RunSettings } from './settings.js';
 
-/** What the engine is working on: an input's last line, the timers, or an event that no input holds. */
-export type Work = Input | 'timers' | 'internal' | 'child';
+/** What the engine is handling: an input's last line, the timers, or an event that no input holds. */
+export type Handling = Input | 'timers' | 'internal' | 'child';
 
 /** What a run hands on to the next one in its state folder. It is stored, so its fields are a format. */
 export interface SavedCauses {
@@ -30,7 +30,7 @@ export class Causes {
   private counts = { internal: 0, child: 0, pipe: 0 };
   private readonly pipes = new WeakMap<Input, number>();
   private readTime: TimestampReader | undefined;
-  private last: { work: Work; at: number; cause: Cause } | undefined;
+  private last: { handling: Handling; at: number; cause: Cause } | undefined;
 
   constructor(settings: RunSettings) {
     const isReplay = settings.clock === 'event' && !settings.tail;
@@ -47,12 +47,16 @@ export class Causes {
     this.counts = { ...counts };
   }
 
-  of(work: Work, effect: Effect): Cause {
-    if (work === 'timers') return this.ofTimer(effect);
+  of(handling: Handling, effect: Effect): Cause {
+    if (handling === 'timers') return this.ofTimer(effect);
     // A record maker counts equal actions only for as long as their cause stays the same, so no cause may come back.
-    const at = typeof work === 'object' ? work.line : effect.time;
-    if (this.last?.work !== work || this.last.at !== at) {
-      this.last = { work, at, cause: typeof work === 'object' ? this.ofLine(work, effect) : this.ofOther(work) };
+    const at = typeof handling === 'object' ? handling.line : effect.time;
+    if (this.last?.handling !== handling || this.last.at !== at) {
+      this.last = {
+        handling,
+        at,
+        cause: typeof handling === 'object' ? this.ofLine(handling, effect) : this.ofOther(handling),
+      };
     }
     return this.last.cause;
   }

@@ -12,7 +12,7 @@ import type { Cause } from '../../sink/record.js';
 import type { InputSet } from '../../source/input-set.js';
 import type { RecentAlerts } from '../../telemetry/alerts.js';
 import { Tracer } from '../tracer.js';
-import { Causes, type Work } from './causes.js';
+import { Causes, type Handling } from './causes.js';
 import type { Signals } from './process/signals.js';
 import type { RunSettings } from './settings.js';
 
@@ -26,7 +26,7 @@ export interface DispatcherParts {
 
 /** Sends each of the engine's effects where it belongs, and knows what caused it. */
 export class Dispatcher implements EngineHost {
-  handling: Work = 'internal';
+  handling: Handling = 'internal';
   readonly causes: Causes;
   /** An effect has asked for something that must happen before the next line. The run loop clears it. */
   interrupted = false;
@@ -68,7 +68,7 @@ export class Dispatcher implements EngineHost {
     const { encodeRecord, RecordMaker } = await import('../../sink/record.js');
     const maker = new RecordMaker({ wallClock: !childrenTakeNoTime });
     this.deliver = (effect) => {
-      performer.print(`${toBytes(encodeRecord(maker.make(effect, this.cause(effect))))}\n`);
+      performer.print(toBytes(`${encodeRecord(maker.make(effect, this.cause(effect)))}\n`));
       if (effect.ticket === undefined) return;
       this.unrunScripts.push(effect.ticket);
       this.interrupted = true;
@@ -108,8 +108,8 @@ export class Dispatcher implements EngineHost {
     else if (action === 'dropinput') inputs.drop(fromBytes(pathOf(word)));
     else if (!/^(?:-?|\d+)$/.test(text)) throw new Error(`the offset ${JSON.stringify(fromBytes(text))} is no number`);
     else {
-      const occasion = fingerprint(JSON.stringify([this.cause(effect), effect.time]));
-      inputs.add(fromBytes(pathOf(word)), /\d/.test(text) ? Number(text) : 'end', context || undefined, occasion);
+      const openedBy = fingerprint(JSON.stringify([this.cause(effect), effect.time]));
+      inputs.add(fromBytes(pathOf(word)), /\d/.test(text) ? Number(text) : 'end', context || undefined, openedBy);
     }
   }
 }

@@ -1,7 +1,7 @@
 import { Level } from '../../base/log.js';
 import { PerlExit } from '../../rules/perl.js';
 import { isTerminal } from '../../telemetry/logger.js';
-import type { Supply } from './feeders/feeder.js';
+import type { FeedResult } from './feeders/feeder.js';
 import { Progress } from './reports/progress.js';
 import { reloadWatched, serveSignal } from './restarts.js';
 import { raise, type Session } from './session.js';
@@ -65,33 +65,33 @@ export class RunLoop {
       session.checkpoints?.touch();
       return wakeup.rest(0);
     }
-    this.keepHouse(Date.now());
+    this.runPeriodicChecks(Date.now());
 
-    let supply: Supply = 'idle';
+    let result: FeedResult = 'idle';
     // A backlog on disk can wait for a slow receiver. Live lines never do.
     if (performer.congested && !this.caughtUp) {
       this.wakeAfter(() => performer.waitForRoom());
       if (session.started) session.feeder.tick(session.engine);
     } else if (session.settings.clock === 'event' && performer.busy) this.wakeAfter(() => performer.idle());
-    else supply = this.feed();
+    else result = this.feed();
 
     this.showProgress();
     if (session.ending || signals.pending) return;
     session.checkpoints?.saveIfDue(session);
-    if (supply === 'done' && session.settings.tail) this.noteEndOfInput();
-    else if (supply === 'done' && !dispatcher.interrupted) {
+    if (result === 'done' && session.settings.tail) this.noteEndOfInput();
+    else if (result === 'done' && !dispatcher.interrupted) {
       if (!performer.busy) return this.reachEnd();
       this.wakeAfter(() => performer.idle());
     }
-    await wakeup.rest(supply === 'more' || dispatcher.interrupted ? 0 : this.restMs());
+    await wakeup.rest(result === 'more' || dispatcher.interrupted ? 0 : this.restMs());
   }
 
-  private feed(): Supply {
+  private feed(): FeedResult {
     const { session } = this;
     if (session.started) {
-      const supply = session.feeder.feed(session.engine, Date.now() + SLICE_MS);
-      this.caughtUp ||= session.settings.tail && supply !== 'more';
-      return supply;
+      const result = session.feeder.feed(session.engine, Date.now() + SLICE_MS);
+      this.caughtUp ||= session.settings.tail && result !== 'more';
+      return result;
     }
     const time = session.feeder.startTime();
     if (time === undefined) return 'idle';
@@ -116,7 +116,7 @@ export class RunLoop {
     this.session.log(Level.warning, 'the input has ended, and only timers are left to run; --notail would exit here');
   }
 
-  private keepHouse(now: number): void {
+  private runPeriodicChecks(now: number): void {
     const { session } = this;
     session.inputs.rescanIfDue(now);
     this.silence.check(session.inputs.all, session.settings, now);

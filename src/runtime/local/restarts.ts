@@ -5,9 +5,9 @@ import { reasonOf } from '../../base/system-error.js';
 import { PerlExit } from '../../rules/perl.js';
 import { checkAgainst } from '../reload/reloader.js';
 import { createEngine, succeed } from './engine.js';
+import { openRuleFiles, touchedFiles, withFileTimes } from './loaded-rules.js';
 import { isInteractive } from './process/setup.js';
 import type { SignalName } from './process/signals.js';
-import { bookOf, openRuleFiles, touchedFiles } from './rule-book.js';
 import { raise, type Session } from './session.js';
 import type { RunSettings } from './settings.js';
 
@@ -24,13 +24,13 @@ function reopenOutputs(session: Session, settings?: RunSettings): void {
 }
 
 /** Undefined, with the fault logged, if the files cannot be read. As in SEC, a signal leaves faulty rules out. */
-async function prepare(session: Session): Promise<Pick<Session, 'settings' | 'reloader' | 'book'> | undefined> {
+async function prepare(session: Session): Promise<Pick<Session, 'settings' | 'reloader' | 'loaded'> | undefined> {
   try {
     const fixed = Object.fromEntries(FIXED.map((key) => [key, session.settings[key]]));
     const settings = { ...(await session.rereadSettings()), ...fixed };
     reopenOutputs(session, settings);
     const reloader = openRuleFiles(settings, session);
-    return { settings, reloader, book: bookOf(reloader.lastRead()) };
+    return { settings, reloader, loaded: withFileTimes(reloader.lastRead()) };
   } catch (error) {
     if (error instanceof PerlExit) throw error;
     session.log(Level.error, `${messageOf(error)}; the old rules stay in force`);
@@ -47,7 +47,7 @@ async function restart(session: Session): Promise<void> {
   if (session.performer.busy) await Promise.race([session.performer.idle(), pause(session)]);
   session.performer.releaseChildren();
   const before = session.engine;
-  session.engine = await createEngine(next.book.rules, session.dispatcher, next.settings, session.counters);
+  session.engine = await createEngine(next.loaded.rules, session.dispatcher, next.settings, session.counters);
   Object.assign(session, next);
   session.inputs.reconfigure(next.settings, false);
   session.numbers.reloaded(true);
@@ -64,7 +64,7 @@ async function softRestart(session: Session): Promise<void> {
   raise(session, 'SEC_PRE_SOFTRESTART');
   const next = await prepare(session);
   if (!next) return;
-  session.engine.reload(next.book.rules, { dropFiles: touchedFiles(session.book, next.book) });
+  session.engine.reload(next.loaded.rules, { dropFiles: touchedFiles(session.loaded, next.loaded) });
   Object.assign(session, next);
   session.inputs.reconfigure(next.settings, true);
   session.numbers.reloaded(true);
@@ -73,12 +73,12 @@ async function softRestart(session: Session): Promise<void> {
 
 /** Nobody asked for this reload, so it must not cost a rule that works now. */
 export function reloadWatched(session: Session): void {
-  const edition = session.reloader.reload(checkAgainst(session.book.baseline));
-  if (!edition) return;
-  session.engine.reload(edition.rules, {});
-  session.book = bookOf(edition);
+  const snapshot = session.reloader.reload(checkAgainst(session.loaded.baseline));
+  if (!snapshot) return;
+  session.engine.reload(snapshot.rules, {});
+  session.loaded = withFileTimes(snapshot);
   session.checkpoints?.touch();
-  session.log(Level.notice, `the rule files changed: ${edition.rules.rules.length} rules are in force`);
+  session.log(Level.notice, `the rule files changed: ${snapshot.rules.rules.length} rules are in force`);
 }
 
 async function dump(session: Session): Promise<void> {

@@ -10,8 +10,8 @@ import type { Reloader } from '../reload/reloader.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { LocalEngine } from './engine.js';
 import type { Feeder } from './feeders/feeder.js';
+import type { LoadedRules } from './loaded-rules.js';
 import type { Signals } from './process/signals.js';
-import type { RuleBook } from './rule-book.js';
 import type { RunSettings } from './settings.js';
 import type { Checkpoints } from './state/checkpoints.js';
 
@@ -19,7 +19,7 @@ import type { Checkpoints } from './state/checkpoints.js';
 export interface Session {
   settings: RunSettings;
   reloader: Reloader;
-  book: RuleBook;
+  loaded: LoadedRules;
   engine: LocalEngine;
   /** Whether the engine's clock has started. The event clock waits for the first line. */
   started: boolean;

@@ -1,5 +1,6 @@
 import type { SettingGroup, SettingsOf } from '../../base/settings.js';
 import { perlSettings } from '../../perl/settings.js';
+import { planSettings } from '../../processor/planning/settings.js';
 import { engineSettings } from '../../processor/settings.js';
 import { outputSettings, performerSettings } from '../../sink/settings.js';
 import { inputSettings } from '../../source/settings.js';
@@ -7,11 +8,16 @@ import { timestampSettings } from '../../source/timestamps/index.js';
 import { logSettings } from '../../telemetry/logger.js';
 import { telemetrySettings } from '../../telemetry/settings.js';
 import { pluginSettings } from '../plugins/index.js';
+import { ruleSettings } from '../settings.js';
 
-const ruleSettings = {
-  conf: { type: 'list', value: 'GLOB', help: 'rule files, in the order in which they see each line' },
+const ruleFileSettings = {
+  conf: { ...ruleSettings.conf, help: 'rule files, in the order in which they see each line' },
   testonly: { type: 'flag', default: false, help: 'load the rules and exit: with 0 if none is faulty, else with 1' },
-  watch: { type: 'flag', default: false, help: 'load rule files when they change; unchanged rules keep their state' },
+  watch: {
+    ...ruleSettings.watch,
+    default: false,
+    help: 'load rule files when they change; unchanged rules keep their state',
+  },
 } as const satisfies SettingGroup;
 
 const clockSettings = {
@@ -32,17 +38,19 @@ const clockSettings = {
 
 const processSettings = {
   dryRun: { type: 'flag', default: false, help: 'print each action as a line of JSON instead of performing it' },
-  partitions: { type: 'integer', min: 1, max: 4096, help: 'split the state as `secant stream` would, to try a plan' },
+  partitions: {
+    ...planSettings.partitions,
+    max: 4096,
+    help: 'split the state as `secant stream` would, to try a plan',
+  },
   placement: {
-    type: 'choice',
-    choices: ['auto', 'single'],
-    default: 'auto',
+    ...planSettings.placement,
     help: 'with --partitions: follow the plan, or keep all state on one partition',
   },
   stateDir: { type: 'text', value: 'DIR', help: 'keep state and read positions here, over restarts and crashes' },
   stateInterval: { type: 'number', default: 0.2, min: 0, help: 'seconds between saves while anything changes' },
   progress: { type: 'flag', default: true, help: 'show on a terminal how far a long replay has come' },
-  trace: { type: 'flag', default: false, help: 'tell on standard error what the rules do with each line' },
+  trace: ruleSettings.trace,
   ruleperf: { type: 'flag', default: false, help: "measure each rule's CPU time, for the dump and a table at exit" },
   dump: { type: 'text', value: 'FILE', default: '/tmp/sec.dump', help: 'where SIGUSR1 writes the state' },
   dumpfts: { type: 'flag', default: false, help: "add the time to the dump file's name" },
@@ -55,7 +63,7 @@ const processSettings = {
 } as const satisfies SettingGroup;
 
 export const runSettings = {
-  ...ruleSettings,
+  ...ruleFileSettings,
   ...pluginSettings,
   ...inputSettings,
   ...clockSettings,

@@ -1,4 +1,4 @@
-import { toBytes } from '../../base/text.js';
+import { bytes, EMPTY, toBytes } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
 import type { Input } from '../../source/input.js';
 import type { RunSettings } from './settings.js';
@@ -18,14 +18,14 @@ export class SilenceWatch {
       if (since === undefined) this.silent.set(input, input.activeAt);
       else this.silent.delete(input);
       // The name may come from a glob or a log, so it must reach the script as one plain argument.
-      const name = `'${input.source.name.replaceAll("'", "'\\''")}'`;
+      const name = bytes`'${input.source.name.replaceAll("'", "'\\''")}'`;
       this.perform({
         action: 'shellcmd',
         time: Math.floor(now / 1000),
         rule: '--timeout-script',
         operation: input.source.name,
-        words: [[`${toBytes(timeoutScript)} ${since === undefined ? 1 : 0} ${name}`]],
-        text: '',
+        words: [[bytes`${toBytes(timeoutScript)} ${since === undefined ? 1 : 0} ${name}`]],
+        text: EMPTY,
       });
     }
   }

@@ -2,6 +2,7 @@ import { writeSync } from 'node:fs';
 import { SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
 import { codeOf, reasonOf } from '../../base/system-error.js';
+import type { Bytes } from '../../base/text.js';
 import { Wakeup } from '../../base/wakeup.js';
 import { createPerl } from '../../perl/host.js';
 import { Counters } from '../../processor/counters.js';
@@ -19,12 +20,12 @@ import { CatchUpFeeder } from './feeders/catch-up-feeder.js';
 import { EventFeeder, type EventFeederParts } from './feeders/event-feeder.js';
 import type { Feeder } from './feeders/feeder.js';
 import { WallFeeder } from './feeders/wall-feeder.js';
+import { openRuleFiles, withFileTimes } from './loaded-rules.js';
 import { RunLoop } from './loop.js';
 import { isInteractive, writePidFile } from './process/setup.js';
 import type { Signals } from './process/signals.js';
 import { ruleCostTable } from './reports/rule-costs.js';
 import { viewOf } from './reports/view.js';
-import { bookOf, openRuleFiles } from './rule-book.js';
 import type { Session } from './session.js';
 import type { RunSettings } from './settings.js';
 
@@ -90,19 +91,19 @@ class Assembly {
       inputs,
       signals,
       alerts,
-      rules: () => this.session?.book.rules,
+      rules: () => this.session?.loaded.rules,
     });
     const performer = await this.openPerformer(dispatcher, plugins);
     this.closers.push(() => performer.close());
     await dispatcher.connect(performer);
 
-    const stdout = settings.dryRun ? undefined : (text: string) => performer.print(text);
+    const stdout = settings.dryRun ? undefined : (text: Bytes) => performer.print(text);
     const perl = createPerl({ log, settings, stdout, takesSignals: true });
     this.closers.push(() => perl.close());
     this.reloader = openRuleFiles(settings, { perl, plugins, log, numbers });
     const { reloader } = this;
-    const book = (await checkpoints?.rulesToResume(reloader, this.options)) ?? bookOf(reloader.lastRead());
-    const engine = await createEngine(book.rules, dispatcher, settings, counters);
+    const loaded = (await checkpoints?.rulesToResume(reloader, this.options)) ?? withFileTimes(reloader.lastRead());
+    const engine = await createEngine(loaded.rules, dispatcher, settings, counters);
     const restored = checkpoints?.restore(engine, log);
     if (restored?.causes) dispatcher.causes.restore(restored.causes);
 
@@ -119,7 +120,7 @@ class Assembly {
     };
     const startedAt = Math.floor(Date.now() / 1000);
     const parts = { log, perl, counters, numbers, inputs, performer, dispatcher, feeder, signals, wakeup, checkpoints };
-    this.session = { ...parts, plugins, settings, reloader, book, engine, started: false, startedAt, rereadSettings };
+    this.session = { ...parts, plugins, settings, reloader, loaded, engine, started: false, startedAt, rereadSettings };
     // Whoever sees the PID file may count on the read positions being safe.
     checkpoints?.save(this.session);
     if (settings.pid) writePidFile(settings.pid, log);
@@ -203,13 +204,14 @@ export async function runLocally(options: RunOptions): Promise<number> {
     await assembly.close();
   }
   // The last of the output is written while closing, and may fail only then.
-  const { ending, settings, book, counters } = session;
+  const { ending, settings, loaded, counters } = session;
   if (ending && 'error' in ending && !(ending.error instanceof PerlExit)) throw ending.error;
   if (counters.unplannedForwards > 0) {
     const cure = 'on Kafka the output may differ from that of one process; see secant explain';
     options.log(Level.warning, `unplanned forwards: ${counters.unplannedForwards}, so ${cure}`);
   }
-  if (settings.ruleperf) writeSync(2, `${ruleCostTable(book.rules.rules, counters, MOST_RULES_IN_TABLE).join('\n')}\n`);
+  if (settings.ruleperf)
+    writeSync(2, `${ruleCostTable(loaded.rules.rules, counters, MOST_RULES_IN_TABLE).join('\n')}\n`);
   return status;
 }
 

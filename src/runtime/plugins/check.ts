@@ -20,8 +20,9 @@ export function checkPlugin(value: unknown, label: string): Plugin {
   if (!isContainer(value) || Array.isArray(value)) {
     throw fault("its default export must be an object, such as { name: 'mine', outputs: [...] }");
   }
-  const stray = Object.keys(value).find((key) => !KEYS.includes(key));
-  if (stray) throw fault(`unknown key '${stray}'; ${didYouMean(stray, KEYS) ?? `use ${KEYS.join(', ')}`}`);
+  const unknownKey = Object.keys(value).find((key) => !KEYS.includes(key));
+  if (unknownKey)
+    throw fault(`unknown key '${unknownKey}'; ${didYouMean(unknownKey, KEYS) ?? `use ${KEYS.join(', ')}`}`);
   if (typeof value.name !== 'string' || value.name === '') throw fault('it needs a name');
 
   const filled = new Set<string>();

@@ -1,5 +1,5 @@
 import { printable } from '../../base/printable.js';
-import { fromBytes } from '../../base/text.js';
+import { EMPTY, fromBytes } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
 import type { Engine } from '../../processor/engine.js';
 import { type ActionMatcher, describeEffect } from './matcher.js';
@@ -93,7 +93,7 @@ function checkState({ contexts, variables }: CheckStep, engine: Engine): string[
   const texts = new Map(engine.variables());
   for (const [name, wanted] of variables) {
     const text = texts.get(name);
-    if (fromBytes(text ?? '') === wanted) continue;
+    if (fromBytes(text ?? EMPTY) === wanted) continue;
     lines.push(`%${name} is ${text === undefined ? 'not set' : `"${fromBytes(text)}"`}, and should be "${wanted}"`);
   }
   return lines.map(printable);

@@ -1,6 +1,6 @@
 import { messageOf } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
-import { type Bytes, fromBytes, textOf, toBytes } from '../../base/text.js';
+import { asBytes, type Bytes, fromBytes, joinBytes, textOf, toBytes } from '../../base/text.js';
 import type { Effect } from '../../processor/effect.js';
 import { actionsWith } from '../../rules/action-traits.js';
 import { compileRegex } from '../../rules/regex/index.js';
@@ -25,7 +25,7 @@ const KEYS = ['text', 'contains', 'matches', 'action', 'target', 'operation', 'r
 export const ACTION_NAMES = [...actionsWith('output'), 'event'];
 
 const quote = (text: string) => `"${printable(text)}"`;
-const targetOf = ({ words }: Effect): Bytes => words.map(textOf).join(' ');
+const targetOf = ({ words }: Effect): Bytes => joinBytes(words.map(textOf), ' ');
 
 export function describeEffect(effect: Effect, start: number, detailed: boolean): string {
   const parts = [effect.action, printable(fromBytes(targetOf(effect))), effect.text && quote(fromBytes(effect.text))];
@@ -38,17 +38,17 @@ function readRegex(value: YamlValue): { test(text: Bytes): boolean } {
   try {
     return compileRegex(source);
   } catch (error) {
-    return value.fail(`faulty regular expression: ${fromBytes(messageOf(error))}`);
+    return value.fail(`faulty regular expression: ${fromBytes(asBytes(messageOf(error)))}`);
   }
 }
 
 export function readMatcher(source: YamlValue, timezone: string): ActionMatcher {
-  const fields = source.isText ? { text: source } : source.fields(KEYS, ", and put text with ': ' in it in quotes");
-  if (Object.keys(fields).length === 0) source.fail(`needs text, or some of ${KEYS.join(', ')}`);
-  const [text, contains, pattern, written, target, operation, rule] = KEYS.map((key) => fields[key]?.text());
+  const keys = source.isText ? { text: source } : source.mapping(KEYS, ", and put text with ': ' in it in quotes");
+  if (Object.keys(keys).length === 0) source.fail(`needs text, or some of ${KEYS.join(', ')}`);
+  const [text, contains, pattern, written, target, operation, rule] = KEYS.map((key) => keys[key]?.text());
   const action = written?.toLowerCase();
-  const regex = fields.matches && readRegex(fields.matches);
-  const at: Moment | undefined = fields.at && readMoment(fields.at, timezone);
+  const regex = keys.matches && readRegex(keys.matches);
+  const at: Moment | undefined = keys.at && readMoment(keys.at, timezone);
   const same = (wanted: string | undefined, bytes: Bytes) => wanted === undefined || wanted === fromBytes(bytes);
   const part = (label: string, value: string | undefined) => (value === undefined ? '' : label + quote(value));
   return {

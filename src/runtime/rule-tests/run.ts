@@ -35,7 +35,7 @@ const MOST_EFFECTS = 1_000_000;
 type TimeReader = (event: Event) => number | undefined;
 
 /** One test at work, on an engine of its own. */
-class Trial {
+class TestRun {
   private readonly simulation: Simulation;
   private readonly tracer: Tracer | undefined;
   private readonly start: number;
@@ -191,7 +191,7 @@ export function runTest(test: RuleTest, sources: readonly RuleSource[], options:
   try {
     const rules = loadRules(sources, { settings: test.settings, perl, plugins: options.plugins });
     refuseFaults(rules);
-    return [...new Trial(test, rules, log, options.trace).run(), ...faults];
+    return [...new TestRun(test, rules, log, options.trace).run(), ...faults];
   } catch (error) {
     if (error instanceof SecantError || error instanceof PerlExit) return [error.message, ...faults];
     throw error;

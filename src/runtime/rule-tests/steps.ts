@@ -53,7 +53,7 @@ const INTERNAL_EVENTS = ['RESTART', 'SOFTRESTART', 'LOGROTATE']
   .concat('SEC_SHUTDOWN');
 const MOST_REPEATS = 1_000_000;
 
-type Fields = Partial<Record<(typeof INPUT | typeof CHECKS | typeof ALONE)[number], YamlValue>>;
+type StepKeys = Partial<Record<(typeof INPUT | typeof CHECKS | typeof ALONE)[number], YamlValue>>;
 
 function choice(value: YamlValue, choices: readonly string[]): string {
   return choices.includes(value.text()) ? value.text() : value.fail(`needs ${choices.join(' or ')}`);
@@ -63,7 +63,7 @@ function splitLines(text: Bytes): Bytes[] {
   return text.replace(/\n$/, '').split('\n');
 }
 
-function readLines({ line, lines, file }: Fields, scope: StepScope): Bytes[] {
+function readLines({ line, lines, file }: StepKeys, scope: StepScope): Bytes[] {
   if (!file) return (lines?.items() ?? [line as YamlValue]).flatMap((item) => splitLines(toBytes(item.text())));
   const path = scope.locate(file.text());
   try {
@@ -73,41 +73,41 @@ function readLines({ line, lines, file }: Fields, scope: StepScope): Bytes[] {
   }
 }
 
-function readInput(fields: Fields, origin: YamlValue, scope: StepScope): InputStep {
-  if (TEXTS.filter((key) => fields[key]).length !== 1) origin.fail('needs one of line, lines and file');
-  const repeat = Number(fields.repeat?.text() ?? 1);
+function readInput(keys: StepKeys, origin: YamlValue, scope: StepScope): InputStep {
+  if (TEXTS.filter((key) => keys[key]).length !== 1) origin.fail('needs one of line, lines and file');
+  const repeat = Number(keys.repeat?.text() ?? 1);
   if (!Number.isInteger(repeat) || repeat < 1 || repeat > MOST_REPEATS) {
-    fields.repeat?.fail(`needs a whole number from 1 to ${MOST_REPEATS}`);
+    keys.repeat?.fail(`needs a whole number from 1 to ${MOST_REPEATS}`);
   }
-  const variables = fields.fields?.entries().map(([key, value]) => [key, value.data()]);
+  const variables = keys.fields?.entries().map(([key, value]) => [key, value.data()]);
   return {
     kind: 'input',
-    lines: readLines(fields, scope),
-    at: fields.at && readMoment(fields.at, scope.timezone),
+    lines: readLines(keys, scope),
+    at: keys.at && readMoment(keys.at, scope.timezone),
     repeat,
-    every: fields.every && readDuration(fields.every),
-    source: toBytes((fields.source ?? fields.file)?.text() ?? '-'),
-    context: fields.context && toBytes(fields.context.text()),
+    every: keys.every && readDuration(keys.every),
+    source: toBytes((keys.source ?? keys.file)?.text() ?? '-'),
+    context: keys.context && toBytes(keys.context.text()),
     fields: variables && jsonFields(Object.fromEntries(variables)),
   };
 }
 
-function readCheck(fields: Fields, { timezone }: StepScope): CheckStep {
+function readCheck(keys: StepKeys, { timezone }: StepScope): CheckStep {
   const matchers = (value: YamlValue | undefined) => value?.items().map((item) => readMatcher(item, timezone));
-  for (const value of [fields.include, fields.forbid]) {
+  for (const value of [keys.include, keys.forbid]) {
     if (value?.items().length === 0) value.fail('an empty list checks nothing; for no action at all, write expect: []');
   }
-  for (const value of [fields.contexts, fields.variables]) {
+  for (const value of [keys.contexts, keys.variables]) {
     if (value?.entries().length === 0) value.fail('an empty list checks nothing');
   }
   return {
     kind: 'check',
-    expect: matchers(fields.expect),
-    include: matchers(fields.include) ?? [],
-    forbid: matchers(fields.forbid) ?? [],
+    expect: matchers(keys.expect),
+    include: matchers(keys.include) ?? [],
+    forbid: matchers(keys.forbid) ?? [],
     contexts:
-      fields.contexts?.entries().map(([name, value]) => [name, choice(value, ['true', 'false']) === 'true']) ?? [],
-    variables: fields.variables?.entries().map(([name, value]) => [name, value.text()]) ?? [],
+      keys.contexts?.entries().map(([name, value]) => [name, choice(value, ['true', 'false']) === 'true']) ?? [],
+    variables: keys.variables?.entries().map(([name, value]) => [name, value.text()]) ?? [],
   };
 }
 
@@ -129,11 +129,11 @@ function readAlone(key: (typeof ALONE)[number], origin: YamlValue, { timezone }:
 
 /** One item of `steps`. A check may share it with what it checks, and then comes second. */
 export function readStep(origin: YamlValue, scope: StepScope): Step[] {
-  const fields: Fields = origin.fields([...INPUT, ...ALONE, ...CHECKS]);
-  const steps = ALONE.flatMap((key) => (fields[key] ? readAlone(key, fields[key], scope) : []));
-  if (INPUT.some((key) => fields[key])) steps.push({ origin, ...readInput(fields, origin, scope) });
+  const keys: StepKeys = origin.mapping([...INPUT, ...ALONE, ...CHECKS]);
+  const steps = ALONE.flatMap((key) => (keys[key] ? readAlone(key, keys[key], scope) : []));
+  if (INPUT.some((key) => keys[key])) steps.push({ origin, ...readInput(keys, origin, scope) });
   if (steps.length > 1) origin.fail('a step does one thing; start the next with "- "');
-  const check = CHECKS.map((key) => fields[key]).find(Boolean);
-  if (check) steps.push({ origin: check, ...readCheck(fields, scope) });
+  const check = CHECKS.map((key) => keys[key]).find(Boolean);
+  if (check) steps.push({ origin: check, ...readCheck(keys, scope) });
   return steps.length > 0 ? steps : origin.fail('a step cannot be empty');
 }

@@ -78,13 +78,13 @@ function readRules(
 /** Throws a SecantError that names the file, line and key of the first fault. */
 export function readSuite(path: string): Suite {
   const root = YamlValue.read(path);
-  const file = root.fields(['rules', 'plugins', 'settings', 'start', 'tests']);
+  const file = root.mapping(['rules', 'plugins', 'settings', 'start', 'tests']);
   const shared = readSettings(file.settings, { timezone: 'UTC' });
   const locate = (name: string, folder = dirname(path)) => (isAbsolute(name) ? name : join(folder, name));
 
   const names = new Set<string>();
   const tests = (file.tests ?? root.fail('needs a list named tests')).items().map((item): RuleTest => {
-    const test = item.fields(['name', 'settings', 'start', 'steps']);
+    const test = item.mapping(['name', 'settings', 'start', 'steps']);
     const name = test.name?.text() || item.fail('a test needs a name');
     if (names.has(name)) test.name?.fail('another test has this name');
     names.add(name);

@@ -1,3 +1,4 @@
+import { toBytes } from '../../base/text.js';
 import { createTimestampReader } from '../../source/timestamps/index.js';
 import type { YamlValue } from './yaml-value.js';
 
@@ -21,7 +22,9 @@ export function readDuration(value: YamlValue): number {
 function parseTime(text: string, timezone: string): number | undefined {
   const [, day, clock = '00:00', seconds = ':00', zone = ''] =
     /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d)?(?:\.\d+)? ?(Z|[-+]\d\d:?\d\d)?)?$/.exec(text) ?? [];
-  return day === undefined ? undefined : createTimestampReader({ timezone })(`${day}T${clock}${seconds}${zone}`);
+  return day === undefined
+    ? undefined
+    : createTimestampReader({ timezone })(toBytes(`${day}T${clock}${seconds}${zone}`));
 }
 
 export function readTime(value: YamlValue, timezone: string): number {

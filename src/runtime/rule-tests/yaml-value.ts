@@ -36,9 +36,9 @@ export class YamlValue {
   static read(path: string): YamlValue {
     const lines = new LineCounter();
     const bytes = readTextFile(path, 'input');
-    const stray = bytes.split('\n').findIndex((line) => !isUtf8(Buffer.from(line, 'latin1')));
-    if (stray >= 0)
-      throw new SecantError('input', `${path}:${stray + 1}: the line is not UTF-8; save the file as that`);
+    const notUtf8 = bytes.split('\n').findIndex((line) => !isUtf8(Buffer.from(line, 'latin1')));
+    if (notUtf8 >= 0)
+      throw new SecantError('input', `${path}:${notUtf8 + 1}: the line is not UTF-8; save the file as that`);
     const text = fromBytes(bytes);
     const document = parseDocument(text, { schema: 'failsafe', lineCounter: lines, prettyErrors: false });
     const [fault] = document.errors;
@@ -90,7 +90,7 @@ export class YamlValue {
   }
 
   /** Refuses any other key. */
-  fields<Key extends string>(keys: readonly Key[], cure = ''): Partial<Record<Key, YamlValue>> {
+  mapping<Key extends string>(keys: readonly Key[], cure = ''): Partial<Record<Key, YamlValue>> {
     const entries = this.entries();
     for (const [key, value] of entries) {
       if (keys.includes(key as Key)) continue;

@@ -3,6 +3,7 @@
 import type { SettingGroup, SettingsOf } from '../../base/settings.js';
 import { kafkaSettings } from '../../kafka/index.js';
 import { perlSettings } from '../../perl/settings.js';
+import { planSettings } from '../../processor/planning/settings.js';
 import { engineSettings } from '../../processor/settings.js';
 import { actionFormatSettings } from '../../sink/avro-settings.js';
 import { performerSettings } from '../../sink/settings.js';
@@ -12,16 +13,17 @@ import type { TimeLimits } from '../../source/watermarks/index.js';
 import { telemetrySettings } from '../../telemetry/index.js';
 import { logSettings } from '../../telemetry/logger.js';
 import { pluginSettings } from '../plugins/index.js';
+import { applicationSettings, ruleSettings } from '../settings.js';
 
 export const DEFAULT_PARTITIONS = 4;
 
 /** One buffer for all inputs would need them all in one place. */
-const { jointbuf: _, ...ruleSettings } = engineSettings;
+const { jointbuf: _, ...streamEngineSettings } = engineSettings;
 
 export const streamSettings = {
-  conf: { type: 'list', value: 'GLOB', help: 'rule files' },
+  conf: ruleSettings.conf,
   ...pluginSettings,
-  appId: { type: 'text', value: 'NAME', help: 'names the consumer group and the topics that hold its work' },
+  appId: applicationSettings.appId,
   topic: { type: 'list', value: 'NAME[=CONTEXT]', commas: true, help: 'a topic to read, with its input context' },
   topicPattern: { type: 'list', value: 'REGEX[=CONTEXT]', help: 'read each topic whose whole name matches' },
   fromBeginning: {
@@ -29,15 +31,14 @@ export const streamSettings = {
     default: false,
     help: 'start a topic that this application has not read at its start',
   },
-  untilEnd: { type: 'flag', default: false, help: 'stop at the offsets that the topics had at the start' },
+  untilEnd: applicationSettings.untilEnd,
   partitions: {
-    type: 'integer',
-    min: 1,
+    ...planSettings.partitions,
     max: 1000,
     help: `how many parts the state has; fixed at the first start (default: ${DEFAULT_PARTITIONS})`,
   },
   replicationFactor: { type: 'integer', min: 1, help: "for the topics that it creates (default: the broker's)" },
-  placement: { type: 'choice', choices: ['auto', 'single'], default: 'auto', help: 'single keeps all state together' },
+  placement: planSettings.placement,
   clock: { type: 'choice', choices: ['record', 'event'], default: 'record', help: "the record's time, or its line's" },
   grace: {
     type: 'number',
@@ -61,9 +62,9 @@ export const streamSettings = {
     default: 'partition',
     help: 'keep a multi-line buffer for each input partition, or for each record key in it',
   },
-  allowExec: { type: 'flag', default: false, help: 'let SingleWithScript and spawn run programs in this process' },
+  allowExec: applicationSettings.allowExec,
   syntheticEvents: { type: 'flag', default: true, help: 'write synthetic events to the events topic' },
-  watch: { type: 'flag', default: true, help: 'reload the rules when their files change' },
+  watch: ruleSettings.watch,
   commitInterval: {
     type: 'number',
     default: 0.1,
@@ -78,12 +79,12 @@ export const streamSettings = {
     min: 1024,
     help: 'most bytes of events that one state partition holds in memory while they wait for their turn',
   },
-  stallTimeout: { type: 'number', default: 120, min: 1, help: 'seconds without progress after which /healthz fails' },
+  stallTimeout: applicationSettings.stallTimeout,
   ...timestampSettings,
   ...recordSettings,
   ...actionFormatSettings,
   ...kafkaSettings,
-  ...ruleSettings,
+  ...streamEngineSettings,
   ...perlSettings,
   childTimeout: { type: 'number', default: 30, min: 0.001, help: 'seconds that a program may hold up its partition' },
   maxChildren: performerSettings.maxChildren,

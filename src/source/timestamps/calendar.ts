@@ -78,14 +78,14 @@ export class Calendar {
     if (Number.isNaN(this.day)) return mostRecent(month, day);
     const near = this.placeNear(month, day);
     if (this.yearKnown) return near;
-    // A stray date on the first line must not give its year to the whole log.
+    // An outlier on the first line must not give its year to the whole log.
     const follows = near >= this.day - DAY && near - this.day <= 183 * DAY;
     return follows && yearOf(this.day) > 1970 && this.day <= Date.now() / 1000 + DAY ? near : mostRecent(month, day);
   }
 
   private placeNear(month: number, day: number): number {
     const { dayBefore } = this;
-    // The log is back where it was, so the last date was a stray one and says nothing about the year.
+    // The log is back where it was, so the last date was an outlier and says nothing about the year.
     const resumed = midnight(yearOf(dayBefore), month, day);
     if (Math.abs(resumed - dayBefore) <= DAY) return resumed;
 

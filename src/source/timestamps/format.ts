@@ -35,7 +35,8 @@ const DIRECTIVES: Readonly<Record<string, string>> = {
 
 function regexOf(format: string): RegExp {
   const refuse = (problem: string) => new SecantError('usage', `--time-format=${format}: ${problem}`);
-  const expanded = toBytes(format).replace(/%(.)/g, (directive, letter: string) => SHORTHANDS[letter] ?? directive);
+  const text: string = toBytes(format);
+  const expanded = text.replace(/%(.)/g, (directive, letter: string) => SHORTHANDS[letter] ?? directive);
   const source = expanded.replace(/%(.?)|\s+|./gs, (piece, letter: string | undefined, at: number) => {
     if (letter === undefined) {
       if (piece === '^' && at === 0) return piece;

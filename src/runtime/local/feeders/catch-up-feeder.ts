@@ -5,7 +5,7 @@ import type { InputSet } from '../../../source/input-set.js';
 import type { Dispatcher } from '../dispatcher.js';
 import type { LocalEngine } from '../engine.js';
 import type { RunSettings } from '../settings.js';
-import { type Feeder, LINES_PER_LOOK, preview, type Supply } from './feeder.js';
+import { type Feeder, type FeedResult, LINES_PER_CLOCK_CHECK, preview } from './feeder.js';
 
 /** Lines that came during a round this short can be handled as live ones. */
 const SHORT_ROUND_MS = 500;
@@ -51,7 +51,7 @@ export class CatchUpFeeder implements Feeder {
     if (!this.backlogs) this.parts.live.tick(engine);
   }
 
-  feed(engine: LocalEngine, deadline: number): Supply {
+  feed(engine: LocalEngine, deadline: number): FeedResult {
     const { inputs, dispatcher, live } = this.parts;
     if (!this.backlogs) return live.feed(engine, deadline);
     if (inputs.stopped) return this.finishPipes(engine);
@@ -73,7 +73,7 @@ export class CatchUpFeeder implements Feeder {
   }
 
   /** The files grew meanwhile. Another round takes those lines, for as long as that gains on the writers. */
-  private endRound(engine: LocalEngine): Supply {
+  private endRound(engine: LocalEngine): FeedResult {
     const took = Date.now() - this.roundBegan;
     if (took > SHORT_ROUND_MS && took < this.lastRoundMs) {
       this.lastRoundMs = took;
@@ -100,7 +100,7 @@ export class CatchUpFeeder implements Feeder {
   private feedUntil(engine: LocalEngine, backlog: Backlog, until: number): void {
     const { dispatcher } = this.parts;
     const now = present();
-    for (let count = 0; count < LINES_PER_LOOK && !dispatcher.interrupted; count++) {
+    for (let count = 0; count < LINES_PER_CLOCK_CHECK && !dispatcher.interrupted; count++) {
       const time = backlog.peek();
       if (time === undefined || time > until) return;
       this.advance(engine, Math.min(time, now));
@@ -109,7 +109,7 @@ export class CatchUpFeeder implements Feeder {
   }
 
   /** At a shutdown the files are left for the next run, so the clock must stay where it is. */
-  private finishPipes(engine: LocalEngine): Supply {
+  private finishPipes(engine: LocalEngine): FeedResult {
     const input = this.parts.inputs.active.find((pipe) => pipe.fill());
     if (input) this.feedLine(engine, input, present());
     return input ? 'more' : 'done';

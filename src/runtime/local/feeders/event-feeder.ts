@@ -10,15 +10,16 @@ import type { PipelineNumbers } from '../../../telemetry/numbers.js';
 import type { Dispatcher } from '../dispatcher.js';
 import type { LocalEngine } from '../engine.js';
 import type { RunSettings } from '../settings.js';
-import { type Feeder, LINES_PER_LOOK, preview, type Supply } from './feeder.js';
+import { type Feeder, type FeedResult, LINES_PER_CLOCK_CHECK, preview } from './feeder.js';
 
 /** A log with no timestamp at all gets a fixed time, so that its replays still agree. */
 const YEAR_OF_UNTIMED_LOGS = 2024;
-const MOST_STRAY_WARNINGS = 5;
+const MOST_OUTLIER_WARNINGS = 5;
 /** Lines that are out of order by up to this many seconds are worth no warning. */
 const USUAL_DISORDER = 60;
 
-interface Lane {
+/** An input, with the times of its events. */
+interface TimedInput {
   readonly input: Input;
   readonly timeline: Timeline;
   /** The time of the lines before its first timestamp; Infinity if there is none. */
@@ -38,13 +39,13 @@ export interface EventFeederParts {
 
 /** A line happens at its own timestamp. Of several inputs, the one whose next line is earliest goes first. */
 export class EventFeeder implements Feeder {
-  private readonly lanes = new WeakMap<Input, Lane>();
+  private readonly timedInputs = new WeakMap<Input, TimedInput>();
   private turns = 0;
   private untimed = 0;
   private warnedUntimed = false;
-  private timed = false;
+  private sawTimestamp = false;
   private mostLate = 0;
-  private strays = 0;
+  private outliers = 0;
 
   constructor(
     private readonly settings: RunSettings,
@@ -53,9 +54,9 @@ export class EventFeeder implements Feeder {
 
   startTime(): number | undefined {
     if (this.parts.resumeFrom !== undefined) return this.parts.resumeFrom;
-    const ready = this.readyLanes();
+    const ready = this.readyInputs();
     if (!ready || (ready.length === 0 && !this.allDrained())) return undefined;
-    const firsts = ready.map((lane) => this.firstOf(lane));
+    const firsts = ready.map((timed) => this.firstOf(timed));
     if (firsts.includes(PENDING)) return undefined;
     const earliest = firsts.reduce((a, b) => Math.min(a, b), Infinity);
     if (earliest < Infinity) return earliest;
@@ -65,22 +66,22 @@ export class EventFeeder implements Feeder {
 
   tick(): void {}
 
-  feed(engine: LocalEngine, deadline: number): Supply {
-    let ready = this.readyLanes();
+  feed(engine: LocalEngine, deadline: number): FeedResult {
+    let ready = this.readyInputs();
     do {
       if (!ready) return 'idle';
       if (ready.length === 0) return this.allDrained() ? 'done' : 'idle';
       const turn = this.choose(ready);
-      if (!turn || !this.feedLane(engine, turn.lane, turn.until, deadline)) return 'idle';
+      if (!turn || !this.feedBatch(engine, turn.timed, turn.until, deadline)) return 'idle';
       if (this.parts.dispatcher.interrupted) break;
-      if (turn.lane.input.next === turn.lane.input.events.length) ready = this.readyLanes();
+      if (turn.timed.input.next === turn.timed.input.events.length) ready = this.readyInputs();
     } while (Date.now() < deadline);
     return 'more';
   }
 
   conclude(): void {
     const { counters, dispatcher } = this.parts;
-    if (!this.timed && this.untimed > 0) this.warnUntimed();
+    if (!this.sawTimestamp && this.untimed > 0) this.warnUntimed();
     if (counters.lateEvents === 0) return;
     const count = counters.lateEvents === 1 ? '1 line was' : `${counters.lateEvents} lines were`;
     const message = `${count} older than an earlier line, by up to ${this.mostLate} s, and handled at that line's time`;
@@ -88,27 +89,27 @@ export class EventFeeder implements Feeder {
   }
 
   /** Feeds the batch in hand while its times are at most `until`. False if it must wait for more input. */
-  private feedLane(engine: LocalEngine, lane: Lane, until: number, deadline: number): boolean {
-    const { input, timeline } = lane;
+  private feedBatch(engine: LocalEngine, timed: TimedInput, until: number, deadline: number): boolean {
+    const { input, timeline } = timed;
     const { dispatcher, counters, numbers } = this.parts;
     const { events } = input;
-    if (lane.previewed !== events) preview(engine, input);
-    lane.previewed = events;
-    lane.servedAt = ++this.turns;
+    if (timed.previewed !== events) preview(engine, input);
+    timed.previewed = events;
+    timed.servedAt = ++this.turns;
     for (let count = 1; input.next < events.length; count++) {
       const time = timeline.peek();
       if (time === PENDING) return false;
       if (count > 1 && time > until) break;
       if (time > engine.now && !this.advance(engine, time, deadline)) break;
       if (time < 0) numbers.untimedEvents = ++this.untimed;
-      else this.timed = true;
+      else this.sawTimestamp = true;
       if (time >= 0 && time < engine.now) {
         counters.lateEvents++;
         this.mostLate = Math.max(this.mostLate, engine.now - time);
       }
       dispatcher.handling = input;
       engine.feed(events[input.next++] as Event, input.source);
-      if (dispatcher.interrupted || (count % LINES_PER_LOOK === 0 && Date.now() >= deadline)) break;
+      if (dispatcher.interrupted || (count % LINES_PER_CLOCK_CHECK === 0 && Date.now() >= deadline)) break;
     }
     return true;
   }
@@ -119,33 +120,33 @@ export class EventFeeder implements Feeder {
     dispatcher.handling = 'timers';
     for (let steps = 1; engine.now < time; steps++) {
       engine.advance(Math.min(time, Math.max(engine.nextDue(), engine.now + 1)));
-      if (dispatcher.interrupted || (steps % LINES_PER_LOOK === 0 && Date.now() >= deadline)) return false;
+      if (dispatcher.interrupted || (steps % LINES_PER_CLOCK_CHECK === 0 && Date.now() >= deadline)) return false;
     }
     return true;
   }
 
-  /** The lane to feed, and the last time that it may reach before another's turn. Equal times go in input order. */
-  private choose(ready: readonly Lane[]): { lane: Lane; until: number } | undefined {
-    if (ready.length === 1) return { lane: ready[0] as Lane, until: Infinity };
-    let [best, bestTime, until] = [ready[0] as Lane, Infinity, Infinity];
-    for (const lane of ready) {
-      if (lane.timeline.peek() === PENDING) return undefined;
-      const time = lane.timeline.latest || this.firstOf(lane);
+  /** The input to feed, and the last time that it may reach before another's turn. Equal times go in input order. */
+  private choose(ready: readonly TimedInput[]): { timed: TimedInput; until: number } | undefined {
+    if (ready.length === 1) return { timed: ready[0] as TimedInput, until: Infinity };
+    let [best, bestTime, until] = [ready[0] as TimedInput, Infinity, Infinity];
+    for (const timed of ready) {
+      if (timed.timeline.peek() === PENDING) return undefined;
+      const time = timed.timeline.latest || this.firstOf(timed);
       if (time === PENDING) return undefined;
-      if (time < bestTime) [best, bestTime, until] = [lane, time, bestTime - 1];
+      if (time < bestTime) [best, bestTime, until] = [timed, time, bestTime - 1];
       else until = Math.min(until, time);
     }
-    if (bestTime < Infinity) return { lane: best, until };
+    if (bestTime < Infinity) return { timed: best, until };
     // With no times to go by, standard input comes first, and files take turns as they do in SEC.
     const standard = ready.find(({ input }) => isStandardInput(input.path));
-    return { lane: standard ?? ready.reduce((a, b) => (b.servedAt < a.servedAt ? b : a)), until: -Infinity };
+    return { timed: standard ?? ready.reduce((a, b) => (b.servedAt < a.servedAt ? b : a)), until: -Infinity };
   }
 
-  /** The lanes with a line in hand. In a replay, undefined while a pipe may still give an earlier line than theirs. */
-  private readyLanes(): Lane[] | undefined {
-    const ready: Lane[] = [];
+  /** The inputs with a line in hand. In a replay, undefined while a pipe may still give an earlier line than theirs. */
+  private readyInputs(): TimedInput[] | undefined {
+    const ready: TimedInput[] = [];
     for (const input of this.parts.inputs.active) {
-      if (input.fill()) ready.push(this.laneOf(input));
+      if (input.fill()) ready.push(this.timedInputOf(input));
       else if (!input.drained && !this.settings.tail) return undefined;
     }
     return ready;
@@ -155,35 +156,35 @@ export class EventFeeder implements Feeder {
     return this.parts.inputs.active.every((input) => input.drained);
   }
 
-  private firstOf(lane: Lane): number {
-    if (lane.first !== undefined) return lane.first;
-    const first = lane.timeline.first();
-    if (first !== PENDING) lane.first = first < 0 ? Infinity : first;
-    return lane.first ?? PENDING;
+  private firstOf(timed: TimedInput): number {
+    if (timed.first !== undefined) return timed.first;
+    const first = timed.timeline.first();
+    if (first !== PENDING) timed.first = first < 0 ? Infinity : first;
+    return timed.first ?? PENDING;
   }
 
-  private laneOf(input: Input): Lane {
-    let lane = this.lanes.get(input);
-    if (lane) return lane;
+  private timedInputOf(input: Input): TimedInput {
+    let timed = this.timedInputs.get(input);
+    if (timed) return timed;
     const readTime = createTimestampReader(this.settings, this.parts.resumeFrom);
     const timeline: Timeline = new Timeline(input, (event) => timeOfEvent(event, readTime), {
       maxJump: this.settings.maxJump,
       mode: this.settings.tail ? 'live' : 'replay',
       resumeFrom: this.parts.resumeFrom,
-      onStray: (time) => this.noteStray(input, time, timeline.latest),
+      onOutlier: (time) => this.noteOutlier(input, time, timeline.latest),
     });
-    lane = { input, timeline, first: undefined, previewed: undefined, servedAt: 0 };
-    this.lanes.set(input, lane);
-    return lane;
+    timed = { input, timeline, first: undefined, previewed: undefined, servedAt: 0 };
+    this.timedInputs.set(input, timed);
+    return timed;
   }
 
-  private noteStray(input: Input, time: number, latest: number): void {
+  private noteOutlier(input: Input, time: number, latest: number): void {
     this.parts.counters.futureEvents++;
     if (time - latest <= USUAL_DISORDER) return;
-    const count = ++this.strays;
-    if (count > MOST_STRAY_WARNINGS) return;
+    const count = ++this.outliers;
+    if (count > MOST_OUTLIER_WARNINGS) return;
     const what = `${input.name}:${input.nextLine}: the time ${new Date(time * 1000).toISOString()} is far from the log's`;
-    const more = count === MOST_STRAY_WARNINGS ? '; more such lines are only counted' : '';
+    const more = count === MOST_OUTLIER_WARNINGS ? '; more such lines are only counted' : '';
     this.parts.dispatcher.log(Level.warning, `${what}, so the clock stays where it is${more}`);
   }
 

@@ -3,7 +3,7 @@ import type { Input } from '../../../source/input.js';
 import type { InputSet } from '../../../source/input-set.js';
 import type { Dispatcher } from '../dispatcher.js';
 import type { LocalEngine } from '../engine.js';
-import { type Feeder, LINES_PER_LOOK, preview, type Supply } from './feeder.js';
+import { type Feeder, type FeedResult, LINES_PER_CLOCK_CHECK, preview } from './feeder.js';
 
 /** A line happens when it is read, as in SEC. Inputs that all have lines take turns, a line each. */
 export class WallFeeder implements Feeder {
@@ -22,7 +22,7 @@ export class WallFeeder implements Feeder {
     this.advance(engine, Date.now());
   }
 
-  feed(engine: LocalEngine, deadline: number): Supply {
+  feed(engine: LocalEngine, deadline: number): FeedResult {
     const { dispatcher } = this;
     let ready = this.inputs.active.filter((input) => this.fill(engine, input));
     if (ready.length === 0) {
@@ -31,7 +31,7 @@ export class WallFeeder implements Feeder {
     }
     for (let now = Date.now(), first = true; first || now < deadline; now = Date.now(), first = false) {
       this.advance(engine, now);
-      for (let count = 0; count < LINES_PER_LOOK; count++) {
+      for (let count = 0; count < LINES_PER_CLOCK_CHECK; count++) {
         if (dispatcher.interrupted) return 'more';
         if (this.turn >= ready.length) this.turn = 0;
         const input = ready[this.turn] as Input;

@@ -1,5 +1,5 @@
 import { closeSync, lstatSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { type Bytes, fromBytes } from '../../../base/text.js';
+import { asBytes, type Bytes, fromBytes } from '../../../base/text.js';
 import type { Session } from '../session.js';
 import { ruleCostTable } from './rule-costs.js';
 
@@ -18,18 +18,20 @@ function* entriesOf<Item>(items: Iterable<Item>, entry: (item: Item) => Entry): 
   for (const item of items) yield entry(item);
 }
 
-function buffersOf({ engine, book, settings }: Session): object {
+function buffersOf({ engine, loaded, settings }: Session): object {
   const buffers = new Map([...(engine.buffers?.() ?? [])].map(([key, lines]) => [key, lines.map(fromBytes)]));
-  const [bufsize, unnamed] = [book.rules.lines, buffers.get('') ?? []];
+  const [bufsize, unnamed] = [loaded.rules.lines, buffers.get('') ?? []];
   if (settings.jointbuf || bufsize === 1) return { bufsize, lastlines: unnamed };
-  const named = [...buffers].filter(([key]) => key !== '').map(([key, lines]) => [fromBytes(key.slice(1)), lines]);
+  const named = [...buffers]
+    .filter(([key]) => key !== '')
+    .map(([key, lines]) => [fromBytes(asBytes(key.slice(1))), lines]);
   return { bufsize, lastlines: Object.fromEntries(named), lastsynevents: unnamed };
 }
 
 /** The names of sections and fields are those of SEC's JSON dump, for the scripts that read it. */
 function sectionsOf(session: Session, now: number): Section[] {
-  const { engine, book, counters, inputs, performer, startedAt } = session;
-  const rules = new Map(book.rules.files.flatMap((file) => file.rules.map((rule, i) => [rule.id, { rule, i }])));
+  const { engine, loaded, counters, inputs, performer, startedAt } = session;
+  const rules = new Map(loaded.rules.files.flatMap((file) => file.rules.map((rule, i) => [rule.id, { rule, i }])));
   const cpu = process.cpuUsage();
   const texts = (list: readonly Bytes[]) => list.map(fromBytes);
   const program = {
@@ -40,10 +42,10 @@ function sectionsOf(session: Session, now: number): Section[] {
     sgid: process.getgroups?.(),
     rcfile: process.env.SECRC ?? 'none',
     startuptime: startedAt,
-    confloadtime: book.loadedAt,
+    confloadtime: loaded.loadedAt,
     dumptime: now,
     clock: engine.now,
-    rules: book.rules.version,
+    rules: loaded.rules.version,
   };
   const perf = {
     runtime: now - startedAt,
@@ -58,12 +60,12 @@ function sectionsOf(session: Session, now: number): Section[] {
     limits: Object.fromEntries(counters.limits),
     failedactions: Object.fromEntries(performer.outputs().map(({ name, failures }) => [name, failures])),
   };
-  const rulestats = entriesOf(book.rules.files, (file) => {
+  const rulestats = entriesOf(loaded.rules.files, (file) => {
     const stats = file.rules.map(({ id, line, descText }) => {
       const { matches, evaluations, cpuSeconds } = counters.rule(id);
       return { id, ruleline: line, desc: fromBytes(descText), matches, events: evaluations, cputime: cpuSeconds };
     });
-    return [file.path, { loadtime: book.loadedAt, stats }];
+    return [file.path, { loadtime: loaded.loadedAt, stats }];
   });
   const files = entriesOf(inputs.all, (input) => {
     const { name, source, isOpen, linesHandled, failure } = input;
@@ -142,7 +144,7 @@ function* describe([key, value]: Entry, indent: string): Iterable<string> {
 function* asText(sections: readonly Section[], session: Session): Iterable<string> {
   for (const { name, entries } of sections) {
     yield `== ${name} ==\n`;
-    if (name === 'rulestats') yield `${ruleCostTable(session.book.rules.rules, session.counters).join('\n')}\n`;
+    if (name === 'rulestats') yield `${ruleCostTable(session.loaded.rules.rules, session.counters).join('\n')}\n`;
     else for (const entry of entries) yield* describe(entry, '');
     yield '\n';
   }

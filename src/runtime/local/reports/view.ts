@@ -10,7 +10,7 @@ export function viewOf(
   return {
     command: 'run',
     ...totals,
-    rules: () => current()?.book.rules,
+    rules: () => current()?.loaded.rules,
     placements() {
       const session = current();
       return session?.started ? session.engine.placements : undefined;

@@ -3,12 +3,12 @@ import { SecantError } from '../../../base/errors.js';
 import { Level, type Log } from '../../../base/log.js';
 import { codeOf, reasonOf } from '../../../base/system-error.js';
 import type { Engine } from '../../../processor/engine.js';
-import type { SavedInput } from '../../../source/input-set.js';
+import type { Performer } from '../../../sink/performer.js';
+import type { InputSet, SavedInput } from '../../../source/input-set.js';
 import type { Reloader } from '../../reload/reloader.js';
-import type { SavedCauses } from '../causes.js';
+import type { Causes, SavedCauses } from '../causes.js';
 import type { LocalEngine } from '../engine.js';
-import type { RuleBook } from '../rule-book.js';
-import type { Session } from '../session.js';
+import type { LoadedRules } from '../loaded-rules.js';
 import { type Change, Journal } from './journal.js';
 import { packRules, RULES_KEY, rulesToResume, type StartOptions } from './last-good.js';
 import { lockFolder } from './lock.js';
@@ -20,6 +20,21 @@ interface Commit {
   readonly causes?: SavedCauses;
 }
 
+/** What a checkpoint needs of a run. */
+interface RunState {
+  readonly settings: { readonly stateInterval: number };
+  readonly log: Log;
+  readonly loaded: LoadedRules;
+  readonly engine: LocalEngine;
+  /** Whether the engine's clock has started. */
+  readonly started: boolean;
+  /** It changes if an output fails while the alerts are written. */
+  readonly ending?: unknown;
+  readonly inputs: Pick<InputSet, 'save'>;
+  readonly performer: Pick<Performer, 'persist'>;
+  readonly dispatcher: { readonly causes: Pick<Causes, 'save'> };
+}
+
 /** However large the state, saving takes at most about this share of the time. */
 const MOST_TIME_SHARE = 0.1;
 const RETRY_MS = 5000;
@@ -29,8 +44,8 @@ function durable(engine: LocalEngine): Engine {
   return engine as Engine;
 }
 
-function* withRules(book: RuleBook, entities: Iterable<Change>): Iterable<Change> {
-  yield [RULES_KEY, packRules(book)];
+function* withRules(loaded: LoadedRules, entities: Iterable<Change>): Iterable<Change> {
+  yield [RULES_KEY, packRules(loaded)];
   yield* entities;
 }
 
@@ -40,7 +55,7 @@ export class Checkpoints {
   private touched = false;
   private restoredClock: number | undefined;
   /** What the journal is up to date with. */
-  private saved: { engine: LocalEngine; book: RuleBook; inputs: string; nextDue: number } | undefined;
+  private saved: { engine: LocalEngine; loaded: LoadedRules; inputs: string; nextDue: number } | undefined;
 
   private constructor(
     private readonly journal: Journal<Commit>,
@@ -64,7 +79,7 @@ export class Checkpoints {
   }
 
   /** Undefined if no state is saved, which makes this a first start. */
-  async rulesToResume(reloader: Reloader, options: StartOptions): Promise<RuleBook | undefined> {
+  async rulesToResume(reloader: Reloader, options: StartOptions): Promise<LoadedRules | undefined> {
     return this.found && rulesToResume(this.found.entities, reloader, options);
   }
 
@@ -86,42 +101,42 @@ export class Checkpoints {
   }
 
   /** A full disk must not stop the alerts, so a failure here is logged and tried again. */
-  saveIfDue(session: Session): void {
+  saveIfDue(run: RunState): void {
     const began = Date.now();
     if (began < this.dueAt) return;
     try {
-      if (this.isStale(session)) this.save(session);
+      if (this.isStale(run)) this.save(run);
       const took = Date.now() - began;
-      this.dueAt = began + Math.max(session.settings.stateInterval * 1000, took / MOST_TIME_SHARE);
+      this.dueAt = began + Math.max(run.settings.stateInterval * 1000, took / MOST_TIME_SHARE);
     } catch (error) {
       if (!(error instanceof SecantError && error.code === 'state')) throw error;
-      session.log(Level.error, `${error.message}; trying again`);
+      run.log(Level.error, `${error.message}; trying again`);
       this.dueAt = Date.now() + RETRY_MS;
     }
   }
 
-  save(session: Session): void {
+  save(run: RunState): void {
     const { journal, saved } = this;
-    const engine = durable(session.engine);
-    const endingBefore = session.ending;
+    const engine = durable(run.engine);
+    const endingBefore = run.ending;
     // Alerts first: a crash between the two repeats some, where the other order would lose them.
-    session.performer.persist();
-    if (session.ending !== endingBefore) return;
-    const clock = session.started ? engine.now : this.restoredClock;
-    const commit = { inputs: session.inputs.save(), clock, causes: session.dispatcher.causes.save() };
+    run.performer.persist();
+    if (run.ending !== endingBefore) return;
+    const clock = run.started ? engine.now : this.restoredClock;
+    const commit = { inputs: run.inputs.save(), clock, causes: run.dispatcher.causes.save() };
     const changes = clock === undefined ? [] : engine.takeChanges();
-    const { book } = session;
+    const { loaded } = run;
     this.saved = undefined;
     try {
       if (saved?.engine !== engine || journal.needsRewrite) {
-        journal.rewrite(withRules(book, clock === undefined ? [] : engine.snapshot()), commit);
-      } else journal.append(saved.book === book ? changes : withRules(book, changes), commit);
+        journal.rewrite(withRules(loaded, clock === undefined ? [] : engine.snapshot()), commit);
+      } else journal.append(saved.loaded === loaded ? changes : withRules(loaded, changes), commit);
     } catch (cause) {
       if (codeOf(cause) === undefined || cause instanceof SecantError) throw cause;
       throw new SecantError('state', `cannot save to ${journal.path}: ${reasonOf(cause)}`, { cause });
     }
-    this.touched = !session.started;
-    this.saved = { engine, book, inputs: JSON.stringify(commit.inputs), nextDue: engine.nextDue() };
+    this.touched = !run.started;
+    this.saved = { engine, loaded, inputs: JSON.stringify(commit.inputs), nextDue: engine.nextDue() };
   }
 
   close(): void {
@@ -130,7 +145,7 @@ export class Checkpoints {
   }
 
   /** The clock alone is not worth a write: an idle run leaves the disk alone. */
-  private isStale({ engine, inputs, started }: Session): boolean {
+  private isStale({ engine, inputs, started }: RunState): boolean {
     const { saved } = this;
     if (!started) return false;
     return !saved || this.touched || saved.nextDue <= engine.now || saved.inputs !== JSON.stringify(inputs.save());

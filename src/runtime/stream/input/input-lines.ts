@@ -1,4 +1,4 @@
-import { bytes, detach, EMPTY, readBytes } from '../../../base/text.js';
+import { type Bytes, bytes, detach, EMPTY, readBytes, toBytes } from '../../../base/text.js';
 import type { Event } from '../../../events/event.js';
 import type { RecordCursor } from '../../../kafka/index.js';
 import type { Source } from '../../../processor/engine.js';
@@ -12,11 +12,11 @@ import { Line, type LineQueue } from './line-queue.js';
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 /** Names the schema of a value that does not begin with its ID. */
 const SCHEMA_HEADER = '__value_schema_id';
-const LINES_PER_LOOK = 64;
+const LINES_PER_CLOCK_CHECK = 64;
 
-function traceparentOf(records: RecordCursor): string {
+function traceparentOf(records: RecordCursor): Bytes {
   const header = records.header('traceparent');
-  return header !== undefined && TRACEPARENT.test(header) ? header : '';
+  return header !== undefined && TRACEPARENT.test(header) ? header : EMPTY;
 }
 
 /** Decodes one partition's records into events, each with its timestamp, and gives them to its queue. */
@@ -38,7 +38,8 @@ export class InputLines {
     private start: EventOffset | undefined,
   ) {
     const context = app.inputs.contextOf(topic);
-    this.source = context === undefined ? { name: topic } : { name: topic, context };
+    const name = toBytes(topic);
+    this.source = context === undefined ? { name } : { name, context };
     this.decoder = app.format.createDecoder();
     this.line = new Line(this.source);
     this.read = app.read.get(topic) ?? { events: 0, bytes: 0 };
@@ -59,7 +60,7 @@ export class InputLines {
     this.line.cursor = records;
     const sliceEnds = clock.now() + TIME_SLICE_MS;
     for (let count = 1; ; count++) {
-      if (count % LINES_PER_LOOK === 0 && (clock.now() > sliceEnds || this.queue.host.overfull)) {
+      if (count % LINES_PER_CLOCK_CHECK === 0 && (clock.now() > sliceEnds || this.queue.host.overfull)) {
         return (records.damage?.lastOffset ?? records.offset) + 1;
       }
       if (!records.next()) return undefined;

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../../base/text.js';
+import { type Bytes, EMPTY } from '../../../base/text.js';
 import type { Event } from '../../../events/event.js';
 import type { RecordCursor } from '../../../kafka/index.js';
 import type { Source } from '../../../processor/engine.js';
@@ -20,7 +20,7 @@ export class Line implements Stamped, EventOffset {
   index = 0;
   timestamp = 0;
   event: Event | undefined = undefined;
-  traceparent = '';
+  traceparent = EMPTY;
   /** Why the record is a dead letter. */
   fault: Pick<DeadLetter, 'reason' | 'value' | 'headers'> | undefined = undefined;
   /** Where its key is, until it is kept. */
@@ -161,7 +161,7 @@ export class LineQueue {
 
   private giveUp(lines: readonly Line[]): void {
     for (const { offset, index, event, fault } of lines) {
-      const origin = this.stage.originOf({ offset, index, note: '' });
+      const origin = this.stage.originOf({ offset, index, note: EMPTY });
       if (event) this.host.deadLetter({ kind: 'untimed', reason: UNTIMED, origin, value: event.line });
       else if (fault) this.host.deadLetter({ kind: 'undecodable', origin, ...fault });
     }

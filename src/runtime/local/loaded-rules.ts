@@ -14,7 +14,7 @@ import type { RunSettings } from './settings.js';
 const MOST_SHOWN = { error: 1000, warning: 50 };
 
 /** The rules as loaded at one moment, with when each of their files was last changed. */
-export interface RuleBook extends RuleSnapshot {
+export interface LoadedRules extends RuleSnapshot {
   readonly loadedAt: number;
   readonly modified: ReadonlyMap<string, number>;
 }
@@ -56,14 +56,14 @@ export function openRuleFiles(settings: RunSettings, tools: RuleTools): Reloader
   });
 }
 
-/** For an edition that has just been read. */
-export function bookOf(edition: RuleSnapshot): RuleBook {
+/** For a snapshot that has just been read. */
+export function withFileTimes(snapshot: RuleSnapshot): LoadedRules {
   const timeOf = (path: string) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-  const modified = new Map(edition.sources.map(({ path }) => [path, timeOf(path)]));
-  return { ...edition, loadedAt: Math.floor(Date.now() / 1000), modified };
+  const modified = new Map(snapshot.sources.map(({ path }) => [path, timeOf(path)]));
+  return { ...snapshot, loadedAt: Math.floor(Date.now() / 1000), modified };
 }
 
 /** The files whose operations a soft restart ends. */
-export function touchedFiles(before: RuleBook, after: RuleBook): string[] {
+export function touchedFiles(before: LoadedRules, after: LoadedRules): string[] {
   return [...before.modified].filter(([path, time]) => after.modified.get(path) !== time).map(([path]) => path);
 }

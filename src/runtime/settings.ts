@@ -1,0 +1,16 @@
+// Settings that several commands have. A command overrides only what differs for it, such as a default or the help.
+import type { SettingGroup } from '../base/settings.js';
+
+export const ruleSettings = {
+  conf: { type: 'list', value: 'GLOB', help: 'rule files' },
+  watch: { type: 'flag', default: true, help: 'reload the rules when their files change' },
+  trace: { type: 'flag', default: false, help: 'tell on standard error what the rules do with each line' },
+} as const satisfies SettingGroup;
+
+/** Of `secant stream` and `secant deliver`. */
+export const applicationSettings = {
+  appId: { type: 'text', value: 'NAME', help: 'names the consumer group and the topics that hold its work' },
+  untilEnd: { type: 'flag', default: false, help: 'stop at the offsets that the topics had at the start' },
+  allowExec: { type: 'flag', default: false, help: 'let SingleWithScript and spawn run programs in this process' },
+  stallTimeout: { type: 'number', default: 120, min: 1, help: 'seconds without progress after which /healthz fails' },
+} as const satisfies SettingGroup;
