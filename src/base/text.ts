@@ -1,7 +1,22 @@
 import { isUtf8 } from 'node:buffer';
 
 /** Text as SEC sees it: one character for each byte. UTF-8 is decoded only at the edges. */
-export type Bytes = string;
+export type Bytes = ByteString & string;
+
+declare const brand: unique symbol;
+
+/** A plain string does not pass for bytes: it must go through `toBytes`. What is cut from bytes is bytes. */
+interface ByteString {
+  readonly [brand]: true;
+  at(index: number): Bytes | undefined;
+  charAt(index: number): Bytes;
+  slice(start?: number, end?: number): Bytes;
+  split(separator: string | RegExp, limit?: number): Bytes[];
+  repeat(count: number): Bytes;
+  /** A replacement given as a string must be ASCII. */
+  replace(search: string | RegExp, replacement: string | ((match: Bytes, ...groups: Bytes[]) => Bytes)): Bytes;
+  replaceAll(search: string | RegExp, replacement: string): Bytes;
+}
 
 /** For text that is bytes by the way it was made, such as a match in bytes or a join of them. It converts nothing. */
 export function asBytes(text: string): Bytes {

@@ -27,6 +27,12 @@ const plugins: Plugin[] = [subnet];
 const text = 'type=Single\\nptype=Subnet\\npattern=10.0.0.0/8\\ndesc=d\\naction=write - $1';
 const correlator = new Correlator({ rules: [{ name: 'a.sec', text }], plugins, settings: { evidence: 1 } });
 const actions: ActionRecord[] = correlator.feed('from 10.1.2.3', { time: new Date() });
+// The texts of a record are plain strings, so that a user's own test can make one.
+export const madeUp: ActionRecord = {
+  ...{ id: 'a', time: 'b', rule: 'c', operation: 'd', action: 'e', target: 'f', text: 'g', context: 'h', cause: {} },
+  words: [['mail ', { value: 'root' }]],
+  evidence: [{ line: 'i' }],
+};
 try {
   // @ts-expect-error: the types are not all \`any\`
   correlator.advance('now');
