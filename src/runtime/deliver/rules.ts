@@ -25,7 +25,7 @@ export class DeliveryRules {
   private readonly log: Log;
   private readonly reloader: Reloader;
   private readonly memory: ActionMemory;
-  private edition: RuleSnapshot;
+  private snapshot: RuleSnapshot;
   private exchange: (() => Promise<void>) | undefined;
   private exchanging = false;
   private complaint = '';
@@ -48,13 +48,13 @@ export class DeliveryRules {
       },
       onRefusal: (reason) => log(Level.error, `keeping the old rules: ${reason}`),
     });
-    this.edition = this.reloader.lastRead();
+    this.snapshot = this.reloader.lastRead();
     this.memory = new ActionMemory(this.settings.actionMemory);
     this.memory.use(signaturesOf(this.current));
   }
 
   get current(): RuleSet {
-    return this.edition.rules;
+    return this.snapshot.rules;
   }
 
   /** How long a record that is not permitted waits for newer rules. A run that has an end does not wait. */
@@ -86,10 +86,10 @@ export class DeliveryRules {
 
   /** An edit that brings in a fault changes nothing. */
   reload(): void {
-    const edition = this.reloader.reload(checkAgainst(this.edition.baseline));
-    if (!edition) return;
-    const { rules } = edition;
-    this.edition = edition;
+    const snapshot = this.reloader.reload(checkAgainst(this.snapshot.baseline));
+    if (!snapshot) return;
+    const { rules } = snapshot;
+    this.snapshot = snapshot;
     this.memory.use(signaturesOf(rules));
     this.revision++;
     this.log(Level.notice, `reloaded ${rules.rules.length} rules`, { version: rules.version });
@@ -104,8 +104,8 @@ export class DeliveryRules {
       this.exchanging = true;
       try {
         // Rules that are loaded meanwhile must be stored too.
-        for (let edition: RuleSnapshot | undefined; edition !== this.edition; this.revision++) {
-          edition = this.edition;
+        for (let snapshot: RuleSnapshot | undefined; snapshot !== this.snapshot; this.revision++) {
+          snapshot = this.snapshot;
           await this.memory.exchange(admin, appId);
         }
         this.complaint = '';
