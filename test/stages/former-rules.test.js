@@ -68,3 +68,14 @@ describe.each([1, 2, 3, 4, 5, 6])('a match that waits while its rule is edited o
     expect(world.texts.sort()).toEqual(['muted a', 'page b', 'quiet a']);
   });
 });
+
+it("keeps a former rule's operations until every input has taken up the new rules", () => {
+  const inputs = [[at(1, 'fail a'), at(2, 'fail a'), at(4, 'other')], [at(4, 'other')]];
+  const world = new World({ rules: threshold(), inputs, partitions: 2 }).catchUp();
+  world.use(threshold(50));
+  for (const task of [world.matchers[0], ...world.correlators]) task.stage.reload(world.planned);
+  inputs[0].push(at(20, 'other'));
+  world.catchUp();
+  inputs[1].push(at(5, 'fail a'), at(20, 'other'));
+  expect(world.catchUp().texts).toEqual(['many from a']);
+});

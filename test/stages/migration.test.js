@@ -58,6 +58,23 @@ describe('a change of rules', () => {
     }
   });
 
+  it('loses no operation when a task commits and crashes between the records that bring it state', () => {
+    const inputs = [[...failures(0), ...failures(1)]];
+    const world = new World({ rules: threshold(), inputs, partitions: 2, recordBytes: 2400 }).catchUp();
+    world.reload(threshold(), true);
+    for (let records = 1; records < 40; records++) {
+      for (const task of world.correlators) {
+        // After a crash it first reads again what it had kept.
+        task.step(task.stage.buffer.front - task.position + 1);
+        task.commit();
+        task.crash();
+      }
+    }
+    expect(world.shuffle[0].some((record) => record?.includes('"step":"parcel"'))).toBe(true);
+    inputs[0].push(...failures(2));
+    expect(world.finish().texts.sort()).toEqual(ALERTS);
+  });
+
   it('handles no event while partitions run different rules', () => {
     const inputs = [[...failures(0), ...failures(1)]];
     const world = new World({ rules: threshold(), inputs, partitions: 3 }).catchUp();

@@ -18,6 +18,13 @@ describe('the order of events', () => {
     }
   });
 
+  it('takes inputs with equal times by their number, so the tenth comes after the ninth', () => {
+    const numbers = Array.from({ length: 12 }, (_, input) => input);
+    const inputs = numbers.map((input) => [at(0, `note ${input}`)]);
+    inputs[0].push(at(1, 'report'));
+    expect(notes(new World({ rules: journal, inputs, partitions: 2 }).run())).toEqual([numbers.join(' ')]);
+  });
+
   it('holds an event until every input has passed its second', () => {
     const inputs = [[at(5.1, 'note a')], [at(5.5, 'report'), at(6, 'other')]];
     const world = new World({ rules: journal, inputs, partitions: 2 }).catchUp();

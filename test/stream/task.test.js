@@ -129,6 +129,19 @@ describe('a task', () => {
     },
   );
 
+  it('whose group is lost again while its proof travels must prove itself anew', async () => {
+    const { task, host, reader, pass } = await running();
+    task.requireOwnershipCheck();
+    await pass(0.0005);
+    host.suspended = true;
+    task.requireOwnershipCheck();
+    await pass();
+    expect([task.state, reader.reading]).toEqual(['unconfirmed', false]);
+    host.suspended = false;
+    await pass();
+    expect([task.state, task.restores]).toEqual(['running', 1]);
+  });
+
   it('whose group is lost while it restores must prove itself too', async () => {
     const { task, host, pass } = setUp();
     task.start();
