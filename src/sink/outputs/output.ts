@@ -75,7 +75,7 @@ export class RejectedError extends Error {
   /** Give the message at fault if it is known. Otherwise the batch is sent again in halves to find it. */
   constructor(
     message: string,
-    readonly culprit?: Pick<Delivery, 'record' | 'body'>,
+    readonly culprit?: { readonly record: Delivery['record']; readonly body: string },
   ) {
     super(message);
   }
