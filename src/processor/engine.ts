@@ -31,7 +31,7 @@ export interface EngineOptions {
   /** Keep track of changes, for `takeChanges`. */
   readonly durable?: boolean | undefined;
   /** Set when this engine is one of several that a plan divides the state among. */
-  readonly share?: Partitioning | undefined;
+  readonly partitioning?: Partitioning | undefined;
 }
 
 const INTERNAL_CONTEXT = bytes`SEC_INTERNAL_EVENT`;
@@ -44,22 +44,26 @@ export class Engine {
   private readonly state: EngineState;
   private readonly scheduler: Scheduler;
   private readonly storage: Storage;
-  private share: Partitioning | undefined;
+  private partitioning: Partitioning | undefined;
   private held = false;
   private walker: Walker;
   private router: Router | undefined;
   private lookAhead: Preview | undefined;
 
-  constructor(rules: RuleSet, host: EngineHost, { settings, counters, durable = false, share }: EngineOptions = {}) {
+  constructor(
+    rules: RuleSet,
+    host: EngineHost,
+    { settings, counters, durable = false, partitioning }: EngineOptions = {},
+  ) {
     this.state = new EngineState(
       rules,
       host,
       completeSettings(settings),
       counters ?? new Counters(),
-      share !== undefined,
+      partitioning !== undefined,
       durable,
     );
-    this.share = share;
+    this.partitioning = partitioning;
     this.scheduler = new Scheduler(this.state, () => this.settle());
     this.storage = new Storage(this.state);
     installRules(this.state, rules, []);
@@ -213,9 +217,9 @@ export class Engine {
 
   /** Changes the rules. Contexts and variables stay, and so do the operations of unchanged rules outside `dropFiles`. */
   reload(rules: RuleSet, { dropFiles = [], plan }: { dropFiles?: readonly string[]; plan?: Plan } = {}): void {
-    if (this.share && plan) {
-      const { partition, send } = this.share;
-      this.share = { plan, partition, send: send.bind(this.share) };
+    if (this.partitioning && plan) {
+      const { partition, send } = this.partitioning;
+      this.partitioning = { plan, partition, send: send.bind(this.partitioning) };
     }
     this.reportRetired(installRules(this.state, rules, dropFiles));
     this.walker = this.wire();
@@ -252,7 +256,7 @@ export class Engine {
 
   /** Removes the state that the plan now places elsewhere, and gives it with its new partition. */
   release(): [partition: number, key: string, value: string][] {
-    return this.share ? release(this.state, this.storage, this.share) : [];
+    return this.partitioning ? release(this.state, this.storage, this.partitioning) : [];
   }
 
   /** Takes in what one other engine has released. */
@@ -301,12 +305,15 @@ export class Engine {
 
   private wire(): Walker {
     this.lookAhead = undefined;
-    const { state, share } = this;
+    const { state, partitioning } = this;
     const walker = new Walker(state);
-    this.router = share && new Router(state, walker, share);
-    this.scheduler.keepCalendars((id) => !share || share.plan.routes.get(id)?.partition === share.partition);
-    if (share && share.partition !== MATCH_STAGE) state.former.follow((id) => share.plan.routes.has(id));
-    this.storage.ownsPerl = !share || share.plan.perlOwner === share.partition;
+    this.router = partitioning && new Router(state, walker, partitioning);
+    this.scheduler.keepCalendars(
+      (id) => !partitioning || partitioning.plan.routes.get(id)?.partition === partitioning.partition,
+    );
+    if (partitioning && partitioning.partition !== MATCH_STAGE)
+      state.former.follow((id) => partitioning.plan.routes.has(id));
+    this.storage.ownsPerl = !partitioning || partitioning.plan.perlOwner === partitioning.partition;
     return walker;
   }
 
@@ -338,7 +345,11 @@ export class Engine {
   }: Pick<Synthetic, 'line' | 'fields' | 'context' | 'origin'>): void {
     const { state } = this;
     // The buffer that all sources share is in the match stage, which never sees this line.
-    if (state.settings.jointbuf && state.event.size > 1 && (this.share?.partition ?? MATCH_STAGE) !== MATCH_STAGE)
+    if (
+      state.settings.jointbuf &&
+      state.event.size > 1 &&
+      (this.partitioning?.partition ?? MATCH_STAGE) !== MATCH_STAGE
+    )
       state.counters.unplannedForwards++;
     state.event.begin(line, undefined, state.settings.intcontexts ? (context ?? SYNTHETIC_CONTEXT) : undefined, fields);
     state.provenance.timerOrigin = origin;

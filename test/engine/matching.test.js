@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { startEngine } from '../support/engine.js';
+import { load, startEngine } from '../support/engine.js';
 
 const say = (pattern, text, more) => ({ pattern, desc: 'd', action: `write - ${text}`, ...more });
 
@@ -115,4 +115,27 @@ test('of rules with the same wording, a line tries only those whose other text i
   const lines = ['db', 'mail', 'cdn'].map((name) => `${name}: 7 could not be reached`);
   expect(at(0, ...lines)).toEqual(['rule 1', 'rule 2', 'rule 3']);
   expect(['r0', 'r1'].map((id) => engine.counters.rule(id).evaluations)).toEqual([0, 1]);
+});
+
+test('a synthetic event may have fields, and keeps them while it is delayed and saved', () => {
+  const tagged = {
+    name: 'tagged',
+    syntax: ['number'],
+    compile:
+      ({ number }, { scope, owner }) =>
+      () =>
+        scope.synthetic.raise(owner, '', { line: 'tagged', fields: new Map([['tag', 'x']]) }, undefined, +number[0]),
+  };
+  const rules = load(
+    [
+      { pattern: 'go', desc: 'd', action: 'tagged 0; tagged 5' },
+      { pattern: 'tagged', desc: 'd', action: 'write - $+{tag}' },
+    ],
+    { plugins: [{ actions: [tagged] }] },
+  );
+  const first = startEngine(rules);
+  expect(first.at(0, 'go')).toEqual(['x']);
+  const second = startEngine(rules);
+  second.engine.restore(first.engine.snapshot());
+  expect(second.at(5)).toEqual(['x']);
 });

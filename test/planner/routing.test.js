@@ -7,12 +7,12 @@ import { load, startEngine } from '../support/engine.js';
 function stage(rules, partition, partitions = 4) {
   const ruleSet = load(rules);
   const sent = [];
-  const share = {
+  const partitioning = {
     plan: makePlan(ruleSet, { partitions }),
     partition,
     send: (to, routed) => sent.push({ to, routed }),
   };
-  const started = startEngine(ruleSet, { share });
+  const started = startEngine(ruleSet, { partitioning });
   started.at(0);
   return { ...started, sent };
 }

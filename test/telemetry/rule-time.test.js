@@ -29,10 +29,10 @@ function secondsByRule(lines, staged) {
   const counters = new Counters();
   const routedEvents = [];
   const plan = makePlan(rules, { partitions: 1 });
-  const share = (partition) =>
+  const partitioning = (partition) =>
     staged ? { plan, partition, send: (_, routed) => routedEvents.push(routed) } : undefined;
-  const owner = new Engine(rules, host, { counters, share: share(0) });
-  const matcher = staged ? new Engine(rules, host, { counters, share: share(MATCH_STAGE) }) : owner;
+  const owner = new Engine(rules, host, { counters, partitioning: partitioning(0) });
+  const matcher = staged ? new Engine(rules, host, { counters, partitioning: partitioning(MATCH_STAGE) }) : owner;
   for (const engine of [owner, matcher]) engine.advance(1);
   for (const line of lines) {
     matcher.feed({ line }, { name: 'log' });

@@ -113,7 +113,7 @@ export class CorrelateStage {
         stopwatch: host.stopwatch,
         trace: host.trace,
       },
-      { settings, counters, durable, share: { plan: planned.plan, partition, send: this.writer.send } },
+      { settings, counters, durable, partitioning: { plan: planned.plan, partition, send: this.writer.send } },
     );
     this.clockMs = state?.clock ?? 0;
     this.second = Math.floor(this.clockMs / 1000);

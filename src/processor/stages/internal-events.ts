@@ -34,7 +34,7 @@ export function shareOfInternalEvent(
     {
       settings: options.settings,
       counters: acts ? options.counters : new Counters(),
-      share: { plan: planned.plan, partition: MATCH_STAGE, send },
+      partitioning: { plan: planned.plan, partition: MATCH_STAGE, send },
     },
   );
   engine.advance(second);

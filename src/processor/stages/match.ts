@@ -63,7 +63,12 @@ export class MatchStage {
         stopwatch: host.stopwatch,
         trace: host.trace,
       },
-      { settings, counters, durable, share: { plan: planned.plan, partition: MATCH_STAGE, send: this.writer.send } },
+      {
+        settings,
+        counters,
+        durable,
+        partitioning: { plan: planned.plan, partition: MATCH_STAGE, send: this.writer.send },
+      },
     );
     this.furthest = saved?.furthest ?? 0;
     if (saved) this.engine.restore(saved.entities);

@@ -1,3 +1,5 @@
+import { Heap } from 'heap-js';
+
 /** Something that can wait in a TimerQueue. The links make moving and cancelling cost the same however many wait. */
 export class Timed {
   /** The first second at which it is overdue. */
@@ -9,11 +11,12 @@ export class Timed {
   constructor(readonly serial: number) {}
 }
 
+/** The timers of one kind, by the second in which they are due. */
 export class TimerQueue<Item extends Timed> {
   /** For each second, the head of its list. */
   private readonly heads = new Map<number, Timed>();
-  /** A min-heap of seconds. It may still hold some whose lists have emptied. */
-  private seconds: number[] = [];
+  /** It may still hold some whose lists have emptied. */
+  private readonly seconds = new Heap<number>((a, b) => a - b);
 
   set(item: Item, due: number): void {
     if (item.due === due && item.earlier) return;
@@ -25,7 +28,7 @@ export class TimerQueue<Item extends Timed> {
       head = new Timed(-1);
       head.due = due;
       this.heads.set(due, head);
-      this.push(due);
+      this.note(due);
     }
     item.earlier = head;
     item.later = head.later;
@@ -44,9 +47,9 @@ export class TimerQueue<Item extends Timed> {
   }
 
   next(): number {
-    for (let first = this.seconds[0]; first !== undefined; first = this.seconds[0]) {
+    for (let first = this.seconds.peek(); first !== undefined; first = this.seconds.peek()) {
       if (this.heads.has(first)) return first;
-      this.pop();
+      this.seconds.pop();
     }
     return Number.POSITIVE_INFINITY;
   }
@@ -70,30 +73,8 @@ export class TimerQueue<Item extends Timed> {
     return items.sort((a, b) => a.serial - b.serial);
   }
 
-  private push(second: number): void {
-    const heap = this.seconds;
-    if (heap.length > 2 * this.heads.size + 64) {
-      this.seconds = [...this.heads.keys()].sort((a, b) => a - b);
-      return;
-    }
-    let at = heap.length;
-    while (at > 0 && (heap[(at - 1) >> 1] as number) > second) {
-      heap[at] = heap[(at - 1) >> 1] as number;
-      at = (at - 1) >> 1;
-    }
-    heap[at] = second;
-  }
-
-  private pop(): void {
-    const heap = this.seconds;
-    const moved = heap.pop() as number;
-    let at = 0;
-    for (let child = 1; child < heap.length; child = 2 * at + 1) {
-      if (child + 1 < heap.length && (heap[child + 1] as number) < (heap[child] as number)) child++;
-      if ((heap[child] as number) >= moved) break;
-      heap[at] = heap[child] as number;
-      at = child;
-    }
-    if (heap.length > 0) heap[at] = moved;
+  private note(second: number): void {
+    if (this.seconds.length <= 2 * this.heads.size + 64) this.seconds.push(second);
+    else this.seconds.init([...this.heads.keys()]);
   }
 }
