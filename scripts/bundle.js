@@ -22,7 +22,7 @@ const keepModuleUrls = {
 };
 
 /** Every run needs these. Each is one file, which would take several ms to find and compile. */
-const BUNDLED_LIBRARIES = ['lru-cache'];
+const BUNDLED_LIBRARIES = ['heap-js', 'lru-cache'];
 
 /** Other libraries stay where npm put them, and the other commands as they are. */
 const leaveOutTheRest = {

@@ -282,7 +282,7 @@ export class Engine {
 
   /** What multi-line patterns see, by `/` and the input's name. Synthetic events and a joint buffer have no name. */
   buffers(): Iterable<[string, Bytes[]]> {
-    return [...this.state.event.buffers].map(([key, { lines }]) => [key, lines.map(([line]) => line)]);
+    return this.state.event.allBuffers().map(({ key, lines }) => [key, lines.map(([line]) => line)]);
   }
 
   operationCounts(): Map<string, number> {

@@ -18,7 +18,7 @@ export function readPage(path) {
   return { path, blocks, prose: source.replace(FENCED, (block) => block.replace(/.+/g, '')) };
 }
 
-export const PAGES = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
+export const PAGES = ['README.md', 'CONTRIBUTING.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
   .filter((path) => path.endsWith('.md') && existsSync(path))
   .map(readPage);
 

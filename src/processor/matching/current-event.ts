@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { type Bytes, bytes, detach, EMPTY, joinBytes } from '../../base/text.js';
 import type { NamedValues } from '../../events/event.js';
 import type { EventView } from '../../rules/pattern.js';
@@ -40,7 +41,16 @@ export class CurrentEvent implements EventView {
   /** How many lines a buffer holds. With 1, there are no buffers. */
   size = 1;
   buffer = new LineBuffer('');
-  readonly buffers = new Map<string, LineBuffer>();
+  private readonly buffers = new LRUCache<string, LineBuffer>({
+    // With `max`, the library would make room for all of them at once.
+    maxSize: MOST_BUFFERS,
+    sizeCalculation: () => 1,
+    dispose: (buffer) => {
+      buffer.lines = [];
+      this.changes.touch(buffer);
+      this.onDrop();
+    },
+  });
 
   constructor(
     private readonly changes: ChangeLog,
@@ -86,7 +96,7 @@ export class CurrentEvent implements EventView {
 
   /** Its multi-line buffer is a copy, so the engine that began it will not see a change. */
   get hasBorrowedLines(): boolean {
-    return this.size > 1 && this.buffers.get(this.buffer.key) !== this.buffer;
+    return this.size > 1 && this.buffers.peek(this.buffer.key) !== this.buffer;
   }
 
   finish(): void {
@@ -96,17 +106,16 @@ export class CurrentEvent implements EventView {
     this.cache = undefined;
   }
 
+  /** The least recently used first. */
+  allBuffers(): LineBuffer[] {
+    return [...this.buffers.values()].reverse();
+  }
+
   bufferFor(key: string): LineBuffer {
-    const buffer = this.buffers.get(key) ?? new LineBuffer(detach(key));
-    if (buffer === this.buffer) return buffer;
-    this.buffers.delete(key);
-    this.buffers.set(buffer.key, buffer);
-    for (const oldest of this.buffers.size > MOST_BUFFERS ? this.buffers.values() : []) {
-      this.buffers.delete(oldest.key);
-      oldest.lines = [];
-      this.changes.touch(oldest);
-      this.onDrop();
-      break;
+    let buffer = this.buffers.get(key);
+    if (!buffer) {
+      buffer = new LineBuffer(detach(key));
+      this.buffers.set(buffer.key, buffer);
     }
     return buffer;
   }
@@ -151,7 +160,7 @@ export class CurrentEvent implements EventView {
     if (this.size === 1) return;
     const replaced = this.last(length).map(([, source], index): Buffered => [texts[index] ?? EMPTY, source]);
     this.buffer.lines = [...this.buffer.lines.slice(0, -length), ...replaced];
-    if (this.buffers.get(this.buffer.key) === this.buffer) this.changes.touch(this.buffer);
+    if (this.buffers.peek(this.buffer.key) === this.buffer) this.changes.touch(this.buffer);
   }
 
   private last(count: number): Buffered[] {

@@ -69,7 +69,7 @@ export class Storage {
     const kinds: Iterable<Entity>[] = [
       [variables, definitions],
       this.state.calendars.values(),
-      event.buffers.values(),
+      event.allBuffers(),
       synthetic.delayed,
       contexts.all(),
       ...[...rules.values()].map((compiled) => compiled.openOperations()),
