@@ -19,6 +19,12 @@ export interface EventBatch {
   resumePointOf(index: number): ResumePoint;
 }
 
+/** The indexes in a batch of an event's first and last line. -1 is a line of an earlier batch. */
+interface Span {
+  readonly first: number;
+  readonly last: number;
+}
+
 /** Decodes one input's batches in order, and keeps track of the lines that each event came from. */
 export class BatchDecoder {
   /** Before the first of the lines that the decoder holds pieces of, if it holds any. */
@@ -31,15 +37,14 @@ export class BatchDecoder {
   decode({ lines, positionsAfter }: Batch): EventBatch {
     const { decoder, linesRead, pendingFrom } = this;
     const events: Event[] = [];
-    // For each event, how many of these lines come before its first line and before its last. -1 is an earlier batch.
-    const firsts: number[] = [];
-    const lasts: number[] = [];
+    // Not made for as long as each line is just one event.
+    let spans: Span[] | undefined;
     let first = -1;
     let last = 0;
     const add = (event: Event) => {
+      if (first !== events.length || last !== first) spans ??= events.map((_, at) => ({ first: at, last: at }));
+      spans?.push({ first, last });
       events.push(event);
-      firsts.push(first);
-      lasts.push(last);
     };
     for (const line of lines) {
       if (!decoder.pending) first = last;
@@ -54,8 +59,8 @@ export class BatchDecoder {
     this.pendingFrom = decoder.pending ? pointAfter(first) : undefined;
     return {
       events,
-      lineOf: (index) => linesRead + (lasts[index] as number) + 1,
-      resumePointOf: (index) => pointAfter(firsts[index] as number),
+      lineOf: (index) => linesRead + (spans?.[index]?.last ?? index) + 1,
+      resumePointOf: (index) => pointAfter(spans?.[index]?.first ?? index),
     };
   }
 }

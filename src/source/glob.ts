@@ -19,6 +19,7 @@ function unescaped(text: string): string {
   return text.replace(/\\(.)/g, '$1');
 }
 
+/** Glob libraries differ from Perl's: they take `[^a]` for a negation, and let `[.]` find hidden files. */
 function matcherOf(segment: string): (name: string) => boolean {
   const source = segment.replace(/\[(!?)(.[^\]]*)\]|\\?./gs, (piece, not?: string, characters?: string) => {
     if (characters !== undefined) return `[${not ? '^' : ''}${characters.replace(/[\\\]^]/g, '\\$&')}]`;

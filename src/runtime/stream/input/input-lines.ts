@@ -28,7 +28,6 @@ export class InputLines {
   private readonly readTime: TimestampReader | undefined;
   private readonly read: { events: number; bytes: number };
   private readonly line: Line;
-  private wantsFields = false;
 
   /** The events of the record at `start` that are done already are left out. */
   constructor(
@@ -56,7 +55,6 @@ export class InputLines {
   feed(records: RecordCursor, end: number): number | undefined {
     const { clock, settings, tracing } = this.app;
     const isUniform = !this.readTime && settings.buffers !== 'key' && !tracing;
-    this.wantsFields = this.queue.stage.engine.rules.readsFields;
     this.line.cursor = records;
     const sliceEnds = clock.now() + TIME_SLICE_MS;
     for (let count = 1; ; count++) {
@@ -81,7 +79,7 @@ export class InputLines {
   private decode(records: RecordCursor, isUniform: boolean): boolean {
     const decoded = this.decoder.decode(records);
     if (isEvent(decoded)) {
-      if (isUniform && this.queue.addLike(records, this.forEngine(decoded), this.source)) {
+      if (isUniform && this.queue.addLike(records, decoded, this.source)) {
         this.read.events++;
         this.read.bytes += records.valueLength;
       } else this.add(records, 0, decoded);
@@ -98,11 +96,6 @@ export class InputLines {
     return this.waiting === undefined;
   }
 
-  /** Fields that no rule reads are neither made nor sent. */
-  private forEngine(event: Event): Event {
-    return this.wantsFields || !('fields' in event) ? event : { line: event.line };
-  }
-
   private add(records: RecordCursor, index: number, event: Event): void {
     const { settings, tracing } = this.app;
     const line = this.line;
@@ -111,7 +104,7 @@ export class InputLines {
     line.offset = records.offset;
     line.index = index;
     line.timestamp = this.readTime ? (timeOfEvent(event, this.readTime) ?? 0) * 1000 : records.timestamp;
-    line.event = this.forEngine(event);
+    line.event = event;
     line.fault = undefined;
     if (settings.buffers === 'key')
       line.source = { ...this.source, buffer: detach(bytes`key ${records.keyText() ?? EMPTY}`) };

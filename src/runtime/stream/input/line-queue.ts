@@ -41,12 +41,14 @@ export class Line implements Stamped, EventOffset {
   }
 
   /** A copy that stays true when the cursor has moved on. */
-  keep(now: number): Line {
+  keep(now: number, withFields: boolean): Line {
+    const { event } = this;
     const kept = new Line(this.source);
     kept.offset = this.offset;
     kept.index = this.index;
     kept.timestamp = this.timestamp;
-    kept.event = this.event;
+    // An event that has yet to make its fields holds on to its whole record.
+    kept.event = event && { line: event.line, fields: withFields ? event.fields : undefined };
     kept.traceparent = this.traceparent;
     kept.fault = this.fault;
     kept.leaderEpoch = this.cursor?.leaderEpoch;
@@ -105,7 +107,7 @@ export class LineQueue {
       this.isPlain = line.event !== undefined && this.stage.metadata.key === undefined;
       return;
     }
-    const kept = line.keep(this.now);
+    const kept = line.keep(this.now, this.stage.engine.rules.readsFields);
     this.held.push(kept);
     this.heldBytes += kept.bytes;
     if (++this.added % BATCH === 0 || this.heldBytes > MOST_HELD_BYTES) this.release('busy');
