@@ -1,3 +1,4 @@
+import type { Bytes } from '../base/text.js';
 import type { Event } from '../events/event.js';
 import { type Decoder, isEvent } from './formats/decoder.js';
 import { eventsOf } from './formats/lines.js';
@@ -36,25 +37,27 @@ export class BatchDecoder {
 
   decode({ lines, positionsAfter }: Batch): EventBatch {
     const { decoder, linesRead, pendingFrom } = this;
-    const events: Event[] = [];
+    const events = new Array<Event>(lines.length);
+    let count = 0;
     // Not made for as long as each line is just one event.
     let spans: Span[] | undefined;
     let first = -1;
-    let last = 0;
-    const add = (event: Event) => {
-      if (first !== events.length || last !== first) spans ??= events.map((_, at) => ({ first: at, last: at }));
-      spans?.push({ first, last });
-      events.push(event);
-    };
-    for (const line of lines) {
+    for (let last = 0; last < lines.length; last++) {
       if (!decoder.pending) first = last;
-      const decoded = decoder.decode(line);
-      if (isEvent(decoded)) add(decoded);
-      else eventsOf(decoded).forEach(add);
-      last++;
+      const decoded = decoder.decode(lines[last] as Bytes);
+      if (!spans && first === last && isEvent(decoded)) {
+        events[count++] = decoded;
+        continue;
+      }
+      spans ??= Array.from({ length: count }, (_, at) => ({ first: at, last: at }));
+      for (const event of eventsOf(decoded)) {
+        events[count++] = event;
+        spans.push({ first, last });
+      }
     }
-    const pointAfter = (count: number) =>
-      count < 0 ? (pendingFrom as ResumePoint) : { positions: positionsAfter(count), line: linesRead + count };
+    events.length = count;
+    const pointAfter = (skip: number) =>
+      skip < 0 ? (pendingFrom as ResumePoint) : { positions: positionsAfter(skip), line: linesRead + skip };
     this.linesRead += lines.length;
     this.pendingFrom = decoder.pending ? pointAfter(first) : undefined;
     return {
