@@ -1,7 +1,7 @@
 import { SecantError } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
 import { type Bytes, type Fragment, fromBytes, textOf } from '../base/text.js';
-import type { NamedValues } from '../events/event.js';
+import type { NamedValues } from '../events/match-variables.js';
 import {
   type Captures,
   type Perl,

@@ -1,5 +1,5 @@
 import { asBytes, type Bytes, EMPTY, WIDE } from '../base/text.js';
-import type { NamedValues } from '../events/event.js';
+import type { NamedValues } from '../events/match-variables.js';
 import type { PerlArgument } from '../rules/perl.js';
 import type { Program } from './substitution/template.js';
 

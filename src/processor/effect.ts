@@ -33,6 +33,10 @@ export interface Effect {
   readonly context?: Bytes;
   /** For script and scriptexec: give it to `Engine.verdict` once the program has ended. */
   readonly ticket?: number;
+  /** From the rule's `rem=label:` lines, with their match variables filled in. */
+  readonly labels?: Readonly<Record<string, Bytes>> | undefined;
+  /** The action marks the end of what an earlier one began. */
+  readonly resolved?: boolean | undefined;
   /** When a timer is the cause: what `EngineHost.origin` gave for the event that set the timer. */
   readonly origin?: string;
   /** The last events that led here, if the `evidence` setting asks for them. */

@@ -1,6 +1,6 @@
 import { type Bytes, bytes, EMPTY, matchBytes } from '../base/text.js';
-import type { NamedValues } from '../events/event.js';
-import { jsonFields, jsonText } from '../events/json-fields.js';
+import { fieldText } from '../events/field-value.js';
+import { Fields } from '../events/fields.js';
 import { trim } from './blocks.js';
 import { excerpt, RuleFault } from './diagnostic.js';
 import type { PatternType } from './pattern.js';
@@ -10,27 +10,23 @@ const TEST = /^([A-Za-z_][\w!]*?)(?:[ \t]*(!?)([=~])[ \t]*(.*))?$/s;
 
 // Rules in a row usually ask about the same line, so the last one stays parsed.
 let lastText: Bytes | undefined;
-let lastFields: NamedValues | undefined;
+let lastFields: Fields | undefined;
 
-function parse(text: Bytes): NamedValues | undefined {
+function parse(text: Bytes): Fields | undefined {
   const start = text.indexOf('{');
-  if (start < 0) return undefined;
-  try {
-    return jsonFields(JSON.parse(jsonText(Buffer.from(text.slice(start), 'latin1'))));
-  } catch {
-    return undefined;
-  }
+  return start < 0 ? undefined : Fields.parse(text.slice(start));
 }
 
-function compileTest(text: Bytes, timeoutSeconds: number): (fields: NamedValues) => boolean {
+function compileTest(text: Bytes, timeoutSeconds: number): (fields: Fields) => boolean {
   const [, name, not, operator, wanted = EMPTY] = matchBytes(text, TEST);
   if (name === undefined) {
     const help = bytes`write field, field=text, field!=text, field~regex or field!~regex, joined by &&; or * for any object`;
     throw new RuleFault('bad-pattern', bytes`'${excerpt(text)}' is no test of a JSON field`, help);
   }
   const regex = operator === '~' ? compileRegex(wanted, { timeoutSeconds }) : undefined;
+  const parts = name.split('!');
   return (fields) => {
-    const value = fields.get(name);
+    const value = fieldText(fields.variable(parts));
     const holds = value !== undefined && (!operator || (regex ? regex.test(value) : value === wanted));
     return not ? !holds : holds;
   };

@@ -2,16 +2,17 @@ import { basename } from 'node:path';
 import { SecantError } from '../base/errors.js';
 import { fingerprint } from '../base/hash.js';
 import { type Bytes, bytes, EMPTY } from '../base/text.js';
+import { FieldSelection } from '../events/field-selection.js';
 import type { ListReader } from './action-list.js';
 import { type Block, readBlocks, splitWords } from './blocks.js';
 import { type Diagnostic, suggestion } from './diagnostic.js';
+import { fieldsReadBy } from './fields-read.js';
 import { conditionsOf, type Rule, type RuleFile, type RuleSet, type RuleSource } from './model.js';
 import type { PatternType } from './pattern.js';
 import type { Perl } from './perl.js';
 import { keywordsWithPerl, warnOfInternals } from './perl-internals.js';
 import { OPTIONS, type RuleContent, type RuleSyntaxes, readKind, readRule } from './rule.js';
 import { RuleFields, RuleRejected } from './rule-fields.js';
-import { mayBeField } from './template.js';
 
 /** The rule types, pattern types and actions that rules may use, and the limits on them. */
 export interface Dialect {
@@ -161,6 +162,7 @@ export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect): R
     takesAllInput,
     own.map((rule) => [rule.id, rule.fingerprint, rule.key, conditionsOf(rule).map(({ next }) => next)]),
   ]);
+  const fieldNames = fieldsReadBy(rules);
   const lines = rules.flatMap(conditionsOf).reduce((most, { pattern }) => Math.max(most, pattern.lines), 1);
   return {
     files,
@@ -168,7 +170,8 @@ export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect): R
     diagnostics,
     version: fingerprint(JSON.stringify(meaning)),
     lines: dialect.bufsize || lines,
-    readsFields: rules.some(({ slots }) => slots.some(mayBeField)),
+    readsFields: fieldNames === 'all' || fieldNames.length > 0,
+    fieldsRead: new FieldSelection(fieldNames),
     perl: dialect.perl,
   };
 }

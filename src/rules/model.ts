@@ -1,4 +1,5 @@
 import type { Bytes } from '../base/text.js';
+import type { FieldSelection } from '../events/field-selection.js';
 import type { Block, RuleField } from './blocks.js';
 import type { Diagnostic } from './diagnostic.js';
 import type { Pattern } from './pattern.js';
@@ -162,8 +163,9 @@ export interface RuleSet {
   readonly version: string;
   /** How many lines an input buffer holds. */
   readonly lines: number;
-  /** Whether a rule has a variable that a field could fill. If none has, fields need be neither made nor sent. */
+  /** Whether any rule looks at fields. If none does, they need be neither made nor sent. */
   readonly readsFields: boolean;
+  readonly fieldsRead: FieldSelection;
   readonly perl: Perl | undefined;
 }
 

@@ -1,23 +1,35 @@
 import { type Bytes, bytes, EMPTY } from '../base/text.js';
-import type { NamedValues } from '../events/event.js';
+import type { Fields } from '../events/fields.js';
+import type { NamedValues } from '../events/match-variables.js';
 import { excerpt, RuleFault } from './diagnostic.js';
 import type { Captures, Perl, PerlArgument, PerlFunction } from './perl.js';
 import { compileRegex, type Regex } from './regex/index.js';
 
 /** What a pattern may ask about the event, besides its text. */
 export interface EventView {
+  readonly fields: Fields | undefined;
   cached(entry: Bytes): NamedValues | undefined;
   /** The last lines, oldest first, and then their sources. */
   perlArguments(lines: number): PerlArgument[];
 }
 
+/** What a pattern found: groups or named variables, or an object whose fields are its variables. */
+export type Match = Captures | Fields;
+
 export interface Matcher {
-  match(text: Bytes, event: EventView): Captures | null;
+  match(text: Bytes, event: EventView): Match | null;
   /** Its answer depends on earlier calls, so the planner pins its rule. */
   readonly stateful?: boolean;
   /** Every text that it matches contains one of these. Lines with none are not tried. */
   readonly literals?: readonly Bytes[] | undefined;
   readonly ignoreCase?: boolean;
+  /** Set if it may also match by the event's fields, whatever the line is. */
+  readonly fields?: {
+    /** The match variables that it tests. */
+    readonly names: readonly string[];
+    /** Some text among the fields that it matches contains one of these. */
+    readonly literals: readonly Bytes[] | undefined;
+  };
   /** What the built-in types are made of, for the planner and the linter. */
   readonly regex?: Regex;
   readonly substring?: Bytes;

@@ -1,5 +1,5 @@
 import type { Bytes, Fragment } from '../base/text.js';
-import type { NamedValues } from '../events/event.js';
+import type { NamedValues } from '../events/match-variables.js';
 
 /** What a pattern found: groups by number (index 0 is not used), or variables by name. */
 export type Captures = readonly (Bytes | undefined)[] | NamedValues;

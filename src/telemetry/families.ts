@@ -1,7 +1,7 @@
 // Every metric: its name, its help, and how it is read from the running process.
 
 import { getHeapStatistics } from 'node:v8';
-import { jsonFieldCounts } from '../events/json-fields.js';
+import { fieldCounts } from '../events/match-variables.js';
 import type { Limit, RuleCounters } from '../processor/counters.js';
 import { type Durations, spanCounts } from './numbers.js';
 import { VERSION } from './version.js';
@@ -162,7 +162,7 @@ const EVENTS: Family[] = [
   whole(
     'secant_truncated_records_total',
     'Records that had more fields than rules are shown.',
-    (view) => view.counters && jsonFieldCounts.truncated,
+    (view) => view.counters && fieldCounts.truncated,
   ),
   family('secant_limit_hits_total', 'Times that a limit cut work short.', ['limit'], ({ counters }) =>
     counters

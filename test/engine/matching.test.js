@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { Fields } from '../../src/events/fields.js';
 import { load, startEngine } from '../support/engine.js';
 
 const say = (pattern, text, more) => ({ pattern, desc: 'd', action: `write - ${text}`, ...more });
@@ -124,7 +125,7 @@ test('a synthetic event may have fields, and keeps them while it is delayed and 
     compile:
       ({ number }, { scope, owner }) =>
       () =>
-        scope.synthetic.raise(owner, '', { line: 'tagged', fields: new Map([['tag', 'x']]) }, undefined, +number[0]),
+        scope.synthetic.raise(owner, '', { line: 'tagged', fields: Fields.of({ tag: 'x' }) }, undefined, +number[0]),
   };
   const rules = load(
     [

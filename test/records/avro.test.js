@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../support/needs.js';
 import { makeFolder } from '../support/secant.js';
-import { openDecoder } from './decoding.js';
+import { openDecoder, variablesOf } from './decoding.js';
 import { framed, startRegistry } from './registry.js';
 
 const SCHEMA_FILE = fileURLToPath(new URL('log-event.avsc', import.meta.url));
@@ -31,7 +31,7 @@ describe('with a schema file', () => {
   test("another library's record gives its line, time and fields", async () => {
     const event = (await openDecoder({ format: 'avro', avroSchema: SCHEMA_FILE })).decode(RECORD);
     expect([event.line, event.time]).toEqual([LINE, 1733815683]);
-    expect([...event.fields].sort()).toEqual([
+    expect([...variablesOf(event)].sort()).toEqual([
       ['host!name', 'web1'],
       ['labels!__proto__', 'x'],
       ['labels!app', 'sshd'],
@@ -60,7 +60,7 @@ describe('with a schema file', () => {
       { name: '__proto__', type: recordOf('tap', { x: { type: { type: 'int' } } }) },
     ];
     const event = await decodeAs({ type: 'record', name: 'default', fields }, '00026104');
-    expect(Object.fromEntries(event.fields)).toEqual({ message: 'a', '_proto_!x': '2' });
+    expect(Object.fromEntries(variablesOf(event))).toEqual({ message: 'a', '_proto_!x': '2' });
   });
 
   test.each([
@@ -86,7 +86,7 @@ describe('with a schema file', () => {
       const damaged = Buffer.from(RECORD);
       for (const [at, byte] of changes) damaged[at] = byte;
       const decoded = decode(damaged);
-      return (decoded.kind === 'undecodable' || decoded.fields.size > 0) && decode(RECORD).line === LINE;
+      return (decoded.kind === 'undecodable' || variablesOf(decoded).size > 0) && decode(RECORD).line === LINE;
     };
     fc.assert(fc.property(edits, survives), { seed: 1, numRuns: Number(process.env.PROPERTY_RUNS ?? 2000) });
   });
@@ -115,7 +115,7 @@ describe('with a registry', () => {
     const { decode, settle } = await openDecoder({ format: 'avro', registryUrl: `${registry.url}/` });
     expect(decode(framed(1, RECORD)).until).toBe(decode(framed(1, RECORD)).until);
     expect((await settle(framed(1, RECORD))).line).toBe(LINE);
-    expect((await settle(framed(3, Buffer.from('02610262', 'hex')))).fields.get('to!name')).toBe('b');
+    expect(variablesOf(await settle(framed(3, Buffer.from('02610262', 'hex')))).get('to!name')).toBe('b');
     expect(decode(framed(1, RECORD)).line).toBe(LINE);
     expect(registry.requests).toEqual([
       'GET /schemas/ids/1',

@@ -1,4 +1,5 @@
 import { defaultsOf } from '../../src/base/settings.js';
+import { allVariables } from '../../src/events/match-variables.js';
 import { openFormat, recordSettings } from '../../src/source/formats/index.js';
 
 /** A decoder that takes whole records, whose values lie in the middle of a larger buffer as in a fetch. */
@@ -29,3 +30,6 @@ export async function openDecoder(settings, extra = {}, pluginTypes = []) {
   };
   return { decode, decodeLine: (line) => decoder.decode(line), settle, logged, close: () => format.close?.() };
 }
+
+/** An event's fields as match variables. */
+export const variablesOf = (event) => allVariables(event.fields.record);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { openDecoder } from './decoding.js';
+import { openDecoder, variablesOf } from './decoding.js';
 import { framed, startRegistry } from './registry.js';
 
 const hex = (text) => Buffer.from(text, 'hex');
@@ -73,7 +73,7 @@ test('references that were soft-deleted are found, however deep', async () => {
   registry.add('Middle', around('Middle', 'Log'), to('Log'));
   registry.add('logs-value', around('Outer', 'Middle'), to('Middle'));
   const { settle } = await openDecoder({ format: 'avro', registryUrl: registry.url });
-  expect((await settle(framed(3, AVRO_VALUE))).fields.get('inner!inner!message')).toBe('door open');
+  expect(variablesOf(await settle(framed(3, AVRO_VALUE))).get('inner!inner!message')).toBe('door open');
 });
 
 test('the header wins over a value that looks framed, and must hold a frame', async () => {

@@ -1,9 +1,11 @@
 import { expect, test } from 'vitest';
-import { jsonFieldCounts, jsonFields, MAX_FIELDS } from '../../src/events/json-fields.js';
+import { toBytes } from '../../src/base/text.js';
+import { Fields } from '../../src/events/fields.js';
+import { allVariables, fieldCounts, MAX_FIELDS } from '../../src/events/match-variables.js';
 import { Engine } from '../../src/processor/engine.js';
 import { loadRules } from '../../src/processor/language.js';
 
-const fieldsOf = (json) => Object.fromEntries(jsonFields(JSON.parse(json)));
+const fieldsOf = (json) => Object.fromEntries(allVariables(Fields.parse(toBytes(json)).record));
 
 test('nested fields are joined with !, and values are UTF-8 bytes', () => {
   expect(fieldsOf('{"a": {"b": [7, {"c": "é"}]}, "ok": false, "none": null, "empty": {}}')).toStrictEqual({
@@ -28,12 +30,12 @@ test('a key cannot pose as another field, a numbered variable or the input line'
 });
 
 test('a huge or deep record is cut and counted, and keeps its plain fields', () => {
-  const before = jsonFieldCounts.truncated;
-  const wide = jsonFields({ list: Array(100_000).fill(0), user: 'root' });
+  const before = fieldCounts.truncated;
+  const wide = allVariables({ list: Array(100_000).fill(0), user: 'root' });
   expect([wide.size, wide.get('user')]).toEqual([MAX_FIELDS, 'root']);
   expect(fieldsOf(`{"user": "root", "deep": ${'['.repeat(50_000)}1${']'.repeat(50_000)}}`)).toEqual({ user: 'root' });
   expect(fieldsOf(`{"${'k'.repeat(300)}": {"a": 1}}`)).toEqual({});
-  expect(jsonFieldCounts.truncated - before).toBe(3);
+  expect(fieldCounts.truncated - before).toBe(3);
 });
 
 test('ptype=JSON names fields in the same way, and keeps their bytes', () => {

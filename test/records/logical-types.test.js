@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { createAvroReader } from '../../src/kafka/avro/reader.js';
 import { createTimestampReader } from '../../src/source/timestamps/index.js';
 import { makeFolder } from '../support/secant.js';
-import { openDecoder } from './decoding.js';
+import { openDecoder, variablesOf } from './decoding.js';
 
 const logical = (type, logicalType, extra) => ({ type, logicalType, ...extra });
 const fixed = (logicalType, size, extra) => logical('fixed', logicalType, { name: 'F', size, ...extra });
@@ -53,7 +53,7 @@ test.each([
     d: { type: 'map', values: [again] },
   };
   const event = await decode(fields, `${hex}02${hex}02${hex}0002026b00${hex}00`);
-  expect(Object.fromEntries(event.fields)).toEqual({ a: text, b: text, 'c!0': text, 'd!k': text });
+  expect(Object.fromEntries(variablesOf(event))).toEqual({ a: text, b: text, 'c!0': text, 'd!k': text });
 });
 
 test.each([
@@ -64,7 +64,7 @@ test.each([
   ['a time past midnight', logical('int', 'time-millis'), '80f0b252', '86400000'],
   ['a date past all calendars', logical('int', 'date'), 'feffffff0f', '2147483647'],
 ])('%s gives the type beneath', async (_, type, hex, text) => {
-  expect((await decode({ a: type }, hex)).fields.get('a')).toBe(text);
+  expect(variablesOf(await decode({ a: type }, hex)).get('a')).toBe(text);
 });
 
 test('a record with no message shows them in its JSON', async () => {

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { loadRules } from '../../src/processor/language.js';
 import { formatType } from '../../src/runtime/plugins/edges.js';
-import { openDecoder } from './decoding.js';
+import { openDecoder, variablesOf } from './decoding.js';
 
 const SECOND = Date.parse('2024-12-10T07:28:03Z') / 1000;
 const json = async (record, settings, extra) =>
@@ -25,7 +25,7 @@ test('a line of JSON gives the event that a record of the same bytes gives', asy
   const { decode, decodeLine } = await openDecoder({ format: 'json' });
   const record = Buffer.from(JSON.stringify({ msg: 'café', time: SECOND }));
   for (const event of [decode(record), decodeLine(record.toString('latin1'))]) {
-    expect([event.line, event.time, event.fields.get('msg')]).toEqual(['caf\xc3\xa9', SECOND, 'caf\xc3\xa9']);
+    expect([event.line, event.time, variablesOf(event).get('msg')]).toEqual(['caf\xc3\xa9', SECOND, 'caf\xc3\xa9']);
   }
 });
 
@@ -51,7 +51,7 @@ describe('JSON', () => {
     ['rsyslog', { msg: 'link down', timereported: '2024-12-10T08:28:03.5+01:00', hostname: 'web1' }, 'hostname'],
   ])("%s's shape needs no settings", async (_, record, host) => {
     const event = await json(record);
-    expect([event.line, event.time, event.fields.get(host)]).toEqual(['link down', SECOND, 'web1']);
+    expect([event.line, event.time, variablesOf(event).get(host)]).toEqual(['link down', SECOND, 'web1']);
   });
 
   test('a byte order mark, a CEE cookie and a line ending are passed over', async () => {
@@ -63,7 +63,7 @@ describe('JSON', () => {
   test('bytes that are not UTF-8 reach the rules as they are', async () => {
     const text = '\xc3\xa9 \xc4\xee\xe1 \xf0\x9f\x92\xa9\xe9';
     const event = await json(Buffer.from(`{"msg":"${text}"}`, 'latin1'));
-    expect([event.line, event.fields.get('msg')]).toEqual([text, text]);
+    expect([event.line, variablesOf(event).get('msg')]).toEqual([text, text]);
   });
 
   test('fields are named by key or by path', async () => {

@@ -19,6 +19,7 @@ const { read, json, copy } = fixturesOf('format-2');
 const { version, lastGood, delivery, actionMemory } = json('groups.json');
 
 describe('the last good rules of release 0.2', () => {
+  const today = version.replace(/-2\.2\.1$/, '-3.2.1');
   function readHistory() {
     const broker = new Broker({ now: () => 0, sleep: async () => {} }, createRandom(1));
     broker.append({ topic: 'app.state', partition: 0 }, { ...lastGood, value: Buffer.from(lastGood.base64, 'base64') });
@@ -38,13 +39,13 @@ describe('the last good rules of release 0.2', () => {
     return rules;
   }
 
-  it("are what the same files give today, under the same group's version", async () => {
-    expect(started(undefined).recordOf(version)).toEqual(await readHistory());
+  it("are what the same files give today, under a group's version that differs only in its formats", async () => {
+    expect(started(undefined).recordOf(today)).toEqual({ ...(await readHistory()), version: today, formats: 6 });
   });
 
   it('run in place of files with a new fault', async () => {
     const rules = started(await readHistory(), { 'rules.sec': read('rules.sec').replace('thresh=3', 'thresh=three') });
-    expect(rules.versions).toEqual([version]);
+    expect(rules.versions).toEqual([today]);
   });
 });
 

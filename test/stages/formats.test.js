@@ -104,8 +104,8 @@ describe('shuffle records', () => {
 
   it('of a newer format are refused by name', () => {
     const record = encodeRecord({ kind: 'watermarks', watermarks: [] });
-    record[0] = 3;
-    expect(() => decodeRecord(record)).toThrow(/format 3, and this release reads format 2/);
+    record[0] = 4;
+    expect(() => decodeRecord(record)).toThrow(/format 4, and this release reads format 3/);
   });
 
   it('that are not ours go to dead letters once, and the partition goes on', () => {

@@ -1,5 +1,5 @@
 import type { Bytes } from '../../base/text.js';
-import type { NamedValues } from '../../events/event.js';
+import type { NamedValues } from '../../events/match-variables.js';
 import type { Captures, ContextCall, PerlArgument, PerlFunction, PreviewPattern } from '../../rules/perl.js';
 import type { BlockingSocket } from '../blocking-socket.js';
 import type { HostedFunction } from '../function.js';

@@ -1,11 +1,13 @@
 import { type Bytes, bytes, detach } from '../../base/text.js';
 import type { Event } from '../../events/event.js';
+import { Fields } from '../../events/fields.js';
+import { stringifyJson } from '../../events/json.js';
 import type { Counters } from '../counters.js';
 import type { EngineHost } from '../host.js';
 import type { Provenance } from '../provenance.js';
 import type { EngineSettings } from '../settings.js';
 import type { ChangeLog, Entity } from '../state/change-log.js';
-import { Key, loadFields, type SavedDelayed, saveFields } from '../state/format.js';
+import { Key, type SavedDelayed } from '../state/format.js';
 import type { Clock } from '../time/clock.js';
 import { Timed, TimerQueue } from '../time/timers.js';
 import type { RuleActions } from './rule-actions.js';
@@ -136,7 +138,7 @@ export class SyntheticEvents {
       const saved = {
         due: clock.now + delay,
         line: detach(line),
-        fields: saveFields(fields),
+        record: fields && stringifyJson(fields.record),
         context: context && detach(context),
         rule,
         operation: detach(operation),
@@ -170,7 +172,7 @@ export class SyntheticEvents {
   queueDue(now: number): void {
     for (const delayed of this.timers.take(now)) {
       this.forget(delayed);
-      this.enqueue(delayed.event, loadFields(delayed.event.fields));
+      this.enqueue(delayed.event, delayed.event.record === undefined ? undefined : Fields.parse(delayed.event.record));
     }
   }
 

@@ -1,9 +1,10 @@
 import { asBytes, type Bytes, EMPTY } from '../../base/text.js';
-import type { NamedValues } from '../../events/event.js';
+import { fieldText } from '../../events/field-value.js';
+import { Fields } from '../../events/fields.js';
+import { allVariables, type NamedValues } from '../../events/match-variables.js';
 import { groupOf } from '../../rules/condition.js';
 import { type Closer, type Condition, operandsOf } from '../../rules/model.js';
-import { MATCHED } from '../../rules/pattern.js';
-import type { Captures } from '../../rules/perl.js';
+import { MATCHED, type Match } from '../../rules/pattern.js';
 import type { Slot, Values } from '../../rules/template.js';
 import { fill } from '../../rules/template.js';
 import type { RuleActions } from '../actions/rule-actions.js';
@@ -56,7 +57,7 @@ export class CompiledCondition {
   }
 
   /** Tries the pattern, and nothing else. `opening` holds the values for the holes of a `pattern2`. */
-  capture(opening = NO_VALUES): Captures | null {
+  capture(opening = NO_VALUES): Match | null {
     const { pattern, closing } = this.condition;
     const text = this.event.text(pattern.lines);
     this.text = text;
@@ -73,7 +74,7 @@ export class CompiledCondition {
   }
 
   /** Caches a match if the varmap asks for that, and gives the rule's values. */
-  bind(captures: Captures, opening = NO_VALUES): Values {
+  bind(captures: Match, opening = NO_VALUES): Values {
     const entry = this.condition.varmap?.entry;
     if (entry !== undefined) {
       this.event.cache ??= new Map();
@@ -99,20 +100,22 @@ export class CompiledCondition {
     return this.after && !this.after(values) ? null : values;
   }
 
-  private lookUp({ name, entry }: Slot, captures: Captures): Bytes | undefined {
+  private lookUp({ name, entry }: Slot, captures: Match): Bytes | undefined {
     if (entry !== undefined) return this.event.cached(entry)?.get(name);
     const fromCache = this.condition.pattern.matcher.entry !== undefined;
     return (
-      (fromCache ? (captures as NamedValues).get(name) : this.variable(name, captures)) ?? this.event.fields?.get(name)
+      (fromCache ? (captures as NamedValues).get(name) : this.variable(name, captures)) ??
+      fieldText(this.event.fields?.variable(name.split('!')))
     );
   }
 
-  private variable(name: string, captures: Captures): Bytes | undefined {
+  private variable(name: string, captures: Match): Bytes | undefined {
     if (name === '0') return this.text;
     if (name === '_inputsrc') return this.event.sources(this.condition.pattern.lines);
     if (name === '_intcontext') return this.event.context;
     const mapped = this.condition.varmap?.names.get(name);
     if (mapped !== undefined) return this.variable(String(mapped), captures);
+    if (captures instanceof Fields) return fieldText(captures.variable(name.split('!')));
     if (captures instanceof Map) return captures.get(name);
     for (const group of this.names.get(name) ?? []) if (captures[group] !== undefined) return captures[group];
     // In Perl, a match with no groups gives the list (1).
@@ -120,7 +123,8 @@ export class CompiledCondition {
     return NUMBER.test(name) ? captures[Number(name)] : undefined;
   }
 
-  private entryOf(captures: Captures): NamedValues {
+  private entryOf(match: Match): NamedValues {
+    const captures = match instanceof Fields ? allVariables(match.record) : match;
     const names = ['0', '_inputsrc', '_intcontext', ...(this.condition.varmap?.names.keys() ?? [])];
     // A map from Perl is new each time, and the Perl host may know it by identity.
     const isMap = captures instanceof Map;

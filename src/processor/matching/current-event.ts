@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { type Bytes, bytes, detach, EMPTY, joinBytes } from '../../base/text.js';
-import type { NamedValues } from '../../events/event.js';
+import type { Fields } from '../../events/fields.js';
+import type { NamedValues } from '../../events/match-variables.js';
 import type { EventView } from '../../rules/pattern.js';
 import type { PerlArgument } from '../../rules/perl.js';
 import type { ChangeLog, Entity } from '../state/change-log.js';
@@ -34,7 +35,7 @@ export class CurrentEvent implements EventView {
   source: Bytes | undefined = undefined;
   /** Its internal context. */
   context: Bytes | undefined = undefined;
-  fields: NamedValues | undefined = undefined;
+  fields: Fields | undefined = undefined;
   cache: Map<Bytes, NamedValues> | undefined = undefined;
   /** Set by `rewrite`, so that the walk looks for candidate rules again. */
   rewritten = false;
@@ -58,13 +59,7 @@ export class CurrentEvent implements EventView {
     private readonly onDrop: () => void,
   ) {}
 
-  begin(
-    line: Bytes,
-    source: Bytes | undefined,
-    context: Bytes | undefined,
-    fields?: NamedValues,
-    bufferKey?: string,
-  ): void {
+  begin(line: Bytes, source: Bytes | undefined, context: Bytes | undefined, fields?: Fields, bufferKey?: string): void {
     this.idle = false;
     this.line = line;
     this.source = source;

@@ -1,4 +1,4 @@
-import type { Captures } from '../../rules/perl.js';
+import type { Match } from '../../rules/pattern.js';
 import { runsBeforePattern } from '../matching/candidates.js';
 import type { CompiledCondition } from '../matching/compiled-condition.js';
 import type { Operation } from './operation.js';
@@ -28,7 +28,7 @@ export function closeOperations(table: OperationTable, closer: CompiledCondition
   if (table.byKey.size === 0) return false;
   const { closing, pattern } = closer.condition;
   // A pattern that is the same for every operation is tried once.
-  let shared: Captures | null = null;
+  let shared: Match | null = null;
   if (!closing && !closer.before && !pattern.matcher.stateful) {
     shared = closer.capture();
     if (!shared) return false;

@@ -1,13 +1,36 @@
 import type { Bytes } from '../../base/text.js';
+import { Fields } from '../../events/fields.js';
+import { stringifyJson } from '../../events/json.js';
+import type { NamedValues } from '../../events/match-variables.js';
 import type { EngineState } from '../engine-state.js';
-import { loadFields, saveFields } from '../state/format.js';
 import type { EventDetails } from './routed-event.js';
 
-type DetailScope = Pick<EngineState, 'event' | 'synthetic' | 'provenance'>;
+type DetailScope = Pick<EngineState, 'event' | 'synthetic' | 'provenance' | 'ruleSet'>;
+type Pairs = NonNullable<EventDetails['fields']>;
+
+const toPairs = (values: NamedValues): Pairs => [...values].map(([name, value]) => [name, value ?? null]);
+const fromPairs = (pairs: Pairs): NamedValues => new Map(pairs.map(([name, value]) => [name, value ?? undefined]));
+
+/** Fields that give the same match variables again. */
+function nest(variables: Pairs): Fields {
+  type Node = { [key: string]: Node | Bytes | null };
+  const root: Node = Object.create(null);
+  for (const [name, value] of variables) {
+    const keys = name.split('!');
+    const last = keys.pop() as string;
+    let node = root;
+    for (const key of keys) {
+      const inner = node[key];
+      node = node[key] = inner && typeof inner === 'object' ? inner : Object.create(null);
+    }
+    node[last] = value;
+  }
+  return new Fields(root);
+}
 
 /** What another engine needs to take up the current event. Undefined if the line says it all. */
 export function pack(
-  { event, synthetic, provenance }: DetailScope,
+  { event, synthetic, provenance, ruleSet }: DetailScope,
   withSource: boolean,
   extra?: EventDetails,
 ): EventDetails | undefined {
@@ -28,8 +51,8 @@ export function pack(
     source,
     context,
     earlier: event.size > 1 ? event.buffer.lines.slice(0, -1) : undefined,
-    fields: saveFields(fields),
-    cache: cache && [...cache].map(([entry, values]) => [entry, saveFields(values)]),
+    record: fields && stringifyJson(ruleSet.fieldsRead.from(fields.record)),
+    cache: cache && [...cache].map(([entry, values]) => [entry, toPairs(values)]),
     generation: generation || undefined,
     lineage: provenance.lineage,
     ...extra,
@@ -38,6 +61,6 @@ export function pack(
 
 export function unpack({ event }: DetailScope, line: Bytes, details: EventDetails | undefined): void {
   event.resume(line, details?.source, details?.context, details?.earlier);
-  event.fields = loadFields(details?.fields);
-  event.cache = details?.cache && new Map(details.cache.map(([entry, pairs]) => [entry, loadFields(pairs)]));
+  event.fields = details?.record === undefined ? details?.fields && nest(details.fields) : Fields.parse(details.record);
+  event.cache = details?.cache && new Map(details.cache.map(([entry, pairs]) => [entry, fromPairs(pairs)]));
 }

@@ -13,6 +13,9 @@ export interface EventDetails {
   readonly context?: Bytes;
   /** Earlier lines of the input buffer, oldest first, each with its source. */
   readonly earlier?: readonly (readonly [Bytes, Bytes | null])[];
+  /** The fields that rules read, as JSON. */
+  readonly record?: Bytes;
+  /** Formats 1 and 2 had this in the place of `record`: every field as a match variable. */
   readonly fields?: readonly (readonly [string, Bytes | null])[];
   readonly cache?: readonly (readonly [Bytes, readonly (readonly [string, Bytes | null])[]])[];
   readonly frames?: readonly JumpFrame[];

@@ -4,7 +4,7 @@ import { wholeSeconds } from '../../base/time.js';
 import type { RoutedEvent } from '../routing/routed-event.js';
 
 // A shuffle record is a format byte, two 32-bit lengths, a JSON header, varints and text: see docs/formats.md.
-export const SHUFFLE_FORMAT = 2;
+export const SHUFFLE_FORMAT = 3;
 const PREAMBLE = 9;
 /** The bytes of a record that its writer leaves for the header. */
 export const HEADER_ROOM = 1024;

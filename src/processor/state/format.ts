@@ -1,5 +1,4 @@
 import type { Bytes, Fragment } from '../../base/text.js';
-import type { NamedValues } from '../../events/event.js';
 import type { Block } from '../../rules/blocks.js';
 import type { Rule } from '../../rules/model.js';
 import { type Slot, spell, type Values } from '../../rules/template.js';
@@ -31,8 +30,6 @@ export const Key = {
 
 /** Match variables by their spelling, so that they survive a change in the order of a rule's slots. */
 export type SavedValues = Readonly<Record<string, Bytes | null>>;
-
-export type SavedFields = readonly (readonly [name: string, value: Bytes | null])[];
 
 export interface SavedClock {
   readonly format: number;
@@ -83,7 +80,8 @@ export interface SavedVariable {
 export interface SavedDelayed {
   readonly due: number;
   readonly line: Bytes;
-  readonly fields?: SavedFields | undefined;
+  /** Its fields, as JSON. */
+  readonly record?: Bytes | undefined;
   readonly context?: Bytes;
   readonly rule: string;
   readonly operation: Bytes;
@@ -136,18 +134,6 @@ export function saveValues(rule: Rule, values: Values): SavedValues {
 
 export function loadValues(rule: Rule, saved: SavedValues): Values {
   return slotNames(rule).map((name) => saved[name] ?? undefined);
-}
-
-export function saveFields(fields: NamedValues): SavedFields;
-export function saveFields(fields: NamedValues | undefined): SavedFields | undefined;
-export function saveFields(fields: NamedValues | undefined): SavedFields | undefined {
-  return fields && [...fields].map(([name, value]) => [name, value ?? null]);
-}
-
-export function loadFields(saved: SavedFields): NamedValues;
-export function loadFields(saved: SavedFields | undefined): NamedValues | undefined;
-export function loadFields(saved: SavedFields | undefined): NamedValues | undefined {
-  return saved && new Map(saved.map(([name, value]) => [name, value ?? undefined]));
 }
 
 export function ruleKey(rule: Rule): string {

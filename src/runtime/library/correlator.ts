@@ -1,7 +1,7 @@
 import { SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
 import { fromBytes, toBytes } from '../../base/text.js';
-import { jsonFields } from '../../events/json-fields.js';
+import { Fields } from '../../events/fields.js';
 import { createPerl } from '../../perl/host.js';
 import type { Effect } from '../../processor/effect.js';
 import { loadRules } from '../../processor/language.js';
@@ -108,7 +108,7 @@ export class Correlator {
       this.source = source;
       this.lines++;
       const from = { name: toBytes(source), context: context === undefined ? undefined : toBytes(context) };
-      const events = this.inputs.decode(from.name, toBytes(line), fields && jsonFields(fields));
+      const events = this.inputs.decode(from.name, toBytes(line), fields && Fields.of(fields));
       for (const event of events) simulation.feed(event, from);
     });
   }

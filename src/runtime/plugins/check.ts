@@ -1,6 +1,6 @@
 import { SecantError } from '../../base/errors.js';
 import { didYouMean } from '../../base/suggest.js';
-import { isContainer } from '../../events/json-fields.js';
+import { isObject } from '../../base/type-guards.js';
 import type { Plugin } from './api.js';
 
 /** For each list of a plugin: the function that its items need, and what their names may look like. */
@@ -17,7 +17,7 @@ const KEYS = ['name', 'stateful', ...Object.keys(PARTS)];
 /** Plugins are often plain JavaScript, so nothing else has checked their shape. `label` names one in a message. */
 export function checkPlugin(value: unknown, label: string): Plugin {
   const fault = (message: string) => new SecantError('plugin', `plugin ${label}: ${message}`);
-  if (!isContainer(value) || Array.isArray(value)) {
+  if (!isObject(value)) {
     throw fault("its default export must be an object, such as { name: 'mine', outputs: [...] }");
   }
   const unknownKey = Object.keys(value).find((key) => !KEYS.includes(key));
@@ -30,7 +30,7 @@ export function checkPlugin(value: unknown, label: string): Plugin {
     const items = value[key] ?? [];
     if (!Array.isArray(items)) throw fault(`${key} must be an array`);
     for (const [index, item] of (items as unknown[]).entries()) {
-      if (!isContainer(item) || typeof item.name !== 'string' || !spelling.test(item.name)) {
+      if (!isObject(item) || typeof item.name !== 'string' || !spelling.test(item.name)) {
         throw fault(`${key}[${index}] needs a name that matches ${spelling}`);
       }
       if (typeof item[method] !== 'function') throw fault(`${key}[${index}] needs a function named ${method}`);

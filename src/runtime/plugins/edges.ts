@@ -1,8 +1,9 @@
 // A plugin's decoders and outputs, as the types that the built-in ones have.
+
 import { messageOf } from '../../base/errors.js';
 import { asBytes, fromBytes, toBytes } from '../../base/text.js';
 import type { Event } from '../../events/event.js';
-import { jsonFields } from '../../events/json-fields.js';
+import { Fields } from '../../events/fields.js';
 import type { OutputType } from '../../sink/outputs/output.js';
 import { bufferOf, type FormatType, statelessFormat, undecodable } from '../../source/formats/decoder.js';
 import type * as api from './api.js';
@@ -12,7 +13,7 @@ function eventOf(result: string | api.DecodedRecord): Event {
   if (typeof result === 'string') return { line: toBytes(result) };
   if (typeof result?.line !== 'string') throw new Error('decode must give a string, or an object with a line');
   const time = result.time instanceof Date ? Math.floor(result.time.getTime() / 1000) : Number.NaN;
-  const fields = result.fields && jsonFields(result.fields);
+  const fields = result.fields && Fields.of(result.fields);
   return { line: toBytes(result.line), time: Number.isNaN(time) ? undefined : time, fields };
 }
 

@@ -1,12 +1,13 @@
 // A plugin's pattern types and actions, as the types that the built-in ones have.
+
 import { messageOf } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
 import { fromBytes, toBytes } from '../../base/text.js';
-import { fieldText, isContainer, jsonFields } from '../../events/json-fields.js';
+import { fieldText, toFieldValue } from '../../events/field-value.js';
+import { Fields } from '../../events/fields.js';
 import type { ActionType } from '../../processor/actions/action-type.js';
 import type { LanguagePlugin } from '../../processor/language.js';
-import { MATCHED, type PatternType } from '../../rules/pattern.js';
-import type { Captures } from '../../rules/perl.js';
+import { MATCHED, type Match, type PatternType } from '../../rules/pattern.js';
 import type * as api from './api.js';
 
 /** Calls into a plugin. The engine survives a plain Error, and logs its message as bytes. */
@@ -21,10 +22,10 @@ export function guarded<Result>(plugin: api.Plugin, call: () => Result): Result 
   }
 }
 
-function capturesOf(match: api.Match): Captures | null {
+function capturesOf(match: api.Match): Match | null {
   if (!match) return null;
-  if (Array.isArray(match)) return match.map(fieldText);
-  return isContainer(match) ? jsonFields(match) : MATCHED;
+  if (Array.isArray(match)) return match.map((group) => fieldText(toFieldValue(group)));
+  return typeof match === 'object' ? Fields.of(match) : MATCHED;
 }
 
 /** All of one plugin's parts may share their memory, so the planner must see it as one. */
@@ -70,7 +71,7 @@ function actionType(plugin: api.Plugin, type: api.ActionType): ActionType {
           result = guarded(plugin, () => type.run(fromBytes(text(values)), call));
         } finally {
           // After a failure the variable must not keep what another event left in it.
-          tools.setResult(fieldText(result));
+          tools.setResult(fieldText(toFieldValue(result)));
         }
       };
     },

@@ -1,8 +1,7 @@
 import { messageOf } from '../../base/errors.js';
 import { type Bytes, toBytes } from '../../base/text.js';
 import { readTextFile } from '../../base/text-file.js';
-import type { NamedValues } from '../../events/event.js';
-import { jsonFields } from '../../events/json-fields.js';
+import { Fields } from '../../events/fields.js';
 import { type ActionMatcher, readMatcher } from './matcher.js';
 import { type Moment, readDuration, readMoment } from './times.js';
 import type { YamlValue } from './yaml-value.js';
@@ -16,7 +15,7 @@ export interface InputStep {
   readonly every: number | undefined;
   readonly source: Bytes;
   readonly context: Bytes | undefined;
-  readonly fields: NamedValues | undefined;
+  readonly fields: Fields | undefined;
 }
 
 export interface CheckStep {
@@ -88,7 +87,7 @@ function readInput(keys: StepKeys, origin: YamlValue, scope: StepScope): InputSt
     every: keys.every && readDuration(keys.every),
     source: toBytes((keys.source ?? keys.file)?.text() ?? '-'),
     context: keys.context && toBytes(keys.context.text()),
-    fields: variables && jsonFields(Object.fromEntries(variables)),
+    fields: variables && Fields.of(Object.fromEntries(variables)),
   };
 }
 

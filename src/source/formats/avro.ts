@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { EpochCount } from '../../base/epoch-count.js';
 import { messageOf, SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
-import { fromBytes } from '../../base/text.js';
+import { type Bytes, fromBytes, toBytes } from '../../base/text.js';
 import { readTextFile } from '../../base/text-file.js';
-import { isContainer } from '../../events/json-fields.js';
+import { isObject } from '../../base/type-guards.js';
+import { Fields } from '../../events/fields.js';
 import { FRAME_HEADER, readFrame, type SchemaKey } from '../../kafka/avro/framing.js';
 import { type AvroReader, createAvroReader, createFramedReader } from '../../kafka/avro/reader.js';
 import { RegistryRefusal, retryDelay, SchemaRegistry } from '../../kafka/avro/registry.js';
@@ -89,6 +91,15 @@ function readSchemaFile(path: string): AvroReader {
   }
 }
 
+function asJson(record: object): Bytes {
+  const json = JSON.stringify(record, function (this: Record<string, unknown>, key, value: unknown) {
+    const original = this[key];
+    if (Buffer.isBuffer(original)) return original.toString('latin1');
+    return typeof value === 'bigint' ? String(value) : value;
+  });
+  return toBytes(json);
+}
+
 export function openAvro(context: FormatContext): Format {
   const { settings, log } = context;
   const eventOf = createEventMaker(context);
@@ -97,7 +108,9 @@ export function openAvro(context: FormatContext): Format {
     try {
       const { value, offset } = reader(record, position);
       if (offset < record.length) throw new Error('bytes are left over');
-      return eventOf(isContainer(value) && !Array.isArray(value) ? value : { message: value });
+      const isRecord = isObject(value) && !Buffer.isBuffer(value) && !(value instanceof EpochCount);
+      const original = isRecord ? value : { message: value };
+      return eventOf(Fields.of(original), () => asJson(original), original);
     } catch (error) {
       const framed = settings.avroSchema !== undefined && record[0] === 0 && record[1] === 0;
       const hint = framed ? "; for Confluent's framing, give --registry-url in place of --avro-schema" : '';

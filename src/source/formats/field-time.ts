@@ -1,6 +1,6 @@
 import { EpochCount } from '../../base/epoch-count.js';
 import type { Bytes } from '../../base/text.js';
-import { fieldText } from '../../events/json-fields.js';
+import { type FieldValue, fieldText } from '../../events/field-value.js';
 
 const END_SECONDS = 100_000_000_000n;
 const NUMBER = /^\d{9,19}(?:\.\d+)?$/;
@@ -16,7 +16,10 @@ function fromEpoch(count: number | bigint): number | undefined {
 }
 
 /** A time field as whole seconds. Text with no zone is left to `readTime`, which knows the run's zone and year. */
-export function secondsOf(value: unknown, readTime?: (text: Bytes) => number | undefined): number | undefined {
+export function secondsOf(
+  value: FieldValue | EpochCount | undefined,
+  readTime?: (text: Bytes) => number | undefined,
+): number | undefined {
   if (value instanceof EpochCount) {
     const seconds = BigInt(value.count) / value.perSecond;
     return value.count >= 0 && seconds < END_SECONDS ? Number(seconds) : undefined;

@@ -1,5 +1,8 @@
+import { readBytes } from '../../base/text.js';
 import type { Event } from '../../events/event.js';
-import { isContainer, jsonText } from '../../events/json-fields.js';
+import { isRecord } from '../../events/field-value.js';
+import { Fields } from '../../events/fields.js';
+import { parseJson } from '../../events/json.js';
 import { FRAME_HEADER, frameLength } from '../../kafka/avro/framing.js';
 import {
   bufferOf,
@@ -13,20 +16,16 @@ import {
 import { createEventMaker, type EventMaker } from './event.js';
 
 /** A byte order mark, and the cookie that rsyslog's CEE templates put before the object. */
-const PREFIX = /^\ufeff?(?:\s*@cee:)?/;
+const PREFIX = /^(?:\xef\xbb\xbf)?(?:\s*@cee:)?/;
 
 /** A string is the line if its writer had a schema, and so meant it. Otherwise it is a sign of the wrong format. */
 export function readJson(bytes: Buffer, eventOf: EventMaker, hasSchema: () => boolean): Event | Undecodable {
-  const text = jsonText(bytes);
-  let value: unknown;
-  try {
-    value = JSON.parse(text.startsWith('{') ? text : text.replace(PREFIX, ''));
-  } catch {
-    // V8's message quotes the record, and a reason ends up in logs.
-    return undecodable('the record is not JSON');
-  }
-  if (isContainer(value) && !Array.isArray(value)) return eventOf(value, text);
-  if (typeof value === 'string' && hasSchema()) return eventOf({ message: value });
+  const text = readBytes(bytes);
+  const json = text.startsWith('{') ? text : text.replace(PREFIX, '');
+  const value = parseJson(json);
+  if (value === undefined) return undecodable('the record is not JSON');
+  if (isRecord(value)) return eventOf(new Fields(value, json), () => text);
+  if (typeof value === 'string' && hasSchema()) return eventOf(new Fields({ message: value }), () => text);
   return undecodable('the record is JSON, but not an object');
 }
 

@@ -1,7 +1,9 @@
 // Decoding for callers that have lines, and neither dead letters nor a way to wait.
+
 import { SecantError } from '../../base/errors.js';
 import type { Bytes } from '../../base/text.js';
-import type { Event, NamedValues } from '../../events/event.js';
+import type { Event } from '../../events/event.js';
+import type { Fields } from '../../events/fields.js';
 import { type Decoded, type Decoder, type Format, isEvent } from './decoder.js';
 
 /** Throws if the line could not be decoded. */
@@ -19,7 +21,7 @@ export class NamedInputs {
   constructor(private readonly format: Format) {}
 
   /** `fields` take the place of any that the format gives. */
-  decode(name: Bytes, line: Bytes, fields?: NamedValues): Event[] {
+  decode(name: Bytes, line: Bytes, fields?: Fields): Event[] {
     const decoder = this.decoders.get(name) ?? this.format.createDecoder();
     const decoded = decoder.decode(line);
     if (decoder.pending) this.decoders.set(name, decoder);

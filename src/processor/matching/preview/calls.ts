@@ -1,5 +1,5 @@
 import { type Bytes, bytes, EMPTY, type Fragment, textOf } from '../../../base/text.js';
-import type { NamedValues } from '../../../events/event.js';
+import type { NamedValues } from '../../../events/match-variables.js';
 import { type Condition, operandsOf, type PerlCall, type Rule } from '../../../rules/model.js';
 import type { Perl, PreviewCall, PreviewHits } from '../../../rules/perl.js';
 import { type Regex, RegexLimitError } from '../../../rules/regex/index.js';

@@ -1,0 +1,16 @@
+import type { Bytes } from '../../base/text.js';
+import type { FieldRecord, FieldValue } from '../../events/field-value.js';
+
+/** What `--list=NAME=FILE` holds. A test costs the same however long the list is. */
+export interface ValueList {
+  /** The names in a CSV file's header; undefined for a plain list. */
+  readonly columns: readonly Bytes[] | undefined;
+  /** The entries as they are written; of a CSV file, its first column. */
+  entries(): Iterable<Bytes>;
+  /** Whether the value's text is an entry, or is an address within one. */
+  has(value: FieldValue): boolean;
+  /** The row of that entry, by the names of its columns. Of several ranges, the narrowest counts. */
+  lookup(value: FieldValue): FieldRecord | undefined;
+}
+
+export type Lists = ReadonlyMap<string, ValueList>;
