@@ -52,7 +52,8 @@ export function loadRules(sources: readonly RuleSource[], { settings, perl, plug
     'an action',
     all.flatMap((plugin) => plugin.actions ?? []),
   );
-  const dialect = { ruleTypes: RULE_TYPES, patternTypes, actionTypes, bufsize, maxNesting, regexTimeout, perl };
+  const lists = new Map();
+  const dialect = { ruleTypes: RULE_TYPES, patternTypes, actionTypes, bufsize, maxNesting, regexTimeout, perl, lists };
   const ruleSet = readRuleSet(sources, dialect);
   noteDialect(ruleSet, dialect);
   return ruleSet;

@@ -7,6 +7,7 @@ import type { ListReader } from './action-list.js';
 import { type Block, readBlocks, splitWords } from './blocks.js';
 import { type Diagnostic, suggestion } from './diagnostic.js';
 import { fieldsReadBy } from './fields-read.js';
+import type { Lists } from './lists/value-list.js';
 import { conditionsOf, type Rule, type RuleFile, type RuleSet, type RuleSource } from './model.js';
 import type { PatternType } from './pattern.js';
 import type { Perl } from './perl.js';
@@ -23,6 +24,7 @@ export interface Dialect {
   readonly maxNesting: number;
   readonly regexTimeout: number;
   readonly perl: Perl | undefined;
+  readonly lists: Lists;
 }
 
 type Options = Pick<RuleFile, 'sets' | 'takesAllInput'>;
