@@ -18,7 +18,7 @@ const SAME_CLOCK = 60;
 export type BacklogSettings = TimestampSettings & { readonly maxJump: number };
 
 function lastEventsOf({ path, format }: Input): Event[] {
-  const fd = tryOpen(path);
+  const fd = format.openFile ? undefined : tryOpen(path);
   if (fd === undefined) return [];
   try {
     const start = Math.max(0, fstatSync(fd).size - TAIL_BYTES);
@@ -28,6 +28,7 @@ function lastEventsOf({ path, format }: Input): Event[] {
     return lines
       .slice(start > 0 ? 1 : 0)
       .flatMap((line) => decoder.decode(line))
+      .map((decoded) => ('stream' in decoded ? decoded.eventOf(decoded.text) : decoded))
       .filter(isEvent);
   } finally {
     closeSync(fd);

@@ -4,19 +4,19 @@ import { charsetOf } from '../base/charset.js';
 import { SecantError } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
 import { type Bytes, toBytes } from '../base/text.js';
+import type { BadLines } from './bad-lines.js';
+import type { ResumePoint } from './batch-decoder.js';
 import type { Format } from './formats/decoder.js';
 import { expandGlob } from './glob.js';
 import { Input, type InputOptions } from './input.js';
 import { identityOf } from './open-file.js';
-import { fileSource, isStandardInput, type SourceType, type Start, schemeOf } from './open-reader.js';
-import type { Position } from './reader.js';
+import { fileSource, isStandardInput, type SourceType, schemeOf } from './open-reader.js';
+import type { Start } from './reader.js';
 import type { InputSettings } from './settings.js';
 
 /** What is stored of an input. */
-export interface SavedInput {
+export interface SavedInput extends ResumePoint {
   readonly name: string;
-  readonly positions: readonly Position[];
-  readonly line: number;
   readonly generation?: string;
   readonly modified?: number;
   /** Set if a rule's `addinput` opened it. */
@@ -26,6 +26,9 @@ export interface SavedInput {
 export interface InputHost {
   readonly log: Log;
   readonly format: Format;
+  readonly badLines?: BadLines;
+  /** What `save` gives is kept for a later run. */
+  readonly resumable?: boolean;
   /** From plugins. */
   readonly sources?: readonly SourceType[];
   wake(): void;
@@ -159,9 +162,8 @@ export class InputSet {
   save(): SavedInput[] {
     const live = this.all.map((input) => {
       const { name, source, generation, modified } = input;
-      const { positions, line } = input.resumePoint();
       const added = this.added.has(input) ? { added: { context: source.context } } : {};
-      return { name, positions, line, generation, modified, ...added };
+      return { name, ...input.resumePoint(), generation, modified, ...added };
     });
     return [...live, ...[...this.dormant.values()].filter(({ name }) => existsSync(this.pathOf(name)))];
   }
@@ -219,6 +221,7 @@ export class InputSet {
     const options: InputOptions = {
       type,
       format: host.format,
+      resumable: host.resumable ?? false,
       charset: charsetOf(settings.encoding ?? 'utf-8'),
       keepCr: settings.keepCr,
       maxLine: settings.maxLine,
@@ -230,12 +233,13 @@ export class InputSet {
       log: host.log,
       wake: () => host.wake(),
       onLongLine: () => host.onLongLine(name),
+      onBadLine: (line, reason) => host.badLines?.add(name, `${name}:${line}`, reason),
       onEncodingWarning: (message) => host.log(Level.warning, `${name}: ${message}`),
     };
     const input = new Input(name, type === fileSource ? this.pathOf(name) : name, context, start, options, openedBy);
     const saved = this.dormant.get(name);
     if (saved?.generation) {
-      input.countFrom(saved.line);
+      input.countFrom(saved);
       [input.generation, input.modified] = [saved.generation, saved.modified];
     }
     this.dormant.delete(name);

@@ -4,14 +4,23 @@ import { Level } from '../base/log.js';
 import { reasonOf } from '../base/system-error.js';
 import { type Bytes, toBytes } from '../base/text.js';
 import type { Event } from '../events/event.js';
-import { BatchDecoder, type EventBatch, type ResumePoint } from './batch-decoder.js';
+import {
+  BatchDecoder,
+  type DecodeListener,
+  type EventBatch,
+  type ResumePoint,
+  resumePointOf,
+} from './batch-decoder.js';
 import type { Format } from './formats/decoder.js';
-import { fileSource, isStandardInput, type SourceType, type Start } from './open-reader.js';
-import type { Reader, ReaderOptions } from './reader.js';
+import { PIECE_WAIT_MS, PIECE_WAIT_RECORDS, type SplitLine } from './formats/line-joiner.js';
+import { fileSource, isStandardInput, type SourceType } from './open-reader.js';
+import type { Position, Reader, ReaderOptions, Start } from './reader.js';
 
-export interface InputOptions extends ReaderOptions {
+export interface InputOptions extends ReaderOptions, DecodeListener {
   readonly type: SourceType;
   readonly format: Format;
+  /** A later run will read on from where this one stops. */
+  readonly resumable: boolean;
   readonly reopenMs: number;
   /** How long a file is left alone once it had nothing new. */
   readonly restMs: number;
@@ -57,7 +66,7 @@ export class Input {
     private readonly openedBy = '',
   ) {
     this.source = { name: toBytes(name), context };
-    this.decoder = new BatchDecoder(options.format.createDecoder());
+    this.decoder = new BatchDecoder(options.format.createDecoder(), options);
     this.open();
   }
 
@@ -98,7 +107,11 @@ export class Input {
   }
 
   /** Numbers its lines on from those of earlier runs. Call it before any is read. */
-  countFrom(line: number): void {
+  countFrom(point: ResumePoint): void {
+    const { line, positions, unfinished } = point;
+    // If the file is gone, the lines to come are not those that were done.
+    const isSameText = this.reader?.positions().some(({ mark }) => mark !== '' && mark === positions[0]?.mark);
+    if (unfinished && isSameText) this.decoder.resumed = point;
     this.linesBefore = this.lineBeforeBatch = this.decoder.linesRead = line;
   }
 
@@ -116,19 +129,20 @@ export class Input {
   /** Adds one batch to `ahead`, if there is one to be had now. */
   readAhead(): boolean {
     if (this.restUntil > 0 && Date.now() < this.restUntil) return false;
-    if (this.drained || !(this.reader || this.reopen())) return false;
+    if (this.drained || !(this.reader || this.reopen())) return this.giveUpPieces();
     try {
       for (let reads = 0; reads < MOST_EMPTY_READS; reads++) {
         const batch = this.reader?.read();
         if (!batch) {
           this.restUntil = this.options.follow && this.options.restMs > 0 ? Date.now() + this.options.restMs : 0;
-          return false;
+          return this.giveUpPieces();
         }
         if (batch.lines.length === 0) continue;
         this.activeAt = Date.now();
         const decoded = this.decoder.decode(batch);
         if (decoded.events.length === 0) continue;
         this.ahead.push(decoded);
+        this.giveUpPieces(false);
         return true;
       }
       this.options.wake();
@@ -146,10 +160,15 @@ export class Input {
 
   /** Where a later run must start, so that it handles just the lines that this one has not. */
   resumePoint(): ResumePoint {
-    if (this.batch && this.next < this.events.length) return this.batch.resumePointOf(this.next);
-    const point = this.ahead[0]?.resumePointOf(0) ?? this.decoder.pendingFrom;
-    const unopened = typeof this.start === 'object' ? this.start : [];
-    return point ?? { positions: this.reader?.positions() ?? unopened, line: this.decoder.linesRead };
+    const { decoder, ahead, next } = this;
+    if (decoder.resumed) return decoder.resumed;
+    const inHand = next < this.events.length ? this.batch : undefined;
+    const point = inHand?.pointBefore(next) ?? ahead[0]?.pointBefore(0);
+    const joined = [...(inHand?.joinedFrom(next) ?? []), ...ahead.flatMap((batch) => batch.joinedFrom(0))];
+    return resumePointOf(point ?? { positions: this.positions(), line: decoder.linesRead }, [
+      ...joined,
+      ...decoder.waiting,
+    ]);
   }
 
   hasRead(file: string): boolean {
@@ -189,9 +208,27 @@ export class Input {
     this.reader = undefined;
   }
 
+  private positions(): Position[] {
+    return this.reader?.positions() ?? (typeof this.start === 'object' ? [...this.start] : []);
+  }
+
+  /** Adds to `ahead` the split lines whose last piece is not worth waiting for. `isIdle`: there is no more to read now. */
+  private giveUpPieces(isIdle = true): boolean {
+    const isOverdue = ({ end, readAt, mark }: SplitLine<ResumePoint>) => {
+      const isFarBack = this.decoder.linesRead - end > PIECE_WAIT_RECORDS;
+      if (this.drained) return isFarBack || !this.options.resumable || mark.positions.length === 0;
+      return (isIdle || isFarBack) && Date.now() - readAt > PIECE_WAIT_MS;
+    };
+    const batch = this.decoder.giveUp(isOverdue, () => this.positions());
+    if (batch) this.ahead.push(batch);
+    return batch !== undefined;
+  }
+
   private open(): boolean {
     try {
-      this.reader = this.options.type.open(this.path, this.start, this.options);
+      const { type, format } = this.options;
+      const args = [this.path, this.start, this.options] as const;
+      this.reader = format.openFile ? format.openFile(...args) : type.open(...args);
       this.failure = undefined;
       const [first] = this.reader.positions();
       if (first && this.generation === undefined) {

@@ -4,11 +4,8 @@ import { compressionOf, refuseCompression } from './compression.js';
 import { DeviceReader } from './device-reader.js';
 import { FileReader } from './file-reader.js';
 import { bytesAt, hasSignature, identityOf } from './open-file.js';
-import type { Position, Reader, ReaderOptions } from './reader.js';
+import type { Reader, ReaderOptions, Start } from './reader.js';
 import { StreamReader } from './stream-reader.js';
-
-/** A byte offset, the end of the file, or where an earlier run stopped. Pipes have no such choice. */
-export type Start = number | 'end' | readonly Position[];
 
 /** A kind of input. A plugin's is named by the scheme of `--input=NAME://ADDRESS`. */
 export interface SourceType {

@@ -16,6 +16,9 @@ export interface Position {
   readonly modified?: number;
 }
 
+/** A byte offset, the end of the file, or where an earlier run stopped. Pipes have no such choice. */
+export type Start = number | 'end' | readonly Position[];
+
 export interface Batch {
   readonly lines: readonly Bytes[];
   /** Where to go on once the first `handled` of these lines are done with. */

@@ -160,6 +160,11 @@ const EVENTS: Family[] = [
     (view) => view.counters && view.numbers?.untimedEvents,
   ),
   whole(
+    'secant_bad_lines_total',
+    'Lines that were not in the format that was expected.',
+    (view) => view.counters && view.numbers?.badLines,
+  ),
+  whole(
     'secant_truncated_records_total',
     'Records that had more fields than rules are shown.',
     (view) => view.counters && fieldCounts.truncated,

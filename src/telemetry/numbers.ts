@@ -40,6 +40,8 @@ export class PipelineNumbers {
   lastReloadFailed = false;
   /** Events with no time, or one that is decades off. */
   untimedEvents = 0;
+  /** Lines that were not in their format, or that `ptype=JSON` could not read, and split lines with no end. */
+  badLines = 0;
   /** By a fixed word for the reason, never by the record's text. */
   readonly deadLetters = new Map<string, number>([
     ['undecodable', 0],

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { createAvroReader } from '../../src/kafka/avro/reader.js';
-import { createTimestampReader } from '../../src/source/timestamps/index.js';
+import { createTimestampReader, timeOfEvent } from '../../src/source/timestamps/index.js';
 import { makeFolder } from '../support/secant.js';
 import { openDecoder, variablesOf } from './decoding.js';
 
@@ -73,11 +73,12 @@ test('a record with no message shows them in its JSON', async () => {
 });
 
 test("a timestamp's unit is not guessed from its size, and a local one is left to the run's zone", async () => {
-  const timeOf = async (name, hex, context) => (await decode({ time: logical('long', name) }, hex, context)).time;
+  const timeOf = async (name, hex) => (await decode({ time: logical('long', name) }, hex)).time;
   expect(await timeOf('timestamp-micros', '80909de91a')).toBe(3600);
   expect(await timeOf('timestamp-millis', 'feffffffffffffffff01')).toBeUndefined();
   const readTime = createTimestampReader({ timezone: 'Asia/Tokyo' });
-  expect(await timeOf('local-timestamp-millis', 'c09fbef7f564', { readTime })).toBe(1733815683 - 9 * 3600);
+  const local = await decode({ time: logical('long', 'local-timestamp-millis') }, 'c09fbef7f564');
+  expect(timeOfEvent(local, readTime)).toBe(1733815683 - 9 * 3600);
 });
 
 test.each([

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { loadRules } from '../../src/processor/language.js';
 import { formatType } from '../../src/runtime/plugins/edges.js';
+import { timeOfEvent } from '../../src/source/timestamps/index.js';
 import { openDecoder, variablesOf } from './decoding.js';
 
 const SECOND = Date.parse('2024-12-10T07:28:03Z') / 1000;
@@ -93,9 +94,9 @@ describe('JSON', () => {
 
   test("a time with no zone is left to the run's reader, and nonsense is no time", async () => {
     const readTime = (text) => (text === 'Dec 10 07:28:03' ? SECOND : undefined);
-    expect((await json({ time: 'Dec 10 07:28:03' }, {}, { readTime })).time).toBe(SECOND);
+    expect(timeOfEvent(await json({ time: 'Dec 10 07:28:03' }), readTime)).toBe(SECOND);
     for (const time of [-5, 1e300, true, 'soon', '2024-13-45T00:00:00Z']) {
-      expect((await json({ time }, {}, { readTime })).time).toBeUndefined();
+      expect(timeOfEvent(await json({ time }), readTime)).toBeUndefined();
     }
   });
 

@@ -25,7 +25,7 @@ describe.each(STREAMS)('a stream of release 0.2, in %s,', async (file, { options
   const { programs, moments, actions, topics } = json(file);
   const byId = new Map(actions.map((record) => [record.id, record]));
   const settings = { ...defaultsOf(streamSettings), ...options };
-  const format = await openFormat({ settings, log() {}, readTime: createTimestampReader(settings) });
+  const format = await openFormat({ settings, log() {} });
   const clusterOf = (name) => new Cluster({ ...options, rules: rules[name], seed: 7, format });
   const recordsOf = (topic) => Object.entries(topics).flatMap(([name, log]) => (name.startsWith(topic) ? log : []));
 

@@ -66,7 +66,8 @@ async function subjectOf(given: Subject, [name, ...args]: readonly string[], rea
       registryPasswordFile: undefined,
       registryCa: undefined,
     };
-    const context = { settings: { ...stream, ...noSecrets }, log, readTime: createTimestampReader(stream) };
+    const context = { settings: { ...stream, ...noSecrets }, log };
+    createTimestampReader(stream);
     (await openFormat(context, formats)).close?.();
   };
   return { ...given, ...stream, stream: true, inputContext, fatal: ['no-rules'], checkSettings };

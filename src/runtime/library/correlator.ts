@@ -56,7 +56,7 @@ function refuseFaults({ diagnostics }: RuleSet, log: Log): void {
 export class Correlator {
   private readonly perl: ReturnType<typeof createPerl>;
   private readonly simulation: Simulation;
-  private readonly inputs = new NamedInputs(textFormat);
+  private readonly inputs = new NamedInputs(textFormat.createDecoder());
   private readonly records = new RecordMaker();
   /** Those of the call that is under way. */
   private actions: ActionRecord[] | undefined;

@@ -3,6 +3,7 @@ import { perlSettings } from '../../perl/settings.js';
 import { planSettings } from '../../processor/planning/settings.js';
 import { engineSettings } from '../../processor/settings.js';
 import { outputSettings, performerSettings } from '../../sink/settings.js';
+import { formatSettings } from '../../source/formats/settings.js';
 import { inputSettings } from '../../source/settings.js';
 import { timestampSettings } from '../../source/timestamps/index.js';
 import { logSettings } from '../../telemetry/logger.js';
@@ -66,6 +67,7 @@ export const runSettings = {
   ...ruleFileSettings,
   ...pluginSettings,
   ...inputSettings,
+  ...formatSettings,
   ...clockSettings,
   ...timestampSettings,
   ...processSettings,

@@ -4,11 +4,13 @@ import { Level } from '../../base/log.js';
 import { codeOf, reasonOf } from '../../base/system-error.js';
 import type { Bytes } from '../../base/text.js';
 import { Wakeup } from '../../base/wakeup.js';
+import { unparsedJson } from '../../events/unparsed-json.js';
 import { createPerl } from '../../perl/host.js';
 import { Counters } from '../../processor/counters.js';
 import { PerlExit } from '../../rules/perl.js';
 import { openPerformer, type Performer } from '../../sink/performer.js';
-import { textFormat } from '../../source/formats/text.js';
+import { BadLines } from '../../source/bad-lines.js';
+import { openFormat } from '../../source/formats/index.js';
 import { InputSet } from '../../source/input-set.js';
 import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing } from '../../telemetry/index.js';
 import type { Logger } from '../../telemetry/logger.js';
@@ -48,6 +50,18 @@ function createFeeder(settings: RunSettings, parts: EventFeederParts): Feeder {
   return resumeFrom === undefined ? live : new CatchUpFeeder(settings, { inputs, dispatcher, live, resumeFrom });
 }
 
+/** Several rules may try one line. Events that no input holds are the rules' own text. */
+function reportOncePerLine(dispatcher: Dispatcher, badLines: BadLines): (reason: string, line: Bytes) => void {
+  let last = '';
+  return (reason, line) => {
+    const input = dispatcher.handling;
+    if (typeof input !== 'object' || input.events[input.next - 1]?.line !== line) return;
+    const place = `${input.name}:${input.line}`;
+    if (place !== last) badLines.add(input.name, place, reason);
+    last = place;
+  };
+}
+
 /** Puts the parts of a run together, and takes them apart in the reverse order. */
 class Assembly {
   private readonly closers: (() => unknown)[] = [];
@@ -79,9 +93,17 @@ class Assembly {
       : undefined;
     this.closers.push(() => checkpoints?.close());
 
+    const format = await openFormat({ settings, log, readsFiles: true }, plugins.formats);
+    const badLines = new BadLines(log, numbers);
+    this.closers.push(
+      () => format.close?.(),
+      () => badLines.conclude(),
+    );
     const inputs = new InputSet(settings, {
       log,
-      format: textFormat,
+      format,
+      badLines,
+      resumable: stateDir !== undefined,
       sources: plugins.sources,
       wake: () => wakeup.notify(),
       onLongLine: (name) => this.countLongLine(name),
@@ -93,6 +115,7 @@ class Assembly {
       alerts,
       rules: () => this.session?.loaded.rules,
     });
+    unparsedJson.listener = reportOncePerLine(dispatcher, badLines);
     const performer = await this.openPerformer(dispatcher, plugins);
     this.closers.push(() => performer.close());
     await dispatcher.connect(performer);

@@ -40,7 +40,7 @@ class TestRun {
   private readonly tracer: Tracer | undefined;
   private readonly start: number;
   private readonly format = textFormat;
-  private readonly inputs = new NamedInputs(this.format);
+  private readonly inputs = new NamedInputs(this.format.createDecoder());
   private readonly readers = new Map<Bytes, TimeReader>();
   /** The actions since the last check that something has followed. */
   private effects: Effect[] = [];
@@ -152,7 +152,7 @@ class TestRun {
   /** The first date that the steps name, in `at` or in a line. */
   private firstTime(): number | undefined {
     const read = this.createReader();
-    const inputs = new NamedInputs(this.format);
+    const inputs = new NamedInputs(this.format.createDecoder());
     for (const step of this.test.steps) {
       const moment = step.kind === 'until' ? step.moment : step.kind === 'input' ? step.at : undefined;
       if (moment && 'time' in moment) return moment.time;

@@ -102,7 +102,9 @@ export async function runStream(settings: StreamSettings, log: Log): Promise<num
   try {
     const plugins = await loadPlugins(settings.plugin);
     const ruleVersions = new RuleVersions({ plugins: plugins.language, settings, engine, perl, log, numbers });
-    const format = await openFormat({ settings, log, readTime: createTimestampReader(settings) }, plugins.formats);
+    // Only to have a bad zone or form of time refused before any work is done.
+    createTimestampReader(settings);
+    const format = await openFormat({ settings, log }, plugins.formats);
     closers.push(() => format.close?.());
     const alerts = settings.http === undefined ? undefined : new RecentAlerts();
     const own = { appId, settings, inputs, ruleVersions, numbers, alerts, counters: new Counters(), read: new Map() };

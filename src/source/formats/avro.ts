@@ -2,7 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { EpochCount } from '../../base/epoch-count.js';
 import { messageOf, SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
-import { type Bytes, fromBytes, toBytes } from '../../base/text.js';
+import { defaultsOf } from '../../base/settings.js';
+import { registrySettings } from '../../kafka/avro/settings.js';
+import { type Bytes, fromBytes, readBytes, toBytes } from '../../base/text.js';
 import { readTextFile } from '../../base/text-file.js';
 import { isObject } from '../../base/type-guards.js';
 import { Fields } from '../../events/fields.js';
@@ -126,7 +128,7 @@ export function openAvro(context: FormatContext): Format {
     throw new SecantError('usage', "--format=avro needs --avro-schema, or --registry-url for Confluent's framing");
   }
   const closing = new AbortController();
-  const schemas = new Schemas(new SchemaRegistry(settings.registryUrl, settings, closing.signal), log, closing.signal);
+  const schemas = new Schemas(new SchemaRegistry(settings.registryUrl, { ...defaultsOf(registrySettings), ...settings }, closing.signal), log, closing.signal);
   const format = statelessFormat((encoded) => {
     const bytes = bufferOf(encoded);
     const header = headerOf(encoded, FRAME_HEADER);
@@ -136,7 +138,7 @@ export function openAvro(context: FormatContext): Format {
       return undecodable(`the record is not in Confluent's framing: ${cause} a schema's ID or GUID`);
     }
     const found = schemas.get(frame.key);
-    if (found === 'json') return readJson(bytes.subarray(frame.offset), eventOf, () => true);
+    if (found === 'json') return readJson(readBytes(bytes, frame.offset), eventOf, () => true);
     return typeof found === 'function' ? read(found, bytes, frame.offset, `schema ${frame.key}`) : found;
   });
   return { ...format, close: () => closing.abort() };

@@ -1,7 +1,8 @@
 import type { Log } from '../../base/log.js';
 import type { Bytes } from '../../base/text.js';
 import type { Event } from '../../events/event.js';
-import type { RecordSettings } from './settings.js';
+import type { Reader, ReaderOptions, Start } from '../reader.js';
+import type { FormatSettings, RecordSettings } from './settings.js';
 
 /** A record of a topic that has a value. It is valid only during the call that it is given to. */
 export interface TopicRecord {
@@ -27,31 +28,38 @@ export interface Waiting {
   readonly until: Promise<void>;
 }
 
-/** An array holds none or several events. One event, the usual case, costs no array. */
-export type Decoded = Event | Event[] | Undecodable | Waiting;
+/** Part or all of a line that its writer may have split. A `LineJoiner` puts the pieces of each stream together. */
+export interface Piece {
+  readonly kind: 'piece';
+  readonly stream: string;
+  readonly text: Bytes;
+  readonly isLast: boolean;
+  /** The event of the whole line, with the time and the other fields of this piece. */
+  eventOf(line: Bytes): Event | Undecodable;
+}
 
-/** Makes the events of one input or partition, whose records it sees in order. */
+/** An array holds none or several events. One event, the usual case, costs no array. */
+export type Decoded = Event | Event[] | Piece | Undecodable | Waiting;
+
+/** Makes events of records. It must not go by earlier ones, since reading may start at any record. */
 export interface Decoder {
   /** It does not throw. */
   decode(encoded: Encoded): Decoded;
-  /**
-   * True while it keeps pieces of an event that a later line will complete. A file's saved position then stays before
-   * the first piece. A partition's offset does not, so a format that sets this cannot be used on Kafka.
-   */
-  readonly pending?: boolean;
 }
 
 /** A format with its settings, and with what its decoders share, such as schemas. */
 export interface Format {
   createDecoder(): Decoder;
+  /** For files that are not made of lines: gives each record as a line for the decoder. Throws if it cannot. */
+  openFile?(path: string, start: Start, options: ReaderOptions): Reader;
   close?(): void;
 }
 
 export interface FormatContext {
-  readonly settings: RecordSettings;
+  readonly settings: FormatSettings & Partial<RecordSettings>;
   readonly log: Log;
-  /** Reads a time field that is neither a number nor ISO 8601, as the run would read the start of a line. */
-  readonly readTime?: (text: Bytes) => number | undefined;
+  /** The records come from files, and not from a topic or a program. */
+  readonly readsFiles?: boolean;
 }
 
 /** A value of `--format`. Plugins give the same thing as the built-in formats. */

@@ -10,19 +10,32 @@ import { secondsOf } from './field-time.js';
 
 type Lookup = (record: FieldRecord) => FieldValue | undefined;
 
-const MESSAGE_FIELDS = ['message', 'log', 'msg', 'MESSAGE'];
-const TIME_FIELDS = ['@timestamp', 'timestamp', 'time', 'timereported', 'date'];
+/** Where a format's records have their line and their time, unless the settings say otherwise. */
+export interface UsualFields {
+  readonly message: readonly string[];
+  readonly time: readonly string[];
+}
+
+export const USUAL_FIELDS: UsualFields = {
+  message: ['message', 'log', 'msg', 'MESSAGE'],
+  time: ['@timestamp', 'timestamp', 'time', 'timereported', 'date', '__REALTIME_TIMESTAMP'],
+};
 
 class StructuredEvent implements Event {
   constructor(
     readonly line: Bytes,
     readonly fields: Fields,
     private readonly original: object | undefined,
-    private readonly timeOf: (fields: Fields, original: object | undefined) => number | undefined,
+    private readonly timeOf: (fields: Fields, original: object | undefined) => FieldValue | EpochCount | undefined,
   ) {}
 
   get time(): number | undefined {
-    return this.timeOf(this.fields, this.original);
+    return secondsOf(this.timeOf(this.fields, this.original));
+  }
+
+  get timeText(): Bytes | undefined {
+    const value = this.timeOf(this.fields, this.original);
+    return typeof value === 'string' ? value : undefined;
   }
 }
 
@@ -63,7 +76,7 @@ function compileLine(template: string): (record: FieldRecord) => Bytes {
 }
 
 /** Container runtimes keep the newline of each line. */
-function chomp(line: Bytes): Bytes {
+export function chomp(line: Bytes): Bytes {
   if (!line.endsWith('\n')) return line;
   return line.slice(0, line.endsWith('\r\n') ? -2 : -1);
 }
@@ -74,14 +87,14 @@ function chomp(line: Bytes): Bytes {
  */
 export type EventMaker = (fields: Fields, whole: () => Bytes, original?: object) => Event | Undecodable;
 
-export function createEventMaker(context: FormatContext): EventMaker {
+export function createEventMaker(context: FormatContext, usual = USUAL_FIELDS): EventMaker {
   const { messageField, timeField, lineTemplate } = context.settings;
-  const message = firstOf((messageField.length > 0 ? messageField : MESSAGE_FIELDS).flatMap(pathsOf));
-  const timePaths = (timeField.length > 0 ? timeField : TIME_FIELDS).flatMap(pathsOf);
+  const message = firstOf((messageField.length > 0 ? messageField : usual.message).flatMap(pathsOf));
+  const timePaths = (timeField.length > 0 ? timeField : usual.time).flatMap(pathsOf);
   const timeOf = (fields: Fields, original: object | undefined) => {
     const path = timePaths.find((each) => isPlain(fields.get(each)));
     const typed: unknown = original && path?.in(original as FieldRecord);
-    return secondsOf(typed instanceof EpochCount ? typed : path && fields.get(path), context.readTime);
+    return typed instanceof EpochCount ? typed : path && fields.get(path);
   };
   if (lineTemplate !== undefined) {
     if (messageField.length > 0) throw new SecantError('usage', 'give --line-template or --message-field, not both');

@@ -1,5 +1,4 @@
 import { EpochCount } from '../../base/epoch-count.js';
-import type { Bytes } from '../../base/text.js';
 import { type FieldValue, fieldText } from '../../events/field-value.js';
 
 const END_SECONDS = 100_000_000_000n;
@@ -15,11 +14,8 @@ function fromEpoch(count: number | bigint): number | undefined {
   return Number(seconds);
 }
 
-/** A time field as whole seconds. Text with no zone is left to `readTime`, which knows the run's zone and year. */
-export function secondsOf(
-  value: FieldValue | EpochCount | undefined,
-  readTime?: (text: Bytes) => number | undefined,
-): number | undefined {
+/** A time field as whole seconds. Text with no zone is left to the input's reader, which knows its zone and year. */
+export function secondsOf(value: FieldValue | EpochCount | undefined): number | undefined {
   if (value instanceof EpochCount) {
     const seconds = BigInt(value.count) / value.perSecond;
     return value.count >= 0 && seconds < END_SECONDS ? Number(seconds) : undefined;
@@ -29,7 +25,7 @@ export function secondsOf(
   if (text === undefined) return undefined;
   if (NUMBER.test(text)) return fromEpoch(BigInt(text.split('.', 1).join('')));
   const iso = ISO_WITH_ZONE.exec(text);
-  if (!iso) return readTime?.(text);
+  if (!iso) return undefined;
   const milliseconds = Date.parse(`${iso[1]}T${iso[2]}${iso[3] ? `${iso[3]}:${iso[4] ?? '00'}` : 'Z'}`);
   return Number.isNaN(milliseconds) ? undefined : milliseconds / 1000;
 }

@@ -1,15 +1,14 @@
 import { SecantError } from '../../base/errors.js';
 import type { Format, FormatContext, FormatType } from './decoder.js';
-import { openJson } from './json.js';
 import { textFormat } from './text.js';
 
 export type * from './decoder.js';
 export { isEvent } from './decoder.js';
-export { type RecordSettings, recordSettings } from './settings.js';
+export { type FormatSettings, formatSettings, type RecordSettings, recordSettings } from './settings.js';
 
 const BUILT_IN: readonly FormatType[] = [
   { name: 'text', open: () => textFormat },
-  { name: 'json', open: openJson },
+  { name: 'json', open: async (context) => (await import('./json.js')).openJson(context) },
   { name: 'avro', open: async (context) => (await import('./avro.js')).openAvro(context) },
 ];
 

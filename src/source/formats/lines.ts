@@ -1,32 +1,39 @@
-// Decoding for callers that have lines, and neither dead letters nor a way to wait.
-
 import { SecantError } from '../../base/errors.js';
 import type { Bytes } from '../../base/text.js';
 import type { Event } from '../../events/event.js';
 import type { Fields } from '../../events/fields.js';
-import { type Decoded, type Decoder, type Format, isEvent } from './decoder.js';
+import { inputSettings } from '../settings.js';
+import { type Decoded, type Decoder, isEvent } from './decoder.js';
+import { eventOfLine, LineJoiner } from './line-joiner.js';
 
-/** Throws if the line could not be decoded. */
-export function eventsOf(decoded: Decoded): Event[] {
-  if (isEvent(decoded)) return [decoded];
-  if (Array.isArray(decoded)) return decoded;
-  throw new SecantError('input', decoded.reason);
-}
+/** The pieces so far of a line of an input: the input's name, and the piece as it was handed in. */
+export type HeldPiece = readonly [name: Bytes, line: Bytes];
 
 /** Decodes the lines that a rule test or a user of the library hands in, each under the name of its input. */
 export class NamedInputs {
-  /** Only those that hold something are kept, since there may be no end of names. */
-  private readonly decoders = new Map<Bytes, Decoder>();
+  private readonly joiner = new LineJoiner<HeldPiece[]>(inputSettings.maxLine.default);
 
-  constructor(private readonly format: Format) {}
+  constructor(private readonly decoder: Decoder) {}
 
-  /** `fields` take the place of any that the format gives. */
+  /** Throws if the line is not in the format. `fields` take the place of any that the format gives. */
   decode(name: Bytes, line: Bytes, fields?: Fields): Event[] {
-    const decoder = this.decoders.get(name) ?? this.format.createDecoder();
-    const decoded = decoder.decode(line);
-    if (decoder.pending) this.decoders.set(name, decoder);
-    else this.decoders.delete(name);
-    const events = eventsOf(decoded);
-    return fields ? events.map((event) => ({ line: event.line, time: event.time, fields })) : events;
+    const events = this.eventsOf(this.decoder.decode(line), [name, line]);
+    return fields ? events.map(({ line, time, timeText }) => ({ line, time, timeText, fields })) : events;
+  }
+
+  /** Decoding these again brings another to the same state. */
+  heldPieces(): HeldPiece[] {
+    return this.joiner.unfinished().flatMap(({ mark }) => mark);
+  }
+
+  private eventsOf(decoded: Decoded, given: HeldPiece): Event[] {
+    if (isEvent(decoded)) return [decoded];
+    if (Array.isArray(decoded)) return decoded;
+    if (decoded.kind !== 'piece') throw new SecantError('input', decoded.reason);
+    const { joiner } = this;
+    const joined = joiner.add(`${decoded.stream} ${given[0]}`, decoded, 0, 0, () => []);
+    const held = joiner.unfinished().find(({ latest }) => latest === decoded);
+    if (held && !held.isCut) held.mark.push(given);
+    return (joined ? [joined] : joiner.giveUp()).flatMap((line) => this.eventsOf(eventOfLine(line), given));
   }
 }

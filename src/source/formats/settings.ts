@@ -1,12 +1,12 @@
 import type { SettingGroup, SettingsOf } from '../../base/settings.js';
 import { registrySettings } from '../../kafka/avro/settings.js';
 
-export const recordSettings = {
+export const formatSettings = {
   format: {
     type: 'text',
     value: 'NAME',
     default: 'text',
-    help: "input records: text, json, avro or a plugin's format",
+    help: "input records: text, json, logfmt, syslog, docker, cri, avro or a plugin's format",
   },
   messageField: {
     type: 'list',
@@ -25,6 +25,13 @@ export const recordSettings = {
     value: 'TEXT',
     help: "build the line from several fields, as in '{host} {appname}[{procid}]: {message}'",
   },
+} as const satisfies SettingGroup;
+
+export type FormatSettings = SettingsOf<typeof formatSettings>;
+
+/** With those that only records of a topic need. */
+export const recordSettings = {
+  ...formatSettings,
   avroSchema: { type: 'text', value: 'FILE', help: 'the schema of Avro records that have no framing' },
   ...registrySettings,
 } as const satisfies SettingGroup;

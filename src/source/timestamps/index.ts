@@ -93,5 +93,8 @@ export function createTimestampReader(settings: Partial<TimestampSettings> = {},
 
 /** The time that the event's record gives in a field, or else the timestamp in its line. */
 export function timeOfEvent(event: Event, read: TimestampReader): number | undefined {
-  return event.time ?? read(event.line);
+  const { time } = event;
+  if (time !== undefined) return time;
+  const { timeText } = event;
+  return (timeText === undefined ? undefined : read(timeText)) ?? read(event.line);
 }

@@ -88,7 +88,7 @@ export class InputLines {
       for (const [index, event] of decoded.entries()) if (index >= done) this.add(records, index, event);
       if (decoded.length === 0) this.addNoLine(records, undefined);
     } else if (decoded.kind === 'wait') this.waiting = decoded;
-    else {
+    else if (decoded.kind === 'undecodable') {
       const schema = records.header(SCHEMA_HEADER);
       const headers = schema === undefined ? undefined : { [SCHEMA_HEADER]: schema };
       this.addNoLine(records, { reason: decoded.reason, value: readBytes(records.value() as Buffer), headers });
