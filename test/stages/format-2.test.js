@@ -10,7 +10,6 @@ import { streamSettings, timeLimitsOf } from '../../src/runtime/stream/settings.
 import { createAvroCodec, decodeAvroAction } from '../../src/sink/avro.js';
 import { decodeRecord, encodeRecord, recordKey } from '../../src/sink/record.js';
 import { openFormat } from '../../src/source/formats/index.js';
-import { createTimestampReader } from '../../src/source/timestamps/index.js';
 import { EventTime, RecordTime } from '../../src/source/watermarks/index.js';
 import * as scenario from '../fixtures/format-2/scenario.js';
 import { Cluster } from '../simulator/cluster.js';

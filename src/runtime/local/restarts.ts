@@ -12,7 +12,19 @@ import { raise, type Session } from './session.js';
 import type { RunSettings } from './settings.js';
 
 /** These shape the process itself, so a restart leaves them as they were. */
-const FIXED = ['clock', 'tail', 'stateDir', 'partitions', 'dryRun', 'plugin', 'trace', 'format', 'messageField', 'timeField', 'lineTemplate'] as const;
+const FIXED = [
+  'clock',
+  'tail',
+  'stateDir',
+  'partitions',
+  'dryRun',
+  'plugin',
+  'trace',
+  'format',
+  'messageField',
+  'timeField',
+  'lineTemplate',
+] as const;
 
 function reopenOutputs(session: Session, settings?: RunSettings): void {
   session.performer.reopen();

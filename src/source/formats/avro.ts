@@ -3,7 +3,6 @@ import { EpochCount } from '../../base/epoch-count.js';
 import { messageOf, SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
 import { defaultsOf } from '../../base/settings.js';
-import { registrySettings } from '../../kafka/avro/settings.js';
 import { type Bytes, fromBytes, readBytes, toBytes } from '../../base/text.js';
 import { readTextFile } from '../../base/text-file.js';
 import { isObject } from '../../base/type-guards.js';
@@ -11,6 +10,7 @@ import { Fields } from '../../events/fields.js';
 import { FRAME_HEADER, readFrame, type SchemaKey } from '../../kafka/avro/framing.js';
 import { type AvroReader, createAvroReader, createFramedReader } from '../../kafka/avro/reader.js';
 import { RegistryRefusal, retryDelay, SchemaRegistry } from '../../kafka/avro/registry.js';
+import { registrySettings } from '../../kafka/avro/settings.js';
 import {
   bufferOf,
   type Decoded,
@@ -128,7 +128,11 @@ export function openAvro(context: FormatContext): Format {
     throw new SecantError('usage', "--format=avro needs --avro-schema, or --registry-url for Confluent's framing");
   }
   const closing = new AbortController();
-  const schemas = new Schemas(new SchemaRegistry(settings.registryUrl, { ...defaultsOf(registrySettings), ...settings }, closing.signal), log, closing.signal);
+  const schemas = new Schemas(
+    new SchemaRegistry(settings.registryUrl, { ...defaultsOf(registrySettings), ...settings }, closing.signal),
+    log,
+    closing.signal,
+  );
   const format = statelessFormat((encoded) => {
     const bytes = bufferOf(encoded);
     const header = headerOf(encoded, FRAME_HEADER);
