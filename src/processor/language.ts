@@ -1,7 +1,8 @@
 import { SecantError } from '../base/errors.js';
 import { json } from '../rules/json-pattern.js';
+import { readLists } from '../rules/lists/read-lists.js';
 import { readRuleSet } from '../rules/load.js';
-import type { RuleSet, RuleSource } from '../rules/model.js';
+import { type RuleSet, type RuleSource, sourcesOf } from '../rules/model.js';
 import { cached, type PatternType, perlFunc, regExp, subStr, tValue } from '../rules/pattern.js';
 import type { Perl } from '../rules/perl.js';
 import type { ActionType } from './actions/action-type.js';
@@ -52,9 +53,9 @@ export function loadRules(sources: readonly RuleSource[], { settings, perl, plug
     'an action',
     all.flatMap((plugin) => plugin.actions ?? []),
   );
-  const lists = new Map();
+  const { lists, diagnostics } = readLists(sourcesOf('list', sources));
   const dialect = { ruleTypes: RULE_TYPES, patternTypes, actionTypes, bufsize, maxNesting, regexTimeout, perl, lists };
-  const ruleSet = readRuleSet(sources, dialect);
+  const ruleSet = readRuleSet(sources, dialect, diagnostics);
   noteDialect(ruleSet, dialect);
   return ruleSet;
 }

@@ -8,7 +8,15 @@ import { type Block, readBlocks, splitWords } from './blocks.js';
 import { type Diagnostic, suggestion } from './diagnostic.js';
 import { fieldsReadBy } from './fields-read.js';
 import type { Lists } from './lists/value-list.js';
-import { conditionsOf, type Rule, type RuleFile, type RuleSet, type RuleSource } from './model.js';
+import {
+  conditionsOf,
+  type Rule,
+  type RuleFile,
+  type RuleSet,
+  type RuleSource,
+  type SecSource,
+  sourcesOf,
+} from './model.js';
 import type { PatternType } from './pattern.js';
 import type { Perl } from './perl.js';
 import { keywordsWithPerl, warnOfInternals } from './perl-internals.js';
@@ -112,7 +120,7 @@ function resolveLabels(rule: Rule, fields: RuleFields, labels: ReadonlyMap<Bytes
 }
 
 function loadFile(
-  { path, text }: RuleSource,
+  { path, text }: SecSource,
   name: string,
   dialect: Dialect,
   ids: Set<string>,
@@ -146,12 +154,12 @@ function loadFile(
   return { path, name, rules: loaded.map(([rule]) => rule), ...options };
 }
 
-/** Reads rule files. A faulty rule gives a diagnostic and takes no number; the others load. */
-export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect): RuleSet {
+/** Reads rule files. A faulty rule gives a diagnostic and takes no number; the others load. `earlier` are the lists'. */
+export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect, earlier: readonly Diagnostic[]): RuleSet {
   const names = new Set<string>();
   const ids = new Set<string>();
-  const diagnostics: Diagnostic[] = [];
-  const files = sources.map((source) => {
+  const diagnostics = [...earlier];
+  const files = sourcesOf('sec', sources).map((source) => {
     const found: Diagnostic[] = [];
     const file = loadFile(source, claim(basename(source.path).replace(/[^\w.-]/g, '_'), names), dialect, ids, found);
     for (const diagnostic of found.sort((a, b) => a.line - b.line)) diagnostics.push(diagnostic);
@@ -164,13 +172,15 @@ export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect): R
     takesAllInput,
     own.map((rule) => [rule.id, rule.fingerprint, rule.key, conditionsOf(rule).map(({ next }) => next)]),
   ]);
+  const lists = [...dialect.lists].map(([name, { version }]) => `${name}=${version}`).sort();
   const fieldNames = fieldsReadBy(rules);
   const lines = rules.flatMap(conditionsOf).reduce((most, { pattern }) => Math.max(most, pattern.lines), 1);
   return {
     files,
     rules,
+    lists: dialect.lists,
     diagnostics,
-    version: fingerprint(JSON.stringify(meaning)),
+    version: fingerprint(JSON.stringify([...meaning, ...lists])),
     lines: dialect.bufsize || lines,
     readsFields: fieldNames === 'all' || fieldNames.length > 0,
     fieldsRead: new FieldSelection(fieldNames),

@@ -2,6 +2,7 @@ import type { Bytes } from '../base/text.js';
 import type { FieldSelection } from '../events/field-selection.js';
 import type { Block, RuleField } from './blocks.js';
 import type { Diagnostic } from './diagnostic.js';
+import type { ListSource, Lists } from './lists/value-list.js';
 import type { Pattern } from './pattern.js';
 import type { Perl, PerlFunction } from './perl.js';
 import type { Closing } from './regex/index.js';
@@ -149,15 +150,34 @@ export interface RuleFile {
   readonly takesAllInput: boolean;
 }
 
-export interface RuleSource {
+/** A file of SEC rules. Sources are stored, and those of earlier releases have no kind. */
+export interface SecSource {
+  readonly kind?: 'sec';
   readonly path: string;
   readonly text: Bytes;
+}
+
+/** One of the files that a rule set is made of. */
+export type RuleSource = SecSource | ListSource;
+
+export type SourceKind = NonNullable<RuleSource['kind']>;
+
+/** A source that has yet to be read. */
+export type SourcePlace<Source = RuleSource> = Source extends RuleSource ? Omit<Source, 'text'> : never;
+
+export function kindOf(source: SourcePlace): SourceKind {
+  return source.kind ?? 'sec';
+}
+
+export function sourcesOf<Kind extends SourceKind>(kind: Kind, sources: readonly RuleSource[]) {
+  return sources.filter((source): source is Extract<RuleSource, { kind?: Kind }> => kindOf(source) === kind);
 }
 
 export interface RuleSet {
   readonly files: readonly RuleFile[];
   /** The rules of all files, in order. */
   readonly rules: readonly Rule[];
+  readonly lists: Lists;
   readonly diagnostics: readonly Diagnostic[];
   /** A hash of everything that decides what the rules do. */
   readonly version: string;

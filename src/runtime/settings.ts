@@ -1,8 +1,14 @@
 // Settings that several commands have. A command overrides only what differs for it, such as a default or the help.
 import type { SettingGroup } from '../base/settings.js';
 
-export const ruleSettings = {
+/** The files that a rule set is made of. Each has a row in rule-files.ts. */
+export const sourceSettings = {
   conf: { type: 'list', value: 'GLOB', help: 'rule files' },
+  list: { type: 'list', value: 'NAME=FILE', help: 'a list for inList and lookup: one value to a line, or a .csv file' },
+} as const satisfies SettingGroup;
+
+export const ruleSettings = {
+  ...sourceSettings,
   watch: { type: 'flag', default: true, help: 'reload the rules when their files change' },
   trace: { type: 'flag', default: false, help: 'tell on standard error what the rules do with each line' },
 } as const satisfies SettingGroup;

@@ -45,6 +45,6 @@ test('rule files read the same however an editor saved them', () => {
     'd.sec': text.replaceAll('\n', '\r'),
     'e.sec/not-a-rule-file': '',
   });
-  const sources = readRuleSources([`${folder}/*.sec`, `${folder}/a.sec`], { encoding: 'cp1252' });
+  const sources = readRuleSources({ conf: [`${folder}/*.sec`, `${folder}/a.sec`], encoding: 'cp1252' });
   expect(sources.map((source) => source.text)).toEqual(Array(4).fill('desc=caf\xc3\xa9\nrem=x\n'));
 });

@@ -14,13 +14,14 @@ import { unreadPerl } from '../../rules/unread-perl.js';
 import type { DeliverSettings } from '../../runtime/deliver/settings.js';
 import { loadPlugins, type Plugins, pluginSettings } from '../../runtime/plugins/index.js';
 import { readRuleSources } from '../../runtime/rule-files.js';
-import { applicationSettings, ruleSettings } from '../../runtime/settings.js';
+import { applicationSettings, sourceSettings } from '../../runtime/settings.js';
 import { outputSettings } from '../../sink/settings.js';
 import { inputSettings } from '../../source/settings.js';
 import type { Command, Environment } from '../command.js';
 
 const settings = {
-  conf: { ...ruleSettings.conf, help: 'rule files, as for run; the same as naming them' },
+  ...sourceSettings,
+  conf: { ...sourceSettings.conf, help: 'rule files, as for run; the same as naming them' },
   json: { type: 'flag', default: false, help: 'print one JSON object' },
   failOnWarnings: { type: 'flag', default: false, aliases: ['strict'], help: 'exit with status 1 on a warning too' },
   inputContext: { type: 'list', value: 'NAME', commas: true, help: 'a context that an input or topic sets up' },
@@ -85,7 +86,7 @@ async function readOutputNames(given: Subject, plugins: Plugins): Promise<Bytes[
 }
 
 async function examine(given: Subject) {
-  const sources = readRuleSources(given.conf, { encoding: given.encoding, log });
+  const sources = readRuleSources(given, log);
   const plugins = await loadPlugins(given.plugin);
   await given.checkSettings?.(plugins);
   const outputs = await readOutputNames(given, plugins);
@@ -99,7 +100,7 @@ async function examine(given: Subject) {
     ].map((found): Diagnostic => (given.fatal?.includes(found.code) ? { ...found, severity: 'error' } : found));
     const errors = diagnostics.filter(({ severity }) => severity === 'error').length;
     return {
-      files: sources.length,
+      files: rules.files.length,
       rules: rules.rules.length,
       errors,
       warnings: diagnostics.length - errors,

@@ -12,7 +12,7 @@ import { formatDiagnostic } from '../../rules/diagnostic.js';
 import type { RuleSet } from '../../rules/model.js';
 import { loadPlugins, pluginSettings } from '../../runtime/plugins/index.js';
 import { readRuleSources } from '../../runtime/rule-files.js';
-import { ruleSettings } from '../../runtime/settings.js';
+import { sourceSettings } from '../../runtime/settings.js';
 import { inputSettings } from '../../source/settings.js';
 import { createLog } from '../../telemetry/logger.js';
 import type { Command } from '../command.js';
@@ -20,7 +20,8 @@ import type { Command } from '../command.js';
 const { bufsize, cleantime, rawSubstitution, maxNesting } = engineSettings;
 const settings = {
   json: { type: 'flag', default: false, help: 'print the plan as JSON' },
-  conf: { ...ruleSettings.conf, help: 'rule files, as an alternative to naming them last' },
+  ...sourceSettings,
+  conf: { ...sourceSettings.conf, help: 'rule files, as an alternative to naming them last' },
   placement: planSettings.placement,
   encoding: { ...inputSettings.encoding, help: 'the code page of rule files that are not Unicode' },
   ...pluginSettings,
@@ -58,7 +59,7 @@ export const command: Command<typeof settings> = {
     const plugins = (await loadPlugins(given.plugin)).language;
     const perl = createPerl({ log, settings: given });
     try {
-      const sources = readRuleSources(globs, { encoding: given.encoding, log });
+      const sources = readRuleSources({ ...given, conf: globs }, log);
       const ruleSet = loadRules(sources, { settings: given, perl, plugins });
       const faults = ruleSet.diagnostics.filter(({ severity }) => severity === 'error');
       const refusals = streamRefusals(ruleSet, { allowExec: true }).map((refusal) => ({

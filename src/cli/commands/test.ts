@@ -8,6 +8,7 @@ import type { Command } from '../command.js';
 const settings = {
   only: { type: 'text', value: 'TEXT', help: 'run only the tests whose names contain this' },
   junit: { type: 'text', value: 'FILE', help: 'also write the results as JUnit XML' },
+  list: { ...ruleSettings.list, help: 'a list for all tests, in place of one of that name in a test file' },
   trace: ruleSettings.trace,
   ...pluginSettings,
   ...perlSettings,
@@ -24,6 +25,7 @@ export const command: Command<typeof settings> = {
       settings: given,
       only: given.only,
       junit: given.junit,
+      lists: given.list,
       modules: given.plugin,
       write: (text) => process.stdout.write(text),
       trace: given.trace ? (text) => process.stderr.write(text) : undefined,

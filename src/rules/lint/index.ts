@@ -1,7 +1,7 @@
 import { bytes } from '../../base/text.js';
 import { readBlocks } from '../blocks.js';
 import type { Diagnostic } from '../diagnostic.js';
-import type { RuleSet, RuleSource } from '../model.js';
+import { type RuleSet, type RuleSource, sourcesOf } from '../model.js';
 import { checkContextNames, checkExpiry } from './contexts.js';
 import type { Check, Finding, LintOptions, WrittenRule } from './finding.js';
 import { checkGluedFields } from './glued-fields.js';
@@ -47,7 +47,7 @@ function diagnosticOf({ rule, field, code, message, help }: Finding): Diagnostic
 
 /** The loader's diagnostics, and warnings about rules that load but will not do what they seem to, in file order. */
 export function lintRules(rules: RuleSet, sources: readonly RuleSource[], options: LintOptions = {}): Diagnostic[] {
-  const written = sources.flatMap((source) => writtenRules(rules, source));
+  const written = sourcesOf('sec', sources).flatMap((source) => writtenRules(rules, source));
   const findings = CHECKS.flatMap((check) => [...check({ ...options, rules, written })]).map(diagnosticOf);
   const distinct = new Map(findings.map((found) => [`${found.file}:${found.line}:${found.message}`, found]));
   const [first] = sources;

@@ -6,6 +6,9 @@ const NONE = -1;
 /** A bucket with more borders than this is divided again. */
 const MOST_SCANNED = 8;
 
+/** Hears of a range that is the same as an earlier one, by their places. */
+type RepeatListener = (index: number, earlier: number) => void;
+
 /** The two are of one family, and the operator serves both. */
 function minus(a: Address, b: Address): Address {
   return (a as number) - (b as number);
@@ -63,13 +66,17 @@ class Segments {
   /** The range that holds what lies below each border, and then what lies above the last. */
   private readonly owners: Int32Array;
 
-  constructor(ranges: readonly AddressRange[], family: 'number' | 'bigint') {
+  constructor(ranges: readonly AddressRange[], family: 'number' | 'bigint', onRepeat?: RepeatListener) {
     const firstOf = (index: number) => (ranges[index] as AddressRange).first;
     const lastOf = (index: number) => (ranges[index] as AddressRange).last;
     const widthOf = (index: number) => minus(lastOf(index), firstOf(index));
     const firsts = ranges.map(({ first }) => first);
     const order = [...firsts.keys()].filter((index) => typeof firsts[index] === family);
-    order.sort((a, b) => Number(minus(firsts[a] as Address, firsts[b] as Address)));
+    order.sort((a, b) => Number(minus(firsts[a] as Address, firsts[b] as Address) || minus(lastOf(a), lastOf(b))));
+    for (let at = 1; onRepeat && at < order.length; at++) {
+      const [earlier, index] = [order[at - 1] as number, order[at] as number];
+      if (firsts[earlier] === firsts[index] && lastOf(earlier) === lastOf(index)) onRepeat(index, earlier);
+    }
     const open = new Heap<number>((a, b) => Number(minus(widthOf(a), widthOf(b))) || a - b);
     const borders: Address[] = [];
     const owners = [NONE];
@@ -100,9 +107,9 @@ export class RangeSet {
   private readonly ipv4: Segments;
   private readonly ipv6: Segments;
 
-  constructor(ranges: readonly AddressRange[]) {
-    this.ipv4 = new Segments(ranges, 'number');
-    this.ipv6 = new Segments(ranges, 'bigint');
+  constructor(ranges: readonly AddressRange[], onRepeat?: RepeatListener) {
+    this.ipv4 = new Segments(ranges, 'number', onRepeat);
+    this.ipv6 = new Segments(ranges, 'bigint', onRepeat);
   }
 
   /** The place of the narrowest range that holds the address, and of equals the first; -1 if there is none. */

@@ -1,10 +1,21 @@
 import type { Bytes } from '../../base/text.js';
 import type { FieldRecord, FieldValue } from '../../events/field-value.js';
 
+/** A list's file. It is CSV if its path ends in `.csv` or `.tsv`. */
+export interface ListSource {
+  readonly kind: 'list';
+  readonly name: string;
+  readonly path: string;
+  readonly text: Bytes;
+}
+
 /** What `--list=NAME=FILE` holds. A test costs the same however long the list is. */
 export interface ValueList {
   /** The names in a CSV file's header; undefined for a plain list. */
   readonly columns: readonly Bytes[] | undefined;
+  readonly size: number;
+  /** A hash of what it holds. */
+  readonly version: string;
   /** The entries as they are written; of a CSV file, its first column. */
   entries(): Iterable<Bytes>;
   /** Whether the value's text is an entry, or is an address within one. */

@@ -5,13 +5,14 @@ import { outputSettings, performerSettings } from '../../sink/settings.js';
 import { logSettings } from '../../telemetry/logger.js';
 import { telemetrySettings } from '../../telemetry/settings.js';
 import { pluginSettings } from '../plugins/index.js';
-import { applicationSettings, ruleSettings } from '../settings.js';
+import { applicationSettings, ruleSettings, sourceSettings } from '../settings.js';
 
 const { childPatience: _, ...actionSettings } = performerSettings;
 const { maxNesting, rawSubstitution } = engineSettings;
 
 export const deliverSettings = {
-  conf: { ...ruleSettings.conf, help: 'rule files; only what they say is performed' },
+  ...sourceSettings,
+  conf: { ...sourceSettings.conf, help: 'rule files; only what they say is performed' },
   ...pluginSettings,
   appId: { ...applicationSettings.appId, help: 'the application whose actions topic is read' },
   ...outputSettings,

@@ -14,7 +14,7 @@ import { textFormat } from '../../source/formats/text.js';
 import { checkPlugin } from '../plugins/check.js';
 import { languageOf } from '../plugins/language.js';
 import { Simulation } from '../simulation.js';
-import { type CorrelatorOptions, checkSettings, readRules } from './options.js';
+import { type CorrelatorOptions, checkSettings, readListSources, readRules } from './options.js';
 import { decodeSaved, encodeSaved } from './saved.js';
 
 export interface LineOptions {
@@ -71,7 +71,8 @@ export class Correlator {
     const plugins = options.plugins?.map((plugin, index) => languageOf(checkPlugin(plugin, `number ${index + 1}`)));
     this.perl = createPerl({ log, settings });
     try {
-      const rules = loadRules(readRules(options.rules), { settings, perl: this.perl, plugins });
+      const sources = [...readRules(options.rules), ...readListSources(options.lists)];
+      const rules = loadRules(sources, { settings, perl: this.perl, plugins });
       refuseFaults(rules, log);
       const onEffect = (effect: Effect, fromTimer: boolean) => {
         const record = this.records.make(effect, this.cause(fromTimer));

@@ -8,7 +8,7 @@ import { engineSettings } from '../../processor/settings.js';
 import type { RuleSource } from '../../rules/model.js';
 import type { ActionRecord } from '../../sink/record.js';
 import type { Plugin } from '../plugins/api.js';
-import { readRuleSources } from '../rule-files.js';
+import { checkListName, readRuleSources, readSource } from '../rule-files.js';
 
 const SETTINGS = { ...engineSettings, ...perlSettings } as const satisfies SettingGroup;
 
@@ -18,6 +18,8 @@ export type Settings = Partial<SettingsOf<typeof SETTINGS>>;
 export interface CorrelatorOptions {
   /** Paths or globs of rule files, or rule text under a name, in the order in which they see each line. */
   readonly rules: readonly (string | { readonly name: string; readonly text: string })[];
+  /** For `inList` and `lookup`, by name: a path, or text under a file name. One that ends in `.csv` is a table. */
+  readonly lists?: Readonly<Record<string, string | { readonly name: string; readonly text: string }>>;
   readonly settings?: Settings;
   /** Their pattern types and actions are used. */
   readonly plugins?: readonly Plugin[];
@@ -42,14 +44,28 @@ export function checkSettings(settings: Settings = {}): Settings {
   );
 }
 
+function readText(entry: { readonly name: string; readonly text: string }, option: string) {
+  if (typeof entry?.name !== 'string' || typeof entry.text !== 'string') {
+    throw new SecantError('usage', `each of ${option} must be a path or { name, text }`);
+  }
+  return { path: entry.name, text: toBytes(entry.text.replace(/^\ufeff|\r+(?=\n)/g, '')) };
+}
+
+export function readListSources(lists: CorrelatorOptions['lists'] = {}): RuleSource[] {
+  if (Object.prototype.toString.call(lists) !== '[object Object]') {
+    throw new SecantError('usage', 'lists must be an object, as in { trusted: "trusted.txt" }');
+  }
+  return Object.entries(lists).map(([name, entry]) => {
+    const list = { kind: 'list', name: checkListName(name) } as const;
+    return typeof entry === 'string' ? readSource({ ...list, path: entry }) : { ...list, ...readText(entry, 'lists') };
+  });
+}
+
 export function readRules(rules: CorrelatorOptions['rules']): RuleSource[] {
   if (!Array.isArray(rules) || rules.length === 0) throw new SecantError('usage', 'rules must be a list of rule files');
   const sources = rules.flatMap((entry: CorrelatorOptions['rules'][number]) => {
-    if (typeof entry === 'string') return readRuleSources([entry]);
-    if (typeof entry?.name !== 'string' || typeof entry.text !== 'string') {
-      throw new SecantError('usage', 'each of rules must be a path or { name, text }');
-    }
-    return { path: entry.name, text: toBytes(entry.text.replace(/^\ufeff|\r+(?=\n)/g, '')) };
+    if (typeof entry === 'string') return readRuleSources({ conf: [entry] });
+    return readText(entry, 'rules');
   });
   // Two globs may find the same file.
   const isFirst = (source: RuleSource, index: number) =>

@@ -40,6 +40,7 @@ function compile(sources: readonly RuleSource[], settings: RunSettings, { perl, 
     if (more > 0) log(Level[severity], `and ${more} more like these, which \`secant check\` lists`);
   }
   for (const file of rules.files) log(Level.info, `${file.rules.length} rules loaded from ${file.path}`);
+  for (const [name, { size }] of rules.lists) log(Level.info, `${size} entries loaded into the list ${name}`);
   if (rules.rules.length + counts.error === 0) log(Level.warning, `there is no rule in ${settings.conf.join(' or ')}`);
   return rules;
 }

@@ -9,10 +9,11 @@ import { timestampSettings } from '../../source/timestamps/index.js';
 import { logSettings } from '../../telemetry/logger.js';
 import { telemetrySettings } from '../../telemetry/settings.js';
 import { pluginSettings } from '../plugins/index.js';
-import { ruleSettings } from '../settings.js';
+import { ruleSettings, sourceSettings } from '../settings.js';
 
 const ruleFileSettings = {
-  conf: { ...ruleSettings.conf, help: 'rule files, in the order in which they see each line' },
+  ...sourceSettings,
+  conf: { ...sourceSettings.conf, help: 'rule files, in the order in which they see each line' },
   testonly: { type: 'flag', default: false, help: 'load the rules and exit: with 0 if none is faulty, else with 1' },
   watch: {
     ...ruleSettings.watch,

@@ -3,7 +3,7 @@ import { SecantError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { RuleSet, RuleSource } from '../../rules/model.js';
 import type { PipelineNumbers } from '../../telemetry/numbers.js';
-import { findRuleFiles, matchesOf, readRuleSources } from '../rule-files.js';
+import { findSources, matchPatterns, readRuleSources, type SourceSettings } from '../rule-files.js';
 import { type Baseline, type RuleSnapshot, reasonToRefuse, ruleSnapshotOf } from './rule-snapshot.js';
 
 /** An edit is taken up once the files have been the same for this long, since an editor may be halfway through. */
@@ -12,7 +12,7 @@ const STILL_MS = 1000;
 export const POLL_MS = 250;
 
 export interface ReloaderOptions {
-  readonly settings: { readonly conf: readonly string[]; readonly watch: boolean; readonly encoding?: string };
+  readonly settings: SourceSettings & { readonly watch: boolean };
   readonly log: Log;
   readonly numbers: PipelineNumbers;
   /** Logs each fault. Throws a SecantError if the rules cannot run at all. */
@@ -29,7 +29,7 @@ export const checkAgainst =
   (snapshot) =>
     reasonToRefuse(snapshot, baseline);
 
-/** Reads the rule files of a process that runs for long, tells when they have changed, and refuses faulty edits. */
+/** Reads the rule files and lists of a process that runs for long, tells when they have changed, and refuses faulty edits. */
 export class Reloader {
   /** Why the files are not in force, if they are not. */
   refusal: string | undefined;
@@ -98,8 +98,8 @@ export class Reloader {
     const { settings, log, compile } = this.options;
     this.read = this.look();
     try {
-      const sources = readRuleSources(settings.conf, { encoding: settings.encoding, log });
-      const patterns = new Map(settings.conf.map((glob) => [glob, matchesOf(glob).length > 0]));
+      const sources = readRuleSources(settings, log);
+      const patterns = matchPatterns(settings);
       this.files = ruleSnapshotOf(sources, compile(sources), patterns);
     } catch (error) {
       if (!(error instanceof SecantError) || error.code === 'usage') throw error;
@@ -110,9 +110,12 @@ export class Reloader {
   /** Polls rather than watches: that also sees a symbolic link being swapped, and files on network storage. */
   private look(): string {
     try {
-      const files = findRuleFiles(this.options.settings.conf).map((path) => ({ path, stats: statSync(path) }));
+      const files = findSources(this.options.settings).map(({ path }) => ({
+        path,
+        stats: statSync(path, { throwIfNoEntry: false }),
+      }));
       return JSON.stringify(
-        files.map(({ path, stats }) => [path, stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs]),
+        files.map(({ path, stats }) => [path, stats?.ino, stats?.size, stats?.mtimeMs, stats?.ctimeMs]),
       );
     } catch (error) {
       return String(error);

@@ -1,9 +1,11 @@
 // Decides whether an edit of the rule files is refused: it is if it brings a fault that the running rules did not have.
 
+import { SecantError } from '../../base/errors.js';
 import { fingerprint } from '../../base/hash.js';
 import { EMPTY } from '../../base/text.js';
 import { readBlocks, trim } from '../../rules/blocks.js';
 import type { RuleSet, RuleSource } from '../../rules/model.js';
+import { faultSpoilsAll } from '../rule-files.js';
 
 /** What later edits are judged against. It is stored, so its fields are a format. */
 export interface Baseline {
@@ -31,9 +33,11 @@ export interface RuleSnapshot {
 }
 
 /** A fault is known by its whole rule, so it stays the same when it moves, and is new when another rule gets it. */
-function faultsIn({ path, text }: RuleSource, rules: RuleSet): Flaw[] {
-  const errors = rules.diagnostics.filter(({ severity, file }) => severity === 'error' && file === path);
-  if (errors.length === 0) return [];
+function faultsIn(file: RuleSource, rules: RuleSet): Flaw[] {
+  const { path, text } = file;
+  const errors = rules.diagnostics.filter((found) => found.severity === 'error' && found.file === path);
+  if (!errors[0]) return [];
+  if (faultSpoilsAll(file)) throw new SecantError('rules', `the ${file.kind} at ${path}:${errors[0].line} is faulty`);
   const blocks = new Map(readBlocks(text).blocks.flatMap((block) => block.map(({ line }) => [line, block] as const)));
   return errors.map(({ line, source, message }) => {
     const fields = blocks.get(line)?.flatMap(({ keyword, value }) => (keyword === 'rem' ? [] : [keyword, value]));
@@ -42,7 +46,7 @@ function faultsIn({ path, text }: RuleSource, rules: RuleSet): Flaw[] {
   });
 }
 
-/** `patterns` says for each `--conf` whether it matched a file. */
+/** `patterns` says for each `--conf` whether it matched a file. Throws on a fault that cannot be left out. */
 export function ruleSnapshotOf(
   sources: readonly RuleSource[],
   rules: RuleSet,
@@ -51,10 +55,11 @@ export function ruleSnapshotOf(
   const faults = sources.flatMap((source) => faultsIn(source, rules));
   const flaws = [...faults];
   const filled: string[] = [];
-  for (const [i, { name, path, rules: own }] of rules.files.entries()) {
+  const texts = new Map(sources.map(({ path, text }) => [path, text]));
+  for (const { name, path, rules: own } of rules.files) {
     const message = `${path} is empty (to drop its rules, remove it or leave a comment in it)`;
     if (own.length > 0) filled.push(name);
-    else if (trim(sources[i]?.text ?? EMPTY) === '') flaws.push({ kind: 'blank', name, message });
+    else if (trim(texts.get(path) ?? EMPTY) === '') flaws.push({ kind: 'blank', name, message });
   }
   for (const [pattern, matched] of patterns) {
     if (matched) filled.push(pattern);

@@ -12,6 +12,8 @@ import { readSuite } from './suite.js';
 export interface RuleTestOptions extends Omit<TestOptions, 'plugins'> {
   /** Plugins for all files, besides those that each names. */
   readonly modules: readonly string[];
+  /** As `--list` gives them. They replace those of the same names in the files. */
+  readonly lists: readonly string[];
   /** Only the tests whose names contain this. */
   readonly only: string | undefined;
   readonly junit: string | undefined;
@@ -24,7 +26,7 @@ async function runFile(path: string, options: RuleTestOptions): Promise<FileResu
   const tests: TestResult[] = [];
   let headed = false;
   try {
-    const suite = readSuite(path);
+    const suite = readSuite(path, options.lists);
     const plugins = (await loadPlugins([...options.modules, ...suite.plugins])).language;
     for (const test of suite.tests.filter(({ name }) => name.toLowerCase().includes(only.toLowerCase()))) {
       if (!headed) write(heading);

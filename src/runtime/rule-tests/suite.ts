@@ -4,11 +4,11 @@ import { parseValue } from '../../base/setting-value.js';
 import type { Setting, SettingGroup, SettingsOf } from '../../base/settings.js';
 import { didYouMean } from '../../base/suggest.js';
 import { engineSettings } from '../../processor/settings.js';
-import type { RuleSource } from '../../rules/model.js';
+import { type RuleSource, sourcesOf } from '../../rules/model.js';
 import { inputSettings } from '../../source/settings.js';
 import { createTimestampReader, timestampSettings } from '../../source/timestamps/index.js';
 import { namesFile } from '../plugins/index.js';
-import { readRuleSources } from '../rule-files.js';
+import { checkListName, findSources, readRuleSources, readSource } from '../rule-files.js';
 import { readStep, type Step } from './steps.js';
 import { readTime } from './times.js';
 import { YamlValue } from './yaml-value.js';
@@ -69,16 +69,37 @@ function readRules(
     const log = (_: unknown, message: string) => {
       throw new Error(message);
     };
-    return readRuleSources(globs, { encoding, log });
+    return readRuleSources({ conf: globs, encoding }, log);
   } catch (error) {
     return named ? named.fail(messageOf(error)) : root.fail(`${messageOf(error)}; name the rule files under rules`);
   }
 }
 
+/** `given` are the values of `--list`, which replace the file's own lists of the same names. */
+function readListSources(
+  named: YamlValue | undefined,
+  given: readonly string[],
+  locate: (name: string) => string,
+  { encoding }: TestSettings,
+): RuleSource[] {
+  const sources = findSources({ list: given }).map((place) => readSource(place, encoding));
+  const taken = sourcesOf('list', sources).map(({ name }) => name);
+  for (const [name, item] of named?.entries() ?? []) {
+    if (taken.includes(name)) continue;
+    const path = locate(item.text());
+    try {
+      sources.push(readSource({ kind: 'list', name: checkListName(name), path }, encoding));
+    } catch (error) {
+      item.fail(messageOf(error));
+    }
+  }
+  return sources;
+}
+
 /** Throws a SecantError that names the file, line and key of the first fault. */
-export function readSuite(path: string): Suite {
+export function readSuite(path: string, lists: readonly string[] = []): Suite {
   const root = YamlValue.read(path);
-  const file = root.mapping(['rules', 'plugins', 'settings', 'start', 'tests']);
+  const file = root.mapping(['rules', 'lists', 'plugins', 'settings', 'start', 'tests']);
   const shared = readSettings(file.settings, { timezone: 'UTC' });
   const locate = (name: string, folder = dirname(path)) => (isAbsolute(name) ? name : join(folder, name));
 
@@ -112,7 +133,7 @@ export function readSuite(path: string): Suite {
       file.rules,
       globs.map((glob) => locate(glob, folder)),
       shared,
-    ),
+    ).concat(readListSources(file.lists, lists, locate, shared)),
     plugins,
     tests,
   };

@@ -13,7 +13,7 @@ import type { TimeLimits } from '../../source/watermarks/index.js';
 import { telemetrySettings } from '../../telemetry/index.js';
 import { logSettings } from '../../telemetry/logger.js';
 import { pluginSettings } from '../plugins/index.js';
-import { applicationSettings, ruleSettings } from '../settings.js';
+import { applicationSettings, ruleSettings, sourceSettings } from '../settings.js';
 
 export const DEFAULT_PARTITIONS = 4;
 
@@ -21,7 +21,7 @@ export const DEFAULT_PARTITIONS = 4;
 const { jointbuf: _, ...streamEngineSettings } = engineSettings;
 
 export const streamSettings = {
-  conf: ruleSettings.conf,
+  ...sourceSettings,
   ...pluginSettings,
   appId: applicationSettings.appId,
   topic: { type: 'list', value: 'NAME[=CONTEXT]', commas: true, help: 'a topic to read, with its input context' },

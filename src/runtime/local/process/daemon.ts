@@ -6,6 +6,7 @@ import { messageOf, SecantError } from '../../../base/errors.js';
 import { Level } from '../../../base/log.js';
 import { schemeOf } from '../../../source/open-reader.js';
 import { createLog, type Logger } from '../../../telemetry/logger.js';
+import { anchorSources } from '../../rule-files.js';
 import type { RunSettings } from '../settings.js';
 
 const MARKER = '_SECANT_DAEMON';
@@ -51,10 +52,10 @@ export class Daemon {
     const path = (name: string | undefined) => name && resolve(this.home, name);
     const home = this.home.replace(/[\s"'*?[\]{}\\]/g, '\\$&');
     const glob = (pattern: string) => (/^[/~]/.test(pattern) ? pattern : `${home}/${pattern}`);
-    const { conf, input, log, dump, stateDir, timeoutScript } = settings;
+    const { input, log, dump, stateDir, timeoutScript } = settings;
     return {
       ...settings,
-      conf: conf.map(glob),
+      ...anchorSources(settings, { glob, path: (name) => resolve(this.home, name) }),
       input: input.map((spec) => (schemeOf(spec) ? spec : glob(spec))),
       log: path(log),
       dump: resolve(this.home, dump),

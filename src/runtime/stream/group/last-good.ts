@@ -1,17 +1,24 @@
 // The rules that the application ran last, as one record in the state topic. See docs/formats.md.
 
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { messageOf } from '../../../base/errors.js';
+import { messageOf, SecantError } from '../../../base/errors.js';
+import { fingerprint } from '../../../base/hash.js';
 import { Level, type Log } from '../../../base/log.js';
 import { bytes } from '../../../base/text.js';
 import type { KafkaClient, RecordCursor, TopicPartition } from '../../../kafka/index.js';
-import type { RuleSource } from '../../../rules/model.js';
+import type { RuleSource, SourcePlace } from '../../../rules/model.js';
 import type { Baseline } from '../../reload/rule-snapshot.js';
+import { readSource } from '../../rule-files.js';
 
 const KEY = bytes`r/version`;
 /** The only trace of its rules that a release which wrote no such record has left. */
 const FORMAT_1_STAGE = 'c/e stage';
 const MOST_TEXT_BYTES = 256 << 20;
+/** Text seldom packs better than this, so a larger one is not worth the time to try. */
+const BEST_PACKING = 16;
+
+/** A source that is too large to store, with a hash of its text. */
+type OmittedSource = SourcePlace & { readonly hash: string };
 
 export interface LastGood {
   /** The group's version. */
@@ -21,6 +28,8 @@ export interface LastGood {
   readonly baseline: Baseline;
   /** Left out if they do not fit in a record. */
   readonly sources?: readonly RuleSource[];
+  /** In place of `sources`: the same, less the text of the largest. */
+  readonly outline?: readonly (RuleSource | OmittedSource)[];
 }
 
 /** Undefined for an application that has never run. Of one that stored no rules, only its plans' hashes are known. */
@@ -28,6 +37,39 @@ export type History = LastGood | { readonly plans: readonly string[] } | undefin
 
 function plansIn(stage: string): string[] {
   return [...stage.matchAll(/"plan":"(\w+)"/g)].map(([, plan]) => plan as string);
+}
+
+/** Takes the text that a record lacks from the file of that path. Undefined if that has changed or gone. */
+export function storedSources({ sources, outline }: LastGood): readonly RuleSource[] | undefined {
+  const complete = (source: RuleSource | OmittedSource) => {
+    if ('text' in source) return source;
+    const { hash, ...place } = source;
+    const found = readSource(place);
+    return fingerprint(found.text) === hash ? found : undefined;
+  };
+  try {
+    const found = sources ?? outline?.map(complete);
+    return found?.every((source) => source !== undefined) ? found : undefined;
+  } catch (error) {
+    if (error instanceof SecantError) return undefined;
+    throw error;
+  }
+}
+
+/** Leaves out the text of one source after another, from the largest down, until the record fits. */
+function pack(last: LastGood, limit: number): { value: Buffer; omitted: readonly RuleSource[] } {
+  const { sources = [], ...rest } = last;
+  const largestFirst = sources.toSorted((a, b) => b.text.length - a.text.length);
+  const outline: (RuleSource | OmittedSource)[] = [...sources];
+  for (const [count, source] of largestFirst.entries()) {
+    const { text, ...place } = source;
+    if (text.length <= BEST_PACKING * limit) {
+      const value = gzipSync(JSON.stringify(count === 0 ? last : { ...rest, outline }));
+      if (value.length <= limit) return { value, omitted: largestFirst.slice(0, count) };
+    }
+    outline[sources.indexOf(source)] = { ...place, hash: fingerprint(text) };
+  }
+  return { value: gzipSync(JSON.stringify(rest)), omitted: sources };
 }
 
 export class LastGoodStore {
@@ -56,12 +98,11 @@ export class LastGoodStore {
   /** Outside any transaction: each process writes it before it starts a version's tasks, and all write the same. */
   async write(last: LastGood): Promise<void> {
     const { topic, partition } = this.at;
-    const pack = (record: LastGood) => gzipSync(JSON.stringify(record));
-    let value = pack(last);
-    if (value.length + KEY.length > this.kafka.recordLimit(topic)) {
-      const effect = 'a process that starts with faulty files will stand by';
-      this.log(Level.warning, `the rules are too large for a record of ${topic}, so ${effect}`);
-      value = pack({ ...last, sources: undefined });
+    const { value, omitted } = pack(last, this.kafka.recordLimit(topic) - KEY.length);
+    if (omitted.length > 0) {
+      const paths = omitted.map(({ path }) => path).join(' or ');
+      const effect = `a process that starts with faulty files will stand by if ${paths} has changed`;
+      this.log(Level.warning, `the rules and lists are too large for a record of ${topic}, so ${effect}`);
     }
     const outbox = this.kafka.outbox();
     outbox.add(topic, partition, { key: KEY, value });

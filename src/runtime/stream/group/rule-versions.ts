@@ -16,7 +16,7 @@ import type { PipelineNumbers } from '../../../telemetry/index.js';
 import { Reloader } from '../../reload/reloader.js';
 import { type RuleSnapshot, reasonToRefuse } from '../../reload/rule-snapshot.js';
 import type { StreamSettings } from '../settings.js';
-import type { History, LastGood } from './last-good.js';
+import { type History, type LastGood, storedSources } from './last-good.js';
 
 export interface RuleVersionsOptions {
   readonly settings: StreamSettings;
@@ -126,7 +126,8 @@ export class RuleVersions {
     if (this.own && this.check(this.own.snapshot) === undefined) return;
     this.adopt(this.reloader.accept((snapshot) => this.check(snapshot)));
     if (this.own || this.lastGood) return;
-    const stored = last?.sources && this.reloader.compileStored(last.sources, last.baseline);
+    const sources = last && storedSources(last);
+    const stored = sources && this.reloader.compileStored(sources, last.baseline);
     this.lastGood = stored && this.candidateOf(stored);
     const message = stored ? `loaded the ${stored.rules.rules.length} rules that the application ran last` : undefined;
     this.options.log(Level.warning, message ?? this.standbyReason ?? 'there are no rules to run');
