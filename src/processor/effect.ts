@@ -44,3 +44,8 @@ export interface Effect {
   /** Stands for the synthetic events and expired contexts that led here from the cause, if the host asks for it. */
   readonly lineage?: string;
 }
+
+export const STATUSES = ['firing', 'resolved'] as const;
+export type Status = (typeof STATUSES)[number];
+
+export const statusOf = ({ resolved }: Effect): Status => (resolved ? 'resolved' : 'firing');

@@ -27,9 +27,29 @@ interface Stored {
   readonly evidence: readonly object[];
 }
 
-const SCHEMA: object = JSON.parse(readFileSync(new URL('../../schemas/action-record.avsc', import.meta.url), 'utf8'));
+const SCHEMA: { readonly fields: readonly { readonly name: string }[] } = JSON.parse(
+  readFileSync(new URL('../../schemas/action-record.avsc', import.meta.url), 'utf8'),
+);
 const writer = avro.parse(SCHEMA);
-const reader = createAvroReader(SCHEMA);
+
+/** The first field that each later release added. A record of an earlier release ends just before one of them. */
+const ADDITIONS = ['labels'];
+const starts = [0, ...ADDITIONS.map((first) => SCHEMA.fields.findIndex(({ name }) => name === first))];
+const partReaders = starts.map((start, at) =>
+  createAvroReader({ ...SCHEMA, fields: SCHEMA.fields.slice(start, starts[at + 1]) }),
+);
+
+function readStored(buffer: Buffer, start: number): Stored {
+  const stored = {};
+  let position = start;
+  for (const read of partReaders) {
+    const { value, offset } = read(buffer, position);
+    Object.assign(stored, value);
+    position = offset;
+    if (position === buffer.length) break;
+  }
+  return stored as Stored;
+}
 
 /** avro-js wants a union's value under the name of its branch. */
 const optional = (branch: string, value: unknown) => (value === undefined ? null : { [branch]: value });
@@ -64,6 +84,8 @@ function toAvro(record: ActionRecord): Record<keyof ActionRecord, unknown> {
     context: optional('string', record.context),
     evidence: (record.evidence ?? []).map(({ line, origin }) => ({ line, origin: optional('string', origin) })),
     encoding: optional('string', record.encoding),
+    labels: record.labels ?? {},
+    status: record.status ?? 'firing',
   };
 }
 
@@ -71,8 +93,8 @@ const present = (record: object) =>
   Object.fromEntries(Object.entries(record).filter(([, value]) => value !== null && value !== false));
 
 /**
- * Reads an action record, framed or not. No registry is needed: fields are only ever added at the end, so the start of
- * any release's record fits this schema. A bare record starts with the length of its ID, which is not 0, 1 or `{`.
+ * Reads an action record, framed or not. No registry is needed: fields are only ever added at the end, so any release's
+ * record fits this schema as far as both go. A bare record starts with the length of its ID, which is not 0, 1 or `{`.
  * So a frame in a header changes nothing, and JSON behind a frame, as a JSON Schema serializer writes it, is told apart.
  */
 export function decodeAvroAction(buffer: Buffer): ActionRecord {
@@ -80,7 +102,7 @@ export function decodeAvroAction(buffer: Buffer): ActionRecord {
   if (buffer[start] === 0x7b) return decodeRecord(buffer.subarray(start));
   let stored: Stored;
   try {
-    stored = reader(buffer, start).value as Stored;
+    stored = readStored(buffer, start);
   } catch (cause) {
     throw new SecantError('input', `not an action record: it is not JSON, and as Avro ${messageOf(cause)}`, { cause });
   }

@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { SecantError } from '../base/errors.js';
-import { asBytes, type Bytes, joinBytes, NOT_ASCII, textOf, toBytes, WIDE } from '../base/text.js';
+import { asBytes, type Bytes, fromBytes, joinBytes, NOT_ASCII, textOf, toBytes, WIDE } from '../base/text.js';
 import { isListOf, isObject, isText } from '../base/type-guards.js';
-import type { Effect, EvidenceLine } from '../processor/effect.js';
+import { type Effect, type EvidenceLine, STATUSES, type Status, statusOf } from '../processor/effect.js';
 
 /** What set an action off. Every field goes into the record's ID, so none may differ between replays. */
 export interface Cause {
@@ -33,6 +33,10 @@ export interface ActionRecord {
   readonly target: string;
   readonly text: string;
   readonly cause: Cause;
+  /** From the rule's `rem=label:` lines. Every record that Secant gives has this; one that you build may leave it out. */
+  readonly labels?: Readonly<Record<string, string>>;
+  /** `resolved` if the action marks the end of what an earlier one began. As with `labels`, Secant always gives it. */
+  readonly status?: Status;
   /** The target, split into arguments and into rule text and log values. Absent for one word of rule text. */
   readonly words?: Words<string>;
   readonly context?: string;
@@ -47,6 +51,10 @@ function mapWords<From extends string, To extends string>(words: Words<From>, co
   return words.map((word) =>
     word.map((fragment) => (typeof fragment === 'string' ? convert(fragment) : { value: convert(fragment.value) })),
   );
+}
+
+function mapLabels<From, To>(labels: Readonly<Record<string, From>> | undefined, convert: (text: From) => To) {
+  return labels ? Object.fromEntries(Object.entries(labels).map(([name, value]) => [name, convert(value)])) : {};
 }
 
 let lastSecond = Number.NaN;
@@ -71,6 +79,8 @@ function envelope(id: string, effect: Effect, cause: Cause, convert: (text: Byte
     target: convert(targetOf(words)),
     text: convert(effect.text),
     cause,
+    labels: mapLabels(effect.labels, convert),
+    status: statusOf(effect),
   };
   if (words.length > 1 || words[0]?.some((fragment) => typeof fragment !== 'string')) {
     record.words = mapWords(words, convert);
@@ -103,9 +113,26 @@ export function bytesOf(record: ActionRecord, text: string): Bytes {
   return record.encoding === 'latin1' ? asBytes(text) : toBytes(text);
 }
 
+/** The bytes of a label's value. One that the record lacks is empty. */
+export function labelOf(record: ActionRecord, name: string): Bytes {
+  const { labels = {} } = record;
+  return bytesOf(record, (Object.hasOwn(labels, name) && labels[name]) || '');
+}
+
+/** The labels in Unicode, for a place that has no `encoding` beside them. Each is cut to `longest` bytes. */
+export function readableLabels(record: ActionRecord, longest?: number): Record<string, string> {
+  return mapLabels(record.labels, (value) => fromBytes(bytesOf(record, value).slice(0, longest)));
+}
+
+/** About how much memory the labels take. */
+export function sizeOfLabels({ labels = {} }: ActionRecord): number {
+  return Object.entries(labels).reduce((sum, [name, value]) => sum + name.length + value.length + 50, 0);
+}
+
 /** The effect that a record stands for, byte for byte. */
 export function effectOf(record: ActionRecord): Effect {
   const convert = (text: string) => bytesOf(record, text);
+  const labels = mapLabels(record.labels, convert);
   return {
     action: record.action,
     time: Date.parse(record.time) / 1000,
@@ -114,6 +141,8 @@ export function effectOf(record: ActionRecord): Effect {
     words: mapWords(record.words ?? (record.target === '' ? [] : [[record.target]]), convert),
     text: convert(record.text),
     context: record.context === undefined ? undefined : convert(record.context),
+    labels: Object.keys(labels).length > 0 ? labels : undefined,
+    resolved: record.status === 'resolved' || undefined,
   };
 }
 
@@ -196,17 +225,23 @@ const FIELDS: Readonly<Record<keyof ActionRecord, (value: unknown) => boolean>> 
   target: isText,
   text: isText,
   cause: isObject,
+  labels: (value) => value === undefined || (isObject(value) && isListOf(Object.values(value), isText)),
+  status: (value) => value === undefined || STATUSES.some((status) => status === value),
   words: (value) => value === undefined || isListOf(value, (word) => isListOf(word, isFragment)),
   context: (value) => value === undefined || isText(value),
   evidence: (value) => value === undefined || isListOf(value, (seen) => isObject(seen) && isText(seen.line)),
   encoding: (value) => value === undefined || value === 'latin1',
 };
 
-/** Checks a record that came from outside. Fields that a later version adds are kept. */
+/**
+ * Checks a record that came from outside. Fields that a later release adds are kept, and those that an earlier one
+ * lacks get their defaults.
+ */
 export function checkRecord(value: unknown): ActionRecord {
   if (!isObject(value)) throw new SecantError('input', 'not an action record: it is not an object');
   for (const [field, test] of Object.entries(FIELDS)) {
     if (!test(value[field])) throw new SecantError('input', `not an action record: "${field}" is missing or wrong`);
   }
-  return value as unknown as ActionRecord;
+  const record = value as unknown as ActionRecord;
+  return { ...record, labels: { ...record.labels }, status: record.status ?? 'firing' };
 }

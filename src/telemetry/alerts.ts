@@ -1,5 +1,5 @@
 import { type Bytes, detach, joinBytes, textOf } from '../base/text.js';
-import type { Effect } from '../processor/effect.js';
+import { type Effect, type Status, statusOf } from '../processor/effect.js';
 
 export interface Alert {
   readonly time: number;
@@ -8,6 +8,8 @@ export interface Alert {
   readonly action: string;
   readonly target: Bytes;
   readonly text: Bytes;
+  readonly labels: readonly (readonly [name: string, value: Bytes])[];
+  readonly status: Status;
   readonly cause: string | undefined;
   readonly evidence: readonly Bytes[];
 }
@@ -33,6 +35,8 @@ export class RecentAlerts {
       action: effect.action,
       target: clip(joinBytes(effect.words.map(textOf), ' ')),
       text: clip(effect.text),
+      labels: Object.entries(effect.labels ?? {}).map(([name, value]) => [name, clip(value)]),
+      status: statusOf(effect),
       cause,
       evidence: effect.evidence?.slice(-MOST_EVIDENCE_LINES).map(({ line }) => clip(line)) ?? [],
     };

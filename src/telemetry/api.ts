@@ -1,7 +1,7 @@
 // The JSON endpoints behind the status page.
 
 import { hostname } from 'node:os';
-import { type Bytes, fromBytes, toBytes } from '../base/text.js';
+import { type Bytes, bytes, fromBytes, toBytes } from '../base/text.js';
 import { loadedRules, operationsByRule, stateSize, watermarkDelay } from './families.js';
 import { search } from './search.js';
 import { TREND_SECONDS, type Trends } from './trends.js';
@@ -182,13 +182,22 @@ function alerts(view: TelemetryView, query: URLSearchParams) {
   const wanted = matcherOf(query);
   const only = query.get('rule');
   const found = (view.alerts?.newestFirst() ?? []).filter(
-    ({ rule, operation, target, text }) => (only === null || rule === only) && [operation, target, text].some(wanted),
+    ({ rule, operation, target, text, labels, status }) =>
+      (only === null || rule === only) &&
+      [
+        operation,
+        target,
+        text,
+        bytes`status=${toBytes(status)}`,
+        ...labels.map(([name, value]) => bytes`${toBytes(name)}=${value}`),
+      ].some(wanted),
   );
   const rows = found.slice(0, limitOf(query)).map((alert) => ({
     ...alert,
     operation: shown(alert.operation),
     target: shown(alert.target),
     text: shown(alert.text),
+    labels: Object.fromEntries(alert.labels.map(([name, value]) => [name, shown(value)])),
     cause: alert.cause ?? null,
     evidence: alert.evidence.map(shown),
   }));

@@ -1,4 +1,4 @@
-import { type ActionRecord, effectOf, recordKey } from '../../sink/record.js';
+import { type ActionRecord, effectOf, recordKey, sizeOfLabels } from '../../sink/record.js';
 import type { DeliveryRules } from './rules.js';
 
 const MOST_RECORDS = 10_000;
@@ -21,7 +21,8 @@ export interface WaitingHooks {
   onRoom(): void;
 }
 
-const sizeOf = ({ text, target, operation }: ActionRecord) => text.length + target.length + operation.length + 200;
+const sizeOf = (record: ActionRecord) =>
+  record.text.length + record.target.length + record.operation.length + sizeOfLabels(record) + 200;
 
 /**
  * Records that no known rule allows. An edit may reach the stream first, so each waits a while for the rules to catch

@@ -1,17 +1,20 @@
 import { messageOf } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
 import { asBytes, type Bytes, fromBytes, joinBytes, textOf, toBytes } from '../../base/text.js';
-import type { Effect } from '../../processor/effect.js';
+import { type Effect, STATUSES, type Status, statusOf } from '../../processor/effect.js';
 import { actionsWith } from '../../rules/action-traits.js';
 import { compileRegex } from '../../rules/regex/index.js';
 import { type Moment, readMoment, timeOf } from './times.js';
 import type { YamlValue } from './yaml-value.js';
+
+type Labels = readonly (readonly [name: string, value: string])[];
 
 /** Describes actions that a test expects or forbids. */
 export interface ActionMatcher {
   readonly source: YamlValue;
   readonly action: string | undefined;
   readonly rule: string | undefined;
+  readonly labels: Labels;
   /** For the diff: what it asks for, in the notation of `describeEffect`. */
   describe(start: number): string;
   /** Whether it asks about more than `describeEffect` shows by default. */
@@ -19,7 +22,8 @@ export interface ActionMatcher {
   matches(effect: Effect, start: number): boolean;
 }
 
-const KEYS = ['text', 'contains', 'matches', 'action', 'target', 'operation', 'rule', 'at'] as const;
+const TEXT_KEYS = ['text', 'contains', 'matches', 'action', 'target', 'operation', 'rule'] as const;
+const KEYS = [...TEXT_KEYS, 'at', 'status', 'labels'] as const;
 
 /** What the engine hands to its host. */
 export const ACTION_NAMES = [...actionsWith('output'), 'event'];
@@ -27,9 +31,25 @@ export const ACTION_NAMES = [...actionsWith('output'), 'event'];
 const quote = (text: string) => `"${printable(text)}"`;
 const targetOf = ({ words }: Effect): Bytes => joinBytes(words.map(textOf), ' ');
 
+const labelsOf = ({ labels = {} }: Effect): Labels =>
+  Object.entries(labels).map(([name, value]) => [name, fromBytes(value)]);
+const describeLabels = (labels: Labels) => labels.map(([name, value]) => `${printable(name)}=${quote(value)}`);
+
+function hasLabels(effect: Effect, wanted: Labels): boolean {
+  const labels = new Map(labelsOf(effect));
+  return wanted.every(([name, value]) => (labels.get(name) ?? '') === value);
+}
+
 export function describeEffect(effect: Effect, start: number, detailed: boolean): string {
   const parts = [effect.action, printable(fromBytes(targetOf(effect))), effect.text && quote(fromBytes(effect.text))];
-  const details = detailed ? [`operation ${quote(fromBytes(effect.operation))}`, `rule ${effect.rule}`] : [];
+  const details = detailed
+    ? [
+        `operation ${quote(fromBytes(effect.operation))}`,
+        `rule ${effect.rule}`,
+        statusOf(effect),
+        ...describeLabels(labelsOf(effect)),
+      ]
+    : [];
   return [...parts, `at ${effect.time - start}s`, ...details].filter(Boolean).join(' ');
 }
 
@@ -42,10 +62,23 @@ function readRegex(value: YamlValue): { test(text: Bytes): boolean } {
   }
 }
 
+function readStatus(value: YamlValue): Status {
+  return STATUSES.find((status) => status === value.text()) ?? value.fail(`needs ${STATUSES.join(' or ')}`);
+}
+
+function readLabels(value: YamlValue): Labels {
+  const labels = value.entries().map(([name, wanted]) => [name, wanted.text()] as const);
+  return labels.length > 0
+    ? labels
+    : value.fail('an empty list checks nothing; for a label that is absent, write NAME: ""');
+}
+
 export function readMatcher(source: YamlValue, timezone: string): ActionMatcher {
   const keys = source.isText ? { text: source } : source.mapping(KEYS, ", and put text with ': ' in it in quotes");
   if (Object.keys(keys).length === 0) source.fail(`needs text, or some of ${KEYS.join(', ')}`);
-  const [text, contains, pattern, written, target, operation, rule] = KEYS.map((key) => keys[key]?.text());
+  const [text, contains, pattern, written, target, operation, rule] = TEXT_KEYS.map((key) => keys[key]?.text());
+  const status = keys.status && readStatus(keys.status);
+  const labels = keys.labels ? readLabels(keys.labels) : [];
   const action = written?.toLowerCase();
   const regex = keys.matches && readRegex(keys.matches);
   const at: Moment | undefined = keys.at && readMoment(keys.at, timezone);
@@ -55,7 +88,8 @@ export function readMatcher(source: YamlValue, timezone: string): ActionMatcher 
     source,
     action,
     rule,
-    detailed: operation !== undefined || rule !== undefined,
+    labels,
+    detailed: operation !== undefined || rule !== undefined || status !== undefined || labels.length > 0,
     describe: (start) =>
       [
         printable([action, target].filter(Boolean).join(' ')),
@@ -65,6 +99,8 @@ export function readMatcher(source: YamlValue, timezone: string): ActionMatcher 
         at && `at ${timeOf(at, start) - start}s`,
         part('operation ', operation),
         rule && `rule ${printable(rule)}`,
+        status,
+        ...describeLabels(labels),
       ]
         .filter(Boolean)
         .join(' '),
@@ -75,6 +111,8 @@ export function readMatcher(source: YamlValue, timezone: string): ActionMatcher 
       same(target, targetOf(effect)) &&
       same(operation, effect.operation) &&
       (rule === undefined || effect.rule === rule) &&
+      (status === undefined || statusOf(effect) === status) &&
+      hasLabels(effect, labels) &&
       (contains === undefined || fromBytes(effect.text).includes(contains)) &&
       (regex?.test(effect.text) ?? true) &&
       (at === undefined || effect.time === timeOf(at, start)),

@@ -1,10 +1,19 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { OutputCounters } from '../counters.js';
 import type { Message } from './message.js';
 import type { PendingMessage } from './pending-message.js';
 import type { Policy } from './policy.js';
 
+/** An alert and its end often have one text, and neither is a repeat of the other. */
 function sameAlert(a: Message, b: Message): boolean {
-  return a.record.text === b.record.text && a.record.rule === b.record.rule && a.host === b.host && a.tag === b.tag;
+  return (
+    a.record.text === b.record.text &&
+    a.record.rule === b.record.rule &&
+    a.host === b.host &&
+    a.tag === b.tag &&
+    a.record.status === b.record.status &&
+    isDeepStrictEqual(a.record.labels, b.record.labels)
+  );
 }
 
 /**

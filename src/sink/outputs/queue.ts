@@ -1,4 +1,5 @@
 import type { OutputCounters } from '../counters.js';
+import { sizeOfLabels } from '../record.js';
 import type { DeliverySpan, PendingMessage } from './pending-message.js';
 import type { Policy } from './policy.js';
 
@@ -13,7 +14,9 @@ export interface Entry {
 /** About how much memory it takes. */
 export function sizeOf({ message: { record } }: Pick<PendingMessage, 'message'>): number {
   const evidence = record.evidence?.reduce((sum, seen) => sum + seen.line.length + 100, 0) ?? 0;
-  return 400 + record.text.length + record.operation.length + 2 * record.target.length + evidence;
+  return (
+    400 + record.text.length + record.operation.length + 2 * record.target.length + evidence + sizeOfLabels(record)
+  );
 }
 
 /** One output's records in memory, from when they are accepted until they are done. */

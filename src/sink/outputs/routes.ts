@@ -1,16 +1,30 @@
 import { z } from 'zod';
-import { toBytes } from '../../base/text.js';
+import { fromBytes, toBytes } from '../../base/text.js';
+import { STATUSES } from '../../processor/effect.js';
 import { feedsEngine, hasTrait } from '../../rules/action-traits.js';
-import { type ActionRecord, bytesOf } from '../record.js';
-import { checked, flag, oneOrMore, priorityTemplate, text } from './fields.js';
+import { type ActionRecord, bytesOf, labelOf } from '../record.js';
+import { checked, choice, flag, oneOrMore, priorityTemplate, text } from './fields.js';
 import { type Message, messageFor } from './message.js';
 import { compileSelector, facilityOf, severityOf } from './priority.js';
 import { type Captures, MessageTemplate } from './template.js';
 
-const globs = oneOrMore.transform((patterns) => {
+function compileGlobs(patterns: readonly string[]): RegExp {
   const sources = patterns.map((glob) => glob.replace(/[^\w*]/g, '\\$&').replaceAll('*', '.*'));
   return new RegExp(`^(?:${sources.join('|')})$`, 's');
-});
+}
+
+const globs = oneOrMore.transform(compileGlobs);
+
+/** YAML reads `page: true` as a boolean, but a label's value is text. */
+const asText = (value: unknown) => (typeof value === 'boolean' ? String(value) : value);
+
+/** A label that is missing or empty matches only `""`, so that `"*"` asks whether there is one. */
+const labelTest = z
+  .preprocess((value) => (Array.isArray(value) ? value.map(asText) : asText(value)), oneOrMore)
+  .transform((patterns) => {
+    const regex = compileGlobs(patterns);
+    return (value: string) => (value === '' ? patterns.includes('') : regex.test(value));
+  });
 
 const SETTABLE = ['facility', 'severity', 'tag', 'host'] as const;
 
@@ -18,7 +32,12 @@ export const routeSchema = z
   .strictObject({
     rule: globs.optional(),
     action: globs.optional(),
-    contains: oneOrMore.optional(),
+    status: choice(STATUSES).optional(),
+    labels: z
+      .record(z.string(), labelTest, 'expected names with their values, such as { severity: critical }')
+      .default({})
+      .transform((tests) => Object.entries(tests)),
+    contains: oneOrMore.transform((parts) => parts.map((part) => toBytes(part))).optional(),
     text: text.transform(checked((source) => new RegExp(toBytes(source)))).optional(),
     priority: text.transform(checked(compileSelector)).optional(),
     set: z.partialRecord(z.enum(SETTABLE), text).default({}),
@@ -58,7 +77,9 @@ function select(route: OutputRoute, message: Message): Captures | undefined {
   const { record } = message;
   if (route.rule?.test(record.rule) === false || route.action?.test(record.action) === false) return undefined;
   if (route.priority?.(message.facility, message.severity) === false) return undefined;
-  if (route.contains?.some((part) => record.text.includes(part)) === false) return undefined;
+  if (route.status !== undefined && route.status !== (record.status ?? 'firing')) return undefined;
+  if (!route.labels.every(([name, test]) => test(fromBytes(labelOf(record, name))))) return undefined;
+  if (route.contains?.some((part) => bytesOf(record, record.text).includes(part)) === false) return undefined;
   if (!route.text) return {};
   const found = route.text.exec(bytesOf(record, record.text));
   // What a pattern captures in bytes is bytes.

@@ -1,5 +1,5 @@
 import { asBytes, type Bytes, bytes, EMPTY, type Fragment, fromBytes, toBytes } from '../../base/text.js';
-import { bytesOf, encodeRecord } from '../record.js';
+import { bytesOf, encodeRecord, labelOf, readableLabels } from '../record.js';
 import { bareText, type Message } from './message.js';
 import { FACILITIES, SEVERITIES } from './priority.js';
 
@@ -29,6 +29,8 @@ const PROPERTIES = new Map<string, Property>(
     text: field('text'),
     msg: bareText,
     record: ({ record }) => toBytes(encodeRecord(record)),
+    status: ({ record }) => toBytes(record.status ?? 'firing'),
+    labels: ({ record }) => toBytes(JSON.stringify(readableLabels(record))),
     facility: ({ facility }) => toBytes(FACILITIES[facility] ?? ''),
     severity: ({ severity }) => toBytes(SEVERITIES[severity] ?? ''),
     syslogfacility: ({ facility }) => bytes`${facility}`,
@@ -104,16 +106,24 @@ interface Hole {
   readonly json: boolean;
 }
 
-/** `%name%` or `%name:from:to:options%`. Two hex digits are a URL's own escape. */
-const HOLE = /%%|%(?![0-9A-F]{2}|[0-9a-f]{2}%)(\$?[A-Za-z][\w-]*)(?::(\d*):(\d*|\$)(?::([\w,-]*))?)?%/g;
+/** `%name%` or `%name:from:to:options%`, where the name may be `labels.NAME`. Two hex digits are a URL's own escape. */
+const HOLE =
+  /%%|%(?![0-9A-F]{2}|[0-9a-f]{2}%)([Ll]abels?\.[\w.-]*|\$?[A-Za-z][\w-]*)(?::(\d*):(\d*|\$)(?::([\w,-]*))?)?%/g;
+
+function propertyOf(written: string, groups: readonly string[]): Property {
+  if (groups.includes(written)) return (_, captures) => captures?.[written] ?? EMPTY;
+  const [, label] = /^labels\.(.+)/i.exec(written) ?? [];
+  if (label !== undefined) return ({ record }) => labelOf(record, label);
+  const property = PROPERTIES.get(RSYSLOG_NAMES.get(written.toLowerCase()) ?? written.toLowerCase());
+  if (property) return property;
+  const cure = /^label/i.test(written) ? 'a label is %labels.NAME%' : 'write %% for a percent sign';
+  throw new Error(`there is no property %${written}%; ${cure}`);
+}
+
+const OBJECTS = ['record', 'labels'];
 
 function compileHole([, written = '', from, to, list]: RegExpMatchArray, groups: readonly string[]): Hole {
-  const name = RSYSLOG_NAMES.get(written.toLowerCase()) ?? written.toLowerCase();
-  const captured = groups.includes(written);
-  const property: Property | undefined = captured
-    ? (_, captures) => captures?.[written] ?? EMPTY
-    : PROPERTIES.get(name);
-  if (!property) throw new Error(`there is no property %${written}%; write %% for a percent sign`);
+  const property = propertyOf(written, groups);
   const names = list ? list.toLowerCase().split(',') : [];
   const steps = names.map((option) => {
     const step = OPTIONS.get(option);
@@ -125,7 +135,7 @@ function compileHole([, written = '', from, to, list]: RegExpMatchArray, groups:
   }
   return {
     read: (message, captures) => steps.reduce((value, step) => step(value), property(message, captures)),
-    json: names.at(-1) === 'json' || (name === 'record' && steps.length === 0),
+    json: names.at(-1) === 'json' || (OBJECTS.includes(written.toLowerCase()) && steps.length === 0),
   };
 }
 

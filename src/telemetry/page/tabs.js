@@ -97,9 +97,11 @@ function alerts({ rows, total }, place) {
   const evidence = (row) =>
     row.evidence.length > 0 &&
     folded(`${row.time} ${row.rule} ${row.operation}`, 'lines that led here', logText(row.evidence.join('\n')));
+  const labels = (row) => Object.entries(row.labels).map(([name, value]) => logText(`${name}=${value}`, 'small dim'));
   const columns = [
     { head: 'Time', kind: 'tight', cell: (row) => time(row.time) },
-    { head: 'Alert', cell: (row) => [logText(row.text || row.operation), evidence(row)] },
+    { head: 'Status', kind: 'tight', cell: (row) => badge(row.status, row.status === 'resolved' ? 'good' : 'warn') },
+    { head: 'Alert', cell: (row) => [logText(row.text || row.operation), ...labels(row), evidence(row)] },
     { head: 'Action', cell: (row) => logText(`${row.action} ${row.target}`, 'dim') },
     { head: 'Rule and operation', cell: (row) => [ruleLink(row.rule), logText(row.operation, 'dim')] },
     { head: 'Cause', cell: (row) => row.cause ?? '–' },

@@ -1,6 +1,6 @@
 import { deflateSync } from 'node:zlib';
 import { asBytes, type Bytes, fromBytes, toBytes } from '../../../base/text.js';
-import { bytesOf } from '../../record.js';
+import { bytesOf, readableLabels } from '../../record.js';
 import type { Message } from '../message.js';
 import { RejectedError } from '../output.js';
 import { escapeControl, spaceControl } from '../template.js';
@@ -52,8 +52,9 @@ function cef(message: Message, text: Bytes): Bytes {
 }
 
 function json(message: Message, text: Bytes): Bytes {
-  const { id, time, rule, operation, cause } = message.record;
-  const fields = { id, time, rule, operation: operation.slice(0, 200), text: fromBytes(text), cause };
+  const { id, time, rule, operation, cause, status } = message.record;
+  const labels = readableLabels(message.record, 200);
+  const fields = { id, time, rule, operation: operation.slice(0, 200), text: fromBytes(text), cause, labels, status };
   return asBytes(newHeader(message) + toBytes(JSON.stringify(fields)));
 }
 
