@@ -2,6 +2,8 @@ import { encodeRecord, RecordMaker } from '../../src/sink/record.js';
 import { effect, TIME } from '../sink/support/performer.js';
 import { consume, createTopic, produce, uniqueName, withAdmin } from '../support/kafka.js';
 
+const END = '<end>';
+
 export const rulesFor = (...actions) =>
   `type=Single\nptype=RegExp\npattern=(\\S+) (.*)\ndesc=$1\naction=${actions.join('; ')}\n`;
 
@@ -25,6 +27,12 @@ export async function createApplication(brokers, partitions = 1) {
         records.map((record) => (typeof record === 'string' ? record : encodeRecord(record))),
         options,
       ),
+    /** For values that may hold a newline, as Avro does. */
+    sendBytes: (values) =>
+      produce(brokers, topic, Buffer.concat(values.flatMap((value) => [value, Buffer.from(END)])), {
+        partition: 0,
+        args: ['-D', END],
+      }),
     deadLetters: () => consume(brokers, `${id}.dead-letters`),
     committed: () =>
       withAdmin(

@@ -3,7 +3,8 @@ import avro from 'avro-js';
 import { describe, expect, test } from 'vitest';
 import { createAvroCodec, decodeAvroAction } from '../../src/sink/avro.js';
 import { recordOf } from '../../src/sink/record.js';
-import { startRegistry } from './registry.js';
+import { fixturesOf } from '../support/fixtures.js';
+import { framed, startRegistry } from './registry.js';
 
 const SCHEMA = JSON.parse(readFileSync(new URL('../../schemas/action-record.avsc', import.meta.url), 'utf8'));
 const effect = { action: 'write', time: 1733815683, rule: 'ssh', operation: 'op', words: [['-']], text: '\xc3\xa9' };
@@ -15,6 +16,12 @@ const FULL = recordOf(
     words: [['block'], ['--ip=', { value: '192.0.2.7' }], []],
     text: '\xff',
     context: '',
+    labels: Object.fromEntries([
+      ['severity', 'critical'],
+      ['__proto__', '\xc3\xa9'],
+      ['team', ''],
+    ]),
+    resolved: true,
     evidence: [{ line: 'one', origin: 'x' }, { line: 'two' }],
   },
   { file: 'auth.log', line: 7, generation: '12', internal: 'SEC_STARTUP', timer: true },
@@ -41,6 +48,41 @@ test('with a registry, the schema is registered once it answers, and records are
   registry.requests.length = 0;
   await open(registry.url);
   expect(registry.requests).toEqual(['POST /subjects/app.actions-value']);
+});
+
+describe('the schema of releases 0.1 and 0.2', () => {
+  const EARLIER = fixturesOf('format-2').json('action-record.avsc');
+  const [earlier, today] = [EARLIER, SCHEMA].map((schema) => avro.parse(schema));
+  const shorten = (buffer) => earlier.toBuffer(earlier.fromBuffer(buffer, earlier.createResolver(today)));
+
+  test('has the fields that this one starts with', () => {
+    expect(SCHEMA.fields.slice(0, EARLIER.fields.length)).toEqual(EARLIER.fields);
+  });
+
+  test('reads new records, and its own records are read with the defaults, bare or framed', async () => {
+    const short = shorten((await open()).encode(FULL));
+    const defaults = { labels: {}, status: 'firing' };
+    expect(today.fromBuffer(short, today.createResolver(earlier))).toMatchObject({ id: 'a2', ...defaults });
+    for (const value of [short, framed(1, short)])
+      expect(decodeAvroAction(value)).toStrictEqual({ ...FULL, ...defaults });
+  });
+
+  test('is the only place at which a record may end early', async () => {
+    const whole = (await open()).encode(FULL);
+    const { length: short } = shorten(whole);
+    for (let length = 1; length < whole.length; length++) {
+      if (length !== short) expect(() => decodeAvroAction(whole.subarray(0, length))).toThrow('not an action record');
+    }
+  });
+
+  test('may be followed by this one in a registry that asks for full compatibility', async () => {
+    const registry = Object.assign(await startRegistry(), { checksCompatibility: true });
+    registry.add('app.actions-value', EARLIER);
+    expect((await open(registry.url)).encode(FULL).readUInt32BE(1)).toBe(2);
+    registry.add('app.actions-value', { ...EARLIER, fields: [...EARLIER.fields, { name: 'status', type: 'int' }] });
+    registry.entries[1].subject = 'other';
+    await expect(open(registry.url)).rejects.toThrow('cannot register the schema');
+  });
 });
 
 test('a registry that refuses the schema stops the start', async () => {

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import { text } from 'node:stream/consumers';
+import avro from 'avro-js';
 import { onTestFinished } from 'vitest';
 
 export function framed(id, body) {
@@ -12,6 +13,16 @@ export function framed(id, body) {
 
 const notFound = (code, what) => [404, { error_code: code, message: `${what} not found` }];
 const NO_SUCH_PATH = [404, { error_code: 404, message: 'HTTP 404 Not Found' }];
+
+/** Whether each schema can read what the other writes. */
+function compatible(...schemas) {
+  const [a, b] = schemas.map((schema) => avro.parse(JSON.parse(schema)));
+  try {
+    return Boolean(a.createResolver(b) && b.createResolver(a));
+  } catch {
+    return false;
+  }
+}
 
 /**
  * A stand-in for a schema registry, with the calls that Secant makes. `fault` is a status for those that are `failing`,
@@ -24,6 +35,7 @@ export async function startRegistry({ credentials, tls, knowsGuids = true } = {}
     requests: [],
     fault: undefined,
     refusal: undefined,
+    checksCompatibility: false,
     failing: () => true,
     add: (subject, schema, extra = {}) => entries.push({ subject, schema: JSON.stringify(schema), ...extra }),
   };
@@ -35,6 +47,9 @@ export async function startRegistry({ credentials, tls, knowsGuids = true } = {}
   };
   const register = (subject, body) => {
     const { refusal } = registry;
+    const clashes = (entry) => entry.subject === subject && !compatible(entry.schema, JSON.parse(body).schema);
+    if (registry.checksCompatibility && entries.some(clashes))
+      return [409, { error_code: 409, message: 'incompatible' }];
     if (!refusal) return [200, { id: entries.push({ subject, ...JSON.parse(body) }) }];
     const message = refusal === 42205 ? `Subject ${subject} is in read-only mode` : 'no';
     return [Math.floor(refusal / 100), { error_code: refusal, message }];

@@ -55,6 +55,11 @@ test.each([
   [`${one(FILE)}routes:\n  - { to: b }`, 'o.yaml:4: routes[0].to: there is no output "b"'],
   [`${one(FILE)}routes:\n  - { text: "(", to: a }`, 'routes[0].text: '],
   [`${one(FILE)}routes:\n  - { priority: mail, to: a }`, 'routes[0].priority: "mail" is not FACILITY.SEVERITY'],
+  [`${one(FILE)}routes:\n  - { status: over, to: a }`, 'o.yaml:4: routes[0].status: '],
+  [`${one(FILE)}routes:\n  - { labels: critical, to: a }`, 'routes[0].labels: expected names with their values'],
+  [`${one(FILE)}routes:\n  - { labels: { team: }, to: a }`, 'routes[0].labels.team: expected text'],
+  [one(`${FILE}, template: "%label.team%"`), 'there is no property %label.team%; a label is %labels.NAME%'],
+  [one(`${FILE}, template: "%labels.%"`), 'there is no property %labels.%; a label is %labels.NAME%'],
   [`${one(FILE)}routes:\n  - { rule: x }`, 'routes[0]: does nothing'],
   [`${one(FILE)}routes:\n  - { set: { colour: red } }`, 'routes[0].set'],
 ])('%j fails with: %s', async (content, message) => {

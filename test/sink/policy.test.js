@@ -224,6 +224,41 @@ describe('queues', () => {
 });
 
 describe('routes and templates', () => {
+  test('routes select by labels and status, and take a severity from a label', async () => {
+    const routes = [
+      { set: { severity: '%labels.severity%' } },
+      { labels: { severity: ['critical', 'err*'], team: '*' }, status: 'firing', to: 'a' },
+      { labels: { team: '' }, to: 'b' },
+      { labels: { team: 'café', page: true }, status: 'resolved', to: 'c' },
+      { contains: 'é', to: 'd' },
+    ];
+    const each = { template: '%text:1:1% %severity%' };
+    const run = await withOutputs({ a: each, b: each, c: each, d: each }, { routes });
+    const act = (text, labels, resolved) => run.act('write', '-', text, { labels, resolved });
+    act('1', { severity: 'critical', team: 'two\nlines' });
+    act('2', { severity: 'error' });
+    act('3', { severity: 'warning', team: 'db' });
+    act('4', { severity: 'critical', team: 'db' }, true);
+    act('5', { severity: 'unheard of', team: '' });
+    act('6 \xc3\xa9', { team: 'caf\xc3\xa9', page: 'true', raw: '\xff' }, true);
+    act('7');
+    await run.close();
+    expect([run.a.got, run.b.got, run.c.got, run.d.got]).toEqual([
+      ['1 crit'],
+      ['2 err', '5 notice', '7 notice'],
+      ['6 notice'],
+      ['6 notice'],
+    ]);
+  });
+
+  test("an alert's end, and one with other labels, are no repeats", async () => {
+    const { send, a, close } = await withOutputs({ a: { repeatedMsgReduction: true, template: '%status% %labels%' } });
+    for (const more of [{}, { resolved: true }, {}, { labels: { n: '1' } }, { labels: { n: '2' } }])
+      send('a', 'x', 0, more);
+    await close();
+    expect(a.got).toEqual(['firing {}', 'resolved {}', 'firing {}', 'firing {"n":"1"}', 'firing {"n":"2"}']);
+  });
+
   test('routes select, relabel, copy, stop and discard', async () => {
     const routes = [
       { contains: 'noise', discard: true },

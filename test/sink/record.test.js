@@ -19,7 +19,24 @@ test('a record has the public envelope, and an ID that no release may change', (
     target: '-',
     text: 'café',
     cause: { topic: 'logs', partition: 2, offset: '913' },
+    labels: {},
+    status: 'firing',
   });
+});
+
+test('labels and status are no part of an ID', () => {
+  const made = effect('write', '-', 'caf\xc3\xa9', { labels: { team: '\xff' }, resolved: true });
+  expect(new RecordMaker().make(made, at(913))).toMatchObject({
+    id: '369588af96447b55c49581fbd27a9967',
+    labels: { team: '\xff' },
+    status: 'resolved',
+    encoding: 'latin1',
+  });
+});
+
+test.each([{ labels: [] }, { labels: { team: 7 } }, { labels: null }, { status: 'over' }])('%j is refused', (wrong) => {
+  const text = JSON.stringify({ ...new RecordMaker().make(effect('write', '-'), at(1)), ...wrong });
+  expect(() => decodeRecord(text)).toThrow(`"${Object.keys(wrong)}" is missing or wrong`);
 });
 
 test('IDs do not depend on which other operations share the engine', () => {
@@ -79,8 +96,13 @@ test('any bytes come back from JSON as they were', () => {
     fc.uint8Array().map((array) => Buffer.from(array).toString('latin1')),
     fc.string({ unit: 'grapheme' }).map((text) => Buffer.from(text).toString('latin1')),
   );
-  const property = fc.property(bytes, bytes, bytes, (text, value, operation) => {
-    const made = effect('cmdexec', undefined, text, { operation, words: [['echo'], ['-', { value }]] });
+  const property = fc.property(bytes, bytes, bytes, bytes, fc.boolean(), (text, value, operation, team, resolved) => {
+    const made = effect('cmdexec', undefined, text, {
+      operation,
+      labels: { team },
+      resolved: resolved || undefined,
+      words: [['echo'], ['-', { value }]],
+    });
     const stored = Buffer.from(encodeRecord(new RecordMaker().make(made, at(1))));
     expect(effectOf(decodeRecord(stored))).toEqual(made);
   });

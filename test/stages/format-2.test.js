@@ -13,7 +13,7 @@ import { openFormat } from '../../src/source/formats/index.js';
 import { EventTime, RecordTime } from '../../src/source/watermarks/index.js';
 import * as scenario from '../fixtures/format-2/scenario.js';
 import { Cluster } from '../simulator/cluster.js';
-import { fixturesOf } from '../support/fixtures.js';
+import { fixturesOf, withoutLabels } from '../support/fixtures.js';
 import { runSecant } from '../support/secant.js';
 
 const { read, json, copy } = fixturesOf('format-2');
@@ -37,7 +37,7 @@ describe.each(STREAMS)('a stream of release 0.2, in %s,', async (file, { options
   it.each(moments)('carries on to the same action records from when $name, under $rules', async (moment) => {
     const cluster = clusterOf(moment.rules);
     const records = await scenario.carryOnStream(cluster, topics, moment, closing);
-    expect(records).toEqual(moment.ids.map((id) => byId.get(id)));
+    expect(records.map(withoutLabels)).toEqual(moment.ids.map((id) => byId.get(id)));
     expect(cluster.broker.records('deadLetters')).toEqual([]);
     expect(cluster.counters.retired).toBe(moment.retired);
   });
@@ -77,7 +77,7 @@ describe("what the library's save() gave in release 0.2", () => {
     const correlator = scenario.correlatorOf(Correlator, state);
     onTestFinished(() => correlator.close());
     expect(entitiesOf(correlator.save())).toEqual({ ...entitiesOf(state), perl: expect.any(Object) });
-    expect(scenario.carryOnLibrary(correlator)).toEqual(actions);
+    expect(scenario.carryOnLibrary(correlator).map(withoutLabels)).toEqual(actions);
   });
 
   it('is what the same lines give today, so that release can take over again', ({ onTestFinished }) => {
@@ -101,12 +101,15 @@ it('carries on from a state folder of release 0.2 to the same alerts and IDs', a
   expect(readFileSync(`${cwd}/alerts.log`, 'utf8')).toBe(read('alerts.txt'));
 });
 
-it('reads the action records of release 0.2, as JSON and as Avro, and writes them alike', async () => {
+it('reads the action records of release 0.2, as JSON and as Avro, and only adds to them', async () => {
   const codec = await createAvroCodec({ settings: {} }, 'app.actions');
   for (const stored of json('actions.json')) {
     const record = decodeRecord(Buffer.from(stored.json));
     expect(decodeAvroAction(Buffer.from(stored.avro, 'base64'))).toEqual(record);
-    const avro = codec.encode(record).toString('base64');
-    expect({ key: recordKey(record), json: encodeRecord(record), avro }).toEqual(stored);
+    expect(record).toMatchObject({ labels: {}, status: 'firing' });
+    expect([recordKey(record), encodeRecord(withoutLabels(record))]).toEqual([stored.key, stored.json]);
+    // An empty map, and a string of six bytes.
+    const added = Buffer.from('\x00\x0cfiring');
+    expect(codec.encode(record)).toEqual(Buffer.concat([Buffer.from(stored.avro, 'base64'), added]));
   }
 });

@@ -27,6 +27,7 @@ export async function makeApp(rules, { inputs = 2, flags = [], files = {}, confi
     id,
     topic,
     folder,
+    argsOf,
     records,
     texts,
     send: (lines, partition = 0, options = {}) => produce(brokers, topic, lines, { partition, ...options }),

@@ -42,8 +42,8 @@ describe.skipIf(lacks('the status page', 'chromium'))('the status page, in Chrom
     await shows(() => column(1)).toEqual([expect.stringMatching(/^SEEN_josé[\s\S]*\\x\{1b\}\[2Jsecond$/)]);
     await open('Alerts');
     await page.getByText('lines that led here').click();
-    await shows(() => column(2)).toEqual([`${MARKUP}\nlines that led here\nFailed password for root`]);
-    expect(await column(5)).toEqual(['logs/2@913']);
+    await shows(() => column(3)).toEqual([`${MARKUP}\nteam=${MARKUP}\nlines that led here\nFailed password for root`]);
+    expect([await column(2), await column(6)]).toEqual([['resolved'], ['logs/2@913']]);
     await open('Pipeline');
     await shows(() => column(1)).toEqual(['match', 'correlate', 'logs/2', 'logs', 'pager\nhttp']);
     await shows(() => column(2)).toContain(MARKUP);

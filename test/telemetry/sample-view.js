@@ -32,7 +32,16 @@ export function sampleView(changes = {}) {
   for (const seconds of [0.004, 0.02, 99]) numbers.commits.match.observe(seconds);
   const alerts = new RecentAlerts();
   const effect = { action: 'write', time: NOW, rule: 'ssh.sec:brute', operation: 'failures of root', words: [['-']] };
-  alerts.add({ ...effect, text: MARKUP, evidence: [{ line: 'Failed password for root' }] }, 'logs/2@913');
+  alerts.add(
+    {
+      ...effect,
+      text: MARKUP,
+      labels: { team: MARKUP },
+      resolved: true,
+      evidence: [{ line: 'Failed password for root' }],
+    },
+    'logs/2@913',
+  );
   const timeAnomalies = new TimeAnomalies(
     () => {},
     () => NOW * 1000,

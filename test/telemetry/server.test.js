@@ -146,6 +146,18 @@ describe('the API', () => {
     expect(await run(last, controller.signal)).toMatchObject({ rows: [], stopped: 'time' });
   });
 
+  test('recent alerts have their labels and status, and are found by either', async () => {
+    const alerts = new RecentAlerts();
+    const effect = { action: 'write', rule: 'r', operation: '', words: [], text: '' };
+    alerts.add({ ...effect, time: 1 });
+    alerts.add({ ...effect, time: 2, labels: { team: 'caf\xc3\xa9' }, resolved: true });
+    const url = `${await serveView(sampleView({ alerts }))}/api/v1/alerts`;
+    const found = async (q) =>
+      (await json(`${url}?${new URLSearchParams({ q })}`)).rows.map(({ labels, status }) => [labels, status]);
+    expect(await found('team=café')).toEqual([[{ team: 'café' }, 'resolved']]);
+    expect(await found('status=firing')).toEqual([[{}, 'firing']]);
+  });
+
   test('recent alerts are bounded in number and length, and cut between characters', async () => {
     const alerts = new RecentAlerts();
     const effect = { action: 'write', rule: 'r', operation: '', words: [], text: `x${'\xc3\xa9'.repeat(5000)}` };
