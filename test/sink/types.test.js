@@ -34,6 +34,15 @@ describe('file', () => {
     expect(deadLetters()).toMatchObject([{ kind: 'rejected', reason: expect.stringMatching(/too long/) }]);
   });
 
+  test('a label stays in the folder too, and is kept in a dead letter', async () => {
+    const keys = (path) => ({ type: 'file', path: path('logs/%labels.team%.log'), template: '%status% %labels%' });
+    const { send, path, close, deadLetters } = await withOutput(keys);
+    for (const team of ['../up', 'x'.repeat(300)]) send('', { labels: { team }, resolved: true });
+    await close();
+    expect(linesOf(path('logs/.._up.log'))).toEqual(['resolved {"team":"../up"}']);
+    expect(deadLetters()).toMatchObject([{ record: { labels: { team: 'x'.repeat(300) }, status: 'resolved' } }]);
+  });
+
   test('the size limit rotates, and keeps so many old files', async () => {
     const keys = (path) => ({ type: 'file', path: path('d/f'), sizeLimit: 4, keep: 2, fileCreateMode: '0600' });
     const { send, path, close } = await withOutput(keys);
@@ -167,8 +176,18 @@ describe.skipIf(lacks('the syslog output', 'rsyslogd', 'openssl'))('syslog', () 
   });
 
   test('JSON and CEF escape the text', async () => {
-    const [json] = await through({ target: '@@HOST', format: 'json' }, '"}\n');
-    expect(JSON.parse(json.text)).toMatchObject({ id: json.id, rule: 'test.sec:rule', text: '"}' });
+    const [json] = await through({ target: '@@HOST', format: 'json' }, '"}\n', {
+      labels: { team: '"}\n'.repeat(5000) },
+      resolved: true,
+    });
+    const labels = { team: '"}\n'.repeat(67).slice(0, 200) };
+    expect(JSON.parse(json.text)).toMatchObject({
+      id: json.id,
+      rule: 'test.sec:rule',
+      text: '"}',
+      labels,
+      status: 'resolved',
+    });
     const [cef] = await through({ target: '@@HOST', format: 'cef' }, 'a=b\\\nc', { operation: 'x|y' });
     expect(cef.text).toMatch(
       /^ CEF:0\|Secant\|Secant\|1\|test.sec:rule\|x\\\|y\|3\|rt=1709287200000 externalId=\w+ msg=a\\=b\\\\\\nc$/,
@@ -304,6 +323,26 @@ describe('http', () => {
     expect([parsed.pathname, [...parsed.searchParams]]).toEqual(['/in/_/a%20b', [['q', text]]]);
     expect([headers['x-evil'], headers['x-text']]).toEqual([undefined, text.replace(/[\r\n]/g, ' ')]);
     expect(JSON.parse(body)).toEqual({ text });
+  });
+
+  test('so does a label, alone or in the object of all labels, whatever the encoding', async () => {
+    const team = '"},\r\nX-Evil: 1\r\n\r\n/../?a=b&c#\\%text% ';
+    const keys = {
+      url: '/in/%labels.up%?q=%labels.team%',
+      headers: { 'X-Status': '%status% %labels.up% %labels.team:1:9%' },
+      template: '{"team": "%labels.team%", "all": %labels%, "none": "%labels.constructor%", "text": "%labels:::json%"}',
+    };
+    const { send, close, requests } = await withHook(keys);
+    for (const text of ['valid', '\xff']) send(text, { labels: { team: `${team}\xc3\xa9`, up: '..' }, resolved: true });
+    await close();
+    expect(requests).toHaveLength(2);
+    const all = { team: `${team}é`, up: '..' };
+    for (const { url, headers, body } of requests) {
+      const parsed = new URL(url, 'http://localhost');
+      expect([parsed.pathname, [...parsed.searchParams]]).toEqual(['/in/_', [['q', all.team]]]);
+      expect(headers['x-status']).toBe('resolved .. "},  X-Ev');
+      expect(JSON.parse(body)).toEqual({ team: all.team, all, none: '', text: JSON.stringify(all) });
+    }
   });
 
   test('Retry-After is kept to, and the repeat has the same idempotency key', async () => {
