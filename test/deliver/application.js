@@ -29,7 +29,7 @@ export async function createApplication(brokers, partitions = 1) {
       ),
     /** For values that may hold a newline, as Avro does. */
     sendBytes: (values) =>
-      produce(brokers, topic, Buffer.concat(values.flatMap((value) => [value, Buffer.from(END)])), {
+      produce(brokers, topic, Buffer.concat(values.flatMap((value) => [value, END].map((part) => Buffer.from(part)))), {
         partition: 0,
         args: ['-D', END],
       }),

@@ -95,26 +95,28 @@ describe.skipIf(skipped)('the earlier release', { timeout: 200_000 }, () => {
   it('leaves events whose fields are in flight, and ends if it is started again after the upgrade', async () => {
     const app = await makeApp(FIELD_RULES, { flags: ['--format=json', '--from-beginning'] });
     const hosts = ['a', 'b', 'c', 'd', 'e', 'f'];
-    // The other partition stays empty, so with this grace the events wait in the shuffle topic.
-    const old = await app.start(['--grace=3600', '--max-delay=3600'], {}, PREVIOUS);
-    await app.send(hosts.flatMap((host) => [`down ${host}`, `up ${host}`]).map(asJson));
     const inFlight = async () => (await consume(app.brokers, `${app.id}.shuffle`)).map(({ value }) => value).join();
-    await eventually(async () => /up f.*"fields":/s.test(await inFlight()), 'fields in the shuffle topic');
-    await old.stop();
+    /** The other partition stays empty, so with this grace the events wait in the shuffle topic. */
+    const leaveWaiting = async (program, lines, sign) => {
+      const pod = await app.start(['--grace=120'], {}, program);
+      await app.send(lines.map(asJson));
+      await eventually(async () => sign.test(await inFlight()), `${sign} in the shuffle topic`);
+      await pod.stop();
+    };
+    await leaveWaiting(
+      PREVIOUS,
+      hosts.flatMap((host) => [`down ${host}`, `up ${host}`]),
+      /up f.*"fields":/s,
+    );
     expect(await app.texts()).toEqual([]);
 
-    const upgraded = await app.start();
-    const expected = hosts.map((host) => `${host} came back for café`);
-    expect(await app.alerts(hosts.length)).toEqual(expected);
-    await upgraded.stop();
-
-    await app.send([asJson('down g')]);
+    await leaveWaiting(undefined, ['down g', 'up g'], /up g.*"record":/s);
     const back = await runSecant(app.argsOf(['--until-end']), { cwd: app.folder, program: PREVIOUS });
     expect(back).toMatchObject({ status: 1, stderr: expect.stringMatching(/this release reads format/) });
 
-    await app.send([asJson('up g')]);
-    await app.run();
-    expect(await app.texts()).toEqual([...expected, 'g came back for café']);
+    await app.start();
+    const expected = [...hosts, 'g'].map((host) => `${host} came back for café`);
+    expect(await app.alerts(expected.length)).toEqual(expected);
     expect(await app.deadLetters()).toEqual([]);
   });
 
