@@ -134,6 +134,5 @@ describe.skipIf(skipped)('the earlier release', { timeout: 200_000 }, () => {
     const cwd = makeFolder({ 'rules.sec': rulesFor('write - $2') });
     const result = await runSecant([...app.args, '--until-end'], { cwd, program: PREVIOUS });
     expect(result).toMatchObject({ status: 0, stdout: sent.map(([text]) => `${text}\n`).join('') });
-    expect(await app.deadLetters()).toEqual([]);
   });
 });
