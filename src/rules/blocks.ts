@@ -1,4 +1,4 @@
-import { asBytes, type Bytes, bytes, EMPTY, matchBytes } from '../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, fromBytes, matchBytes } from '../base/text.js';
 
 export interface RuleField {
   readonly keyword: Bytes;
@@ -52,6 +52,23 @@ function* logicalLines(text: Bytes): Generator<StrayLine> {
     first = 0;
   }
   if (first) yield { text: bytes`${trim(joined)}\\`, line: first };
+}
+
+/** Where a byte of a field's value stands in the file, whose lines are given: continued lines are told apart again. */
+export function placeIn(
+  lines: readonly Bytes[],
+  field: RuleField,
+  offset: number,
+): { line: number; column: number; source: Bytes } {
+  const pieces: Bytes[] = [];
+  do pieces.push(trimEnd(lines[field.line - 1 + pieces.length] ?? EMPTY));
+  while (pieces.at(-1)?.endsWith('\\'));
+  const joined = pieces.map((piece) => piece.replace(/\\$/, '')).join('');
+  let rest = (/^[^=]*=[ \t-\r]*/.exec(joined)?.[0].length ?? 0) + offset;
+  let at = 0;
+  for (; pieces[at + 1] && rest >= (pieces[at] as Bytes).length - 1; at++) rest -= (pieces[at] as Bytes).length - 1;
+  const source = pieces[at] as Bytes;
+  return { line: field.line + at, column: [...fromBytes(source.slice(0, rest))].length + 1, source };
 }
 
 export function readBlocks(text: Bytes): { blocks: Block[]; strays: StrayLine[] } {

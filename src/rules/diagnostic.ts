@@ -10,6 +10,8 @@ export interface Diagnostic {
   readonly file: string;
   readonly line: number;
   readonly message: Bytes;
+  /** In characters, from 1. Only a fault within an expression has one. */
+  readonly column?: number;
   /** The line at fault. */
   readonly source?: Bytes;
   readonly help?: Bytes;
@@ -23,6 +25,8 @@ export class RuleFault extends Error {
     readonly code: string,
     message: Bytes,
     readonly help?: Bytes,
+    /** Where the fault is, in bytes from the start of the field's value. */
+    readonly offset?: number,
   ) {
     super(message);
   }
@@ -49,9 +53,25 @@ export function choicesHelp(word: Bytes, choices: readonly string[]): Bytes {
   return suggestion(word, names) ?? bytes`use one of ${joinBytes(names, ', ')}`;
 }
 
-export function formatDiagnostic({ severity, file, line, message, source, help }: Diagnostic): string {
-  const lines = [`${file}:${line}: ${severity === 'warning' ? 'warning: ' : ''}${fromBytes(message)}`];
-  if (source !== undefined) lines.push(`  ${line} | ${excerpt(fromBytes(source), 200)}`);
+const WIDEST_SOURCE = 200;
+
+/** As much of a line as lies around a column, and a caret to go under it. */
+function pointAt(source: string, column: number): [shown: string, caret: string] {
+  const characters = [...source];
+  const start = column > WIDEST_SOURCE ? column - WIDEST_SOURCE / 2 : 0;
+  const lead = start > 0 ? '...' : '';
+  const before = lead + characters.slice(start, column - 1).join('');
+  const shown = lead + excerpt(characters.slice(start).join(''), WIDEST_SOURCE);
+  return [shown, `${before.replace(/[^\t]/gu, ' ')}^`];
+}
+
+export function formatDiagnostic({ severity, file, line, column, message, source, help }: Diagnostic): string {
+  const place = column === undefined ? `${file}:${line}` : `${file}:${line}:${column}`;
+  const lines = [`${place}: ${severity === 'warning' ? 'warning: ' : ''}${fromBytes(message)}`];
+  if (source !== undefined && column !== undefined) {
+    const [shown, caret] = pointAt(fromBytes(source), column);
+    lines.push(`  ${line} | ${shown}`, `  ${' '.repeat(String(line).length)} | ${caret}`);
+  } else if (source !== undefined) lines.push(`  ${line} | ${excerpt(fromBytes(source), WIDEST_SOURCE)}`);
   if (help !== undefined) lines.push(`  help: ${fromBytes(help)}`);
   return lines.join('\n');
 }

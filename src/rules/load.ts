@@ -139,7 +139,7 @@ function loadFile(
   let options: Options = { sets: [], takesAllInput: true };
   for (const block of blocks) {
     for (const { keyword, value } of block) if (keyword === 'label') labels.set(value, loaded.length);
-    const fields = new RuleFields(block, path, diagnostics);
+    const fields = new RuleFields(block, path, diagnostics, text);
     const content = fields.all.size > 0 ? readBlock(fields, loaded.length, dialect) : undefined;
     if (content && 'takesAllInput' in content) options = content;
     else if (content) {

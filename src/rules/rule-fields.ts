@@ -1,6 +1,6 @@
 import { SecantError } from '../base/errors.js';
 import { type Bytes, bytes, EMPTY, toBytes } from '../base/text.js';
-import type { Block, RuleField } from './blocks.js';
+import { type Block, placeIn, type RuleField } from './blocks.js';
 import { type Diagnostic, excerpt, messageBytes, RuleFault, suggestion } from './diagnostic.js';
 import { PerlError, PerlExit } from './perl.js';
 import { RegexSyntaxError } from './regex/index.js';
@@ -28,6 +28,8 @@ export class RuleFields {
     readonly block: Block,
     private readonly file: string,
     private readonly diagnostics: Diagnostic[],
+    /** The whole file, for the line and column of a fault within a value. */
+    private readonly text?: Bytes,
   ) {
     const merged = block.filter(({ keyword }) => keyword === 'type').length > 1;
     for (const field of block) {
@@ -105,9 +107,11 @@ export class RuleFields {
     );
   }
 
-  private report(severity: Diagnostic['severity'], field: RuleField, { code, message, help }: RuleFault): void {
+  report(severity: Diagnostic['severity'], field: RuleField, { code, message, help, offset }: RuleFault): void {
     const source = bytes`${field.keyword}${field.keyword.endsWith(':') ? bytes` ` : bytes`=`}${field.value}`;
-    this.diagnostics.push({ severity, code, file: this.file, line: field.line, message, source, help });
+    const isPlaced = offset !== undefined && this.text !== undefined && !field.keyword.endsWith(':');
+    const place = isPlaced ? placeIn(this.text.split('\n'), field, offset) : { line: field.line, source };
+    this.diagnostics.push({ severity, code, file: this.file, ...place, message, help });
   }
 }
 

@@ -114,9 +114,18 @@ async function examine(given: Subject) {
   }
 }
 
-function jsonOf({ severity, code, file, line, message, source, help }: Diagnostic) {
+function jsonOf({ severity, code, file, line, column, message, source, help }: Diagnostic) {
   const text = (value: Bytes | undefined) => (value === undefined ? null : fromBytes(value));
-  return { severity, code, file, line, message: text(message), source: text(source), help: text(help) };
+  return {
+    severity,
+    code,
+    file,
+    line,
+    column: column ?? null,
+    message: text(message),
+    source: text(source),
+    help: text(help),
+  };
 }
 
 /** A warning shows its code, which `rem=allow:` takes. */

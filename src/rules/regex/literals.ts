@@ -118,7 +118,7 @@ function product(heads: readonly Bytes[], tails: readonly Bytes[]): readonly Byt
 }
 
 /** A set is as good as its shortest member. */
-function scoreOf(literals: readonly Bytes[]): number {
+export function scoreOf(literals: readonly Bytes[]): number {
   let shortest = LONG_ENOUGH;
   for (const literal of literals) shortest = Math.min(shortest, literal.length);
   return shortest / (1 + Math.log2(literals.length) / 8);

@@ -1,4 +1,4 @@
-import { type Zone, zoneOf } from './zone.js';
+import { type Zone, zoneOf } from '../../base/zone.js';
 
 const DAY = 86_400;
 /** Zones change their offset on a quarter of an hour. */

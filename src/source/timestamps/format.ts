@@ -1,8 +1,8 @@
 import { SecantError } from '../../base/errors.js';
 import { type Bytes, toBytes } from '../../base/text.js';
+import { parseOffset } from '../../base/zone.js';
 import type { Calendar } from './calendar.js';
 import { MONTHS } from './leading.js';
-import { parseOffset } from './zone.js';
 
 const SHORTHANDS: Readonly<Record<string, string>> = { F: '%Y-%m-%d', T: '%H:%M:%S', R: '%H:%M', D: '%m/%d/%y' };
 const FRACTION = '(?:[.,]\\d+)?';

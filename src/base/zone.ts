@@ -1,4 +1,4 @@
-import { SecantError } from '../../base/errors.js';
+import { SecantError } from './errors.js';
 
 /** Seconds that a zone is ahead of UTC at some moment. */
 export type Zone = (time: number) => number;
