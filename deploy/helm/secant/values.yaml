@@ -81,6 +81,14 @@ rules:
   # Runs `secant check` before an install or upgrade, which fails on a fault in the rules, the outputs or a setting.
   check: true
 
+# For inList and lookup. A list is named as its file, less the ending; a file that ends in .csv is a table.
+lists:
+  # File name: text, as in --set-file 'lists.files.trusted\.txt=trusted.txt'
+  files: {}
+  # Or a ConfigMap of your own, and those of its keys that are lists.
+  existingConfigMap: ""
+  keys: []
+
 # The zone of Calendar rules, and of timestamps that name none.
 timezone: UTC
 # Serves /metrics, the probes and the status page.

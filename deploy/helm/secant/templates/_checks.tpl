@@ -24,6 +24,7 @@
 {{- if gt $size 1048576 -}}
 {{- fail (printf "rules.files hold %d bytes, and a ConfigMap has room for 1048576; put some on stream.extraVolumes and deliver.extraVolumes, and name them in each settings.conf" $size) -}}
 {{- end -}}
+{{- with $values.lists }}{{ include "secant.checkLists" . }}{{ end -}}
 {{- if $values.deliver.enabled }}{{ include "secant.checkBackups" $values.deliver }}{{ end -}}
 {{- end }}
 
@@ -85,4 +86,17 @@ refused, since its pods could not start. With no number, pods take that of the t
 {{- fail (printf "stream.partitions is %s, but this application was installed with %s, and the number decides where each key's state lives; set it to null, which takes the number that the topics have, or start afresh under another appId" $wanted $fixed) -}}
 {{- end -}}
 {{- $fixed -}}
+{{- end }}
+
+{{- define "secant.checkLists" -}}
+{{- if and .files .existingConfigMap -}}
+{{- fail "give only one of lists.files and lists.existingConfigMap" -}}
+{{- else if ne (empty .keys) (empty .existingConfigMap) -}}
+{{- fail "lists.existingConfigMap and lists.keys go together, as in --set 'lists.keys={trusted.txt}'" -}}
+{{- end -}}
+{{- $size := 0 -}}
+{{- range .files }}{{ $size = add $size (len .) }}{{ end -}}
+{{- if gt $size 1048576 -}}
+{{- fail (printf "lists.files hold %d bytes, and a ConfigMap has room for 1048576; put some on stream.extraVolumes and deliver.extraVolumes, and name them in each settings.list" $size) -}}
+{{- end -}}
 {{- end }}

@@ -41,6 +41,9 @@
   "kafkaTokenScope" $values.kafka.sasl.tokenScope
   "kafkaAwsRegion" $values.kafka.sasl.awsRegion
 ) }}
+{{- range include "secant.listFiles" $ | fromJsonArray }}
+- --list={{ include "secant.listName" . }}=/etc/secant/lists/{{ . }}
+{{- end }}
 {{- range $flag, $file := include "secant.secretFiles" . | fromJson }}
 - --{{ $flag }}=/etc/secant/{{ $flag }}/{{ $file.key }}
 {{- end }}
@@ -65,7 +68,7 @@
 {{- include "secant.flags" $workload.settings }}
 {{- end }}
 
-{{/* The files, other than rules, that a workload reads at start. Takes (list $ COMPONENT). */}}
+{{/* The files, other than rules and lists, that a workload reads at start. Takes (list $ COMPONENT). */}}
 {{- define "secant.configFiles" -}}
 {{- $values := (first .).Values -}}
 {{- if eq (last .) "stream" -}}

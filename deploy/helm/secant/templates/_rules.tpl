@@ -1,12 +1,15 @@
 {{/*
-The `data` and `binaryData` of a ConfigMap with rules.files. JSON keeps every byte of a text, where a block scalar would
-lose its last newline. What is not UTF-8, or has a character that YAML refuses or folds, goes as base64.
+The `data` and `binaryData` of a ConfigMap with rules.files or lists.files. Takes (list $ "rules") or (list $ "lists").
+JSON keeps every byte of a text, where a block scalar would lose its last newline. What is not UTF-8, or has a character
+that YAML refuses or folds, goes as base64.
 */}}
-{{- define "secant.rulesData" -}}
-{{- $installed := lookup "v1" "ConfigMap" .Release.Namespace (print (include "secant.fullname" .) "-rules") -}}
+{{- define "secant.filesData" -}}
+{{- $ := first . -}}
+{{- $kind := last . -}}
+{{- $installed := lookup "v1" "ConfigMap" $.Release.Namespace (print (include "secant.fullname" $) "-" $kind) -}}
 {{- $data := dict -}}
 {{- $binary := dict -}}
-{{- range $name, $text := .Values.rules.files -}}
+{{- range $name, $text := dig $kind "files" dict $.Values.AsMap -}}
 {{- if regexMatch `[\x7f-\x9f\x{FEFF}\x{FFFD}-\x{FFFF}]` $text -}}
 {{- /* Helm stores values with U+FFFD for each byte that is not UTF-8, and --reuse-values gives them back so. */ -}}
 {{- $kept := dig "binaryData" $name "" $installed -}}
@@ -44,4 +47,22 @@ words that it has not seen lately, and little on the rest.
   configMap:
     name: {{ quote . }}
     defaultMode: 365 # 0555
+{{- end }}
+
+{{/* The lists' file names, as JSON. After --reuse-values from an earlier chart, the values have no `lists`. */}}
+{{- define "secant.listFiles" -}}
+{{- $lists := .Values.lists | default dict -}}
+{{- concat (keys ($lists.files | default dict)) ($lists.keys | default list) | sortAlpha | toJson -}}
+{{- end }}
+
+{{/* A list is named as its file, less the ending. */}}
+{{- define "secant.listName" -}}
+{{- trimSuffix (ext .) . -}}
+{{- end }}
+
+{{/* The lists' volume. Takes (list $ NAME), the name of the chart's own ConfigMap. */}}
+{{- define "secant.listsVolume" -}}
+- name: lists
+  configMap:
+    name: {{ (first .).Values.lists.existingConfigMap | default (last .) | quote }}
 {{- end }}

@@ -1,9 +1,12 @@
-{{- if .Values.rules.files }}
+{{- range $kind := list "rules" "lists" }}
+{{- with include "secant.filesData" (list $ $kind) }}
+---
 apiVersion: v1
 kind: ConfigMap
 metadata:
-  {{- include "secant.metadata" (list $ "-rules" "rules") | nindent 2 }}
-{{- include "secant.rulesData" . }}
+  {{- include "secant.metadata" (list $ (print "-" $kind) $kind) | nindent 2 }}
+{{- . }}
+{{- end }}
 {{- end }}
 {{- range $component := include "secant.components" . | fromJsonArray }}
 {{- with include "secant.configFiles" (list $ $component) }}

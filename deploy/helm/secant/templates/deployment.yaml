@@ -4,6 +4,7 @@
 {{- $workload := get $.Values $component }}
 {{- $fullname := include "secant.fullname" $ }}
 {{- $config := include "secant.configFiles" $both }}
+{{- $hasLists := include "secant.listFiles" $ | fromJsonArray }}
 {{- $secrets := include "secant.secretFiles" $both | fromJson }}
 ---
 apiVersion: apps/v1
@@ -27,7 +28,7 @@ spec:
     metadata:
       labels:
         {{- merge (include "secant.labels" $both | fromYaml) $.Values.podLabels | toYaml | nindent 8 }}
-      {{- /* Rules have no checksum: pods reload them. */}}
+      {{- /* Rules and lists have no checksum: pods reload them. */}}
       annotations:
         {{- merge (dict "checksum/config" (sha256sum $config)) $.Values.podAnnotations | toYaml | nindent 8 }}
     spec:
@@ -87,6 +88,9 @@ spec:
           volumeMounts:
             - { name: tmp, mountPath: /tmp }
             - { name: rules, mountPath: /etc/secant/rules, readOnly: true }
+            {{- if $hasLists }}
+            - { name: lists, mountPath: /etc/secant/lists, readOnly: true }
+            {{- end }}
             {{- if $config }}
             - { name: config, mountPath: /etc/secant/config, readOnly: true }
             {{- end }}
@@ -100,6 +104,9 @@ spec:
         - name: tmp
           emptyDir: {}
         {{- include "secant.rulesVolume" ($.Values.rules.existingConfigMap | default (print $fullname "-rules")) | nindent 8 }}
+        {{- if $hasLists }}
+        {{- include "secant.listsVolume" (list $ (print $fullname "-lists")) | nindent 8 }}
+        {{- end }}
         {{- if $config }}
         - name: config
           configMap:

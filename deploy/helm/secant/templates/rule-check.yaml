@@ -4,16 +4,19 @@
 {{- /*
 Helm keeps a release in one Secret, which has room for 760 kB after gzip. The rules are in it as values, as a ConfigMap,
 and as a copy for this hook, which runs before that ConfigMap changes. Rules that may not fit three times get no copy,
-and are checked once they are in place.
+and are checked once they are in place. The same goes for lists.
 */}}
-{{- $rules := include "secant.rulesData" . }}
-{{- $compressed := include "secant.compressedSize" (ternary $rules "" (gt (len $rules) 250000)) | int }}
+{{- $rules := include "secant.filesData" (list $ "rules") }}
+{{- $lists := include "secant.filesData" (list $ "lists") }}
+{{- $hasLists := include "secant.listFiles" $ | fromJsonArray }}
+{{- $all := print $rules $lists }}
+{{- $compressed := include "secant.compressedSize" (ternary $all "" (gt (len $all) 250000)) | int }}
 {{- if gt $compressed 400000 }}
-{{- fail (printf "rules.files compress to about %d kB, and Helm's record of a release has room for 380; use `kubectl create configmap NAME --from-file=FOLDER` and rules.existingConfigMap" (div $compressed 1000)) }}
+{{- fail (printf "%s compress to about %d kB, and Helm's record of a release has room for 380; use `kubectl create configmap NAME --from-file=FOLDER` and %s.existingConfigMap" (ternary "rules.files" "rules.files and lists.files" (empty $lists)) (div $compressed 1000) (ternary "rules" "lists" (gt (len $rules) (len $lists)))) }}
 {{- end }}
 {{- $isCopied := le $compressed 170000 }}
 {{- $hook := ternary "pre-install,pre-upgrade" "post-install,post-upgrade" $isCopied }}
-{{- $copies := dict "-check" (ternary $rules "" $isCopied) }}
+{{- $copies := dict "-check" (ternary $rules "" $isCopied) "-check-lists" (ternary $lists "" $isCopied) }}
 {{- $config := "" }}
 {{- range $components }}
 {{- $config = print $config "\n" (include "secant.configFiles" (list $ .)) | trim }}
@@ -81,6 +84,9 @@ spec:
           volumeMounts:
             - { name: tmp, mountPath: /tmp }
             - { name: rules, mountPath: /etc/secant/rules, readOnly: true }
+            {{- if $hasLists }}
+            - { name: lists, mountPath: /etc/secant/lists, readOnly: true }
+            {{- end }}
             {{- if $config }}
             - { name: config, mountPath: /etc/secant/config, readOnly: true }
             {{- end }}
@@ -92,6 +98,9 @@ spec:
         - name: tmp
           emptyDir: {}
         {{- include "secant.rulesVolume" (.Values.rules.existingConfigMap | default (print $fullname (ternary "-check" "-rules" $isCopied))) | nindent 8 }}
+        {{- if $hasLists }}
+        {{- include "secant.listsVolume" (list $ (print $fullname (ternary "-check-lists" "-lists" $isCopied))) | nindent 8 }}
+        {{- end }}
         {{- if $config }}
         - name: config
           configMap:
