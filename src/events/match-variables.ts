@@ -4,7 +4,7 @@
 // Where two keys then share a name, the one that needed no change wins. A name that would start with a digit, and so
 // pass for a numbered variable, gets `_` in front.
 import { asBytes, type Bytes, fromBytes } from '../base/text.js';
-import { type FieldRecord, type FieldValue, fieldText, isList, memberOf } from './field-value.js';
+import { type FieldRecord, type FieldValue, fieldText, isList, isRecord, memberOf } from './field-value.js';
 
 /** Match variables by name. Numbered ones have their number as the name. */
 export type NamedValues = Map<string, Bytes | undefined>;
@@ -36,19 +36,34 @@ export type VariableName = readonly string[];
 
 /** What the parts of a name from `from` on lead to. It may be a list or a record, which sets no variable. */
 export function findVariable(value: FieldValue | undefined, name: VariableName, from = 0): FieldValue | undefined {
+  const top = name[0] as string;
+  if (from === 0 && (STARTS_WITH_DIGIT.test(top) || (name.length === 1 && RESERVED.has(top)))) return undefined;
+  let found = value;
+  for (let at = from; at < name.length; at++) found = step(found, name[at] as string);
+  if (found !== undefined && !isContainer(found)) return found;
+  return (name.some((part) => part.includes('_')) ? firstSpelt(value, name, from) : undefined) ?? found;
+}
+
+function step(value: FieldValue | undefined, key: string): FieldValue | undefined {
+  if (!isContainer(value)) return undefined;
+  if (!isList(value)) return memberOf(value, key);
+  return INDEX.test(key) ? value[Number(key)] : undefined;
+}
+
+/** The first plain value whose keys give that name once they are changed; failing that, the first list or record. */
+function firstSpelt(value: FieldValue | undefined, name: VariableName, from: number): FieldValue | undefined {
   const part = name[from];
   if (part === undefined) return value;
-  if (typeof value !== 'object' || value === null) return undefined;
-  if (isList(value)) return INDEX.test(part) ? findVariable(value[Number(part)], name, from + 1) : undefined;
-  if (from === 0 && (STARTS_WITH_DIGIT.test(part) || (name.length === 1 && RESERVED.has(part)))) return undefined;
-  const found = findVariable(memberOf(value, part), name, from + 1);
-  if (found !== undefined || !part.includes('_')) return found;
+  if (!isRecord(value) || !part.includes('_'))
+    return isContainer(value) ? firstSpelt(step(value, part), name, from + 1) : undefined;
+  let container: FieldValue | undefined;
   for (const key of Object.keys(value)) {
-    const isSpeltSo = key !== part && key.length >= part.length - 1 && nameOfKey(key, from === 0) === part;
-    const changed = isSpeltSo ? findVariable(value[key], name, from + 1) : undefined;
-    if (changed !== undefined) return changed;
+    if (key.length < part.length - 1 || nameOfKey(key, from === 0) !== part) continue;
+    const found = firstSpelt(value[key], name, from + 1);
+    if (found !== undefined && !isContainer(found)) return found;
+    container ??= found;
   }
-  return undefined;
+  return container;
 }
 
 /** Every variable of a record, for a cached match and for Perl. */
@@ -60,6 +75,8 @@ export function allVariables(record: FieldRecord): NamedValues {
 }
 
 type Container = FieldRecord | readonly FieldValue[];
+
+const isContainer = (value: FieldValue | undefined): value is Container => typeof value === 'object' && value !== null;
 
 class Walk {
   readonly variables: NamedValues = new Map();
@@ -77,7 +94,7 @@ class Walk {
       const name = prefix + part;
       const unchanged = exact && part === String(key);
       if (name.length > MAX_FIELD_NAME) this.truncated = true;
-      else if (typeof value !== 'object' || value === null) {
+      else if (!isContainer(value)) {
         if (!RESERVED.has(name) && (unchanged || !this.variables.has(name))) this.variables.set(name, fieldText(value));
       } else if (depth >= MAX_FIELD_DEPTH) this.truncated = true;
       else nested.push([value, `${name}!`, unchanged]);

@@ -17,6 +17,7 @@ export type Limit =
   | 'loop'
   | 'nesting'
   | 'regex'
+  | 'expression'
   | 'operations'
   | 'contexts'
   | 'stored'

@@ -129,11 +129,12 @@ export class Engine {
     const { state } = this;
     if (!state.clock.started) this.start(0);
     const { line } = event;
+    const fields = state.ruleSet.readsFields ? event.fields : undefined;
     state.counters.events++;
     const context = this.contextOf(source);
     const leavesNoTrace = state.event.size === 1 && context === undefined && !state.host.trace && !state.synthetic.next;
-    if (!this.walker.scan(line) && leavesNoTrace) return;
-    state.event.begin(line, source.name, context, state.ruleSet.readsFields ? event.fields : undefined, source.buffer);
+    if (!this.walker.scan(line, fields) && leavesNoTrace) return;
+    state.event.begin(line, source.name, context, fields, source.buffer);
     this.walk(true);
     this.settle();
   }

@@ -26,13 +26,21 @@ export type TraceStep =
       /** The names in the context expression that was false, and whether each exists. */
       readonly contexts: readonly (readonly [Bytes, boolean])[];
     }
+  /** The pattern has matched, and this part of its `where` was false. A field that is missing has no value. */
+  | {
+      readonly kind: 'where';
+      readonly rule: string;
+      readonly suffix: string;
+      readonly part: Bytes;
+      readonly values: readonly (readonly [name: Bytes, json: Bytes | undefined])[];
+    }
   | {
       readonly kind: 'operation';
       readonly rule: string;
       readonly desc: Bytes;
       readonly change: OperationChange;
       /** The events in its window, for each pattern, and how many it needs. Empty if it is not counting. */
-      readonly counts: readonly (readonly [number, number])[];
+      readonly counts: readonly (readonly [seen: number, needed?: number])[];
     }
   | { readonly kind: 'expired'; readonly names: readonly Bytes[] }
   /** `subject` is the context that the action names, if any. */

@@ -11,6 +11,8 @@ export class Provenance {
   lineage: string | undefined = undefined;
   /** While an operation's action list runs: the lines that it has kept. */
   evidence: readonly EvidenceLine[] | undefined = undefined;
+  /** The action list that is running marks the end of what an earlier one began. */
+  resolves = false;
 
   constructor(private readonly host: Pick<EngineHost, 'origin' | 'tracksLineage'>) {}
 

@@ -6,6 +6,7 @@ import { messageBytes } from '../rules/diagnostic.js';
 import type { Rule } from '../rules/model.js';
 import { PerlExit } from '../rules/perl.js';
 import { RegexLimitError } from '../rules/regex/index.js';
+import { ExpressionLimitError } from '../rules/where/index.js';
 import type { Counters, Limit, RuleCounters } from './counters.js';
 import type { EngineHost } from './host.js';
 import type { Clock } from './time/clock.js';
@@ -56,7 +57,9 @@ export class RuleReporter {
   survive(error: unknown, part: string): void {
     if (error instanceof PerlExit || error instanceof SecantError) throw error;
     const what = toBytes(part);
-    if (error instanceof RegexLimitError)
+    if (error instanceof ExpressionLimitError)
+      this.overLimit('expression', bytes`${what} took too many steps on one event, and counts as false or missing`);
+    else if (error instanceof RegexLimitError)
       this.overLimit('regex', bytes`${what} took too long on one line, and counts as no match (--regex-timeout)`);
     else this.fail(bytes`${what} failed: ${trim(messageBytes(error))}`);
   }

@@ -1,17 +1,18 @@
-import { type Bytes, bytes, joinBytes, matchBytes, toBytes } from '../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, joinBytes, matchBytes, toBytes } from '../base/text.js';
 import { trim } from './blocks.js';
+import { keyOfEqualities } from './closing-key.js';
+import { type ComputedScope, type Names, readComputed } from './computed.js';
 import { choicesHelp, excerpt, RuleFault, suggestion } from './diagnostic.js';
 import { readExpression } from './expression.js';
 import { type Closer, type Condition, DONT_CONT, END_MATCH, type Expression, type Rule, type Varmap } from './model.js';
-import { cached, type Pattern, type PatternType, regExp, subStr, unescapeSubstring } from './pattern.js';
+import { anyEvent, cached, type Pattern, type PatternType, regExp, subStr, unescapeSubstring } from './pattern.js';
 import type { Perl } from './perl.js';
 import { type Closing, compileClosing } from './regex/index.js';
-import type { RuleFields } from './rule-fields.js';
-import { type Round, type Slot, withMatchVariables } from './template.js';
+import { type Round, type Slot, slotOf, withMatchVariables } from './template.js';
+import { equalitiesWithOpening, nodesOf } from './where/index.js';
 
 /** What the readers of one rule's fields share. */
-export interface RuleScope {
-  readonly fields: RuleFields;
+export interface RuleScope extends ComputedScope {
   readonly number: number;
   /** These three grow as the fields are read. */
   readonly slots: Slot[];
@@ -19,8 +20,6 @@ export interface RuleScope {
   readonly contexts: Rule['contexts'][number][];
   readonly patternTypes: readonly PatternType[];
   readonly bufsize: number;
-  readonly maxNesting: number;
-  readonly regexTimeout: number;
   perl(): Perl;
 }
 
@@ -114,25 +113,50 @@ export function readContext(
   return { context, contextFirst };
 }
 
+/** What a condition has beside its own fields. */
+export interface ConditionPlace {
+  readonly suffix: string;
+  /** Those of the rule's first pattern, if this is a further one. */
+  readonly lets: Condition['lets'];
+  readonly aggregates: boolean;
+  readonly isStep: boolean;
+}
+
+/** The variables that a pattern sets, where that is known before it runs. */
+export function groupsOf({
+  pattern,
+  varmap,
+  closing,
+}: Pick<Condition, 'pattern' | 'varmap'> & { closing?: Closing }): Names['groups'] {
+  const regex = closing ?? pattern.matcher.regex;
+  if (pattern.negated || !pattern.type.setsVariables || pattern.type === anyEvent) return { count: 0, names: [] };
+  return regex ? { count: regex.groups, names: [...regex.names.keys(), ...(varmap?.names.keys() ?? [])] } : 'unknown';
+}
+
 function completeCondition(
   scope: RuleScope,
-  suffix: string,
+  { suffix, lets, aggregates, isStep }: ConditionPlace,
   pattern: Pattern,
   rounds: readonly Round[],
-  early?: readonly Round[],
+  pair?: { early: readonly Round[]; closing: Closing | undefined },
 ): Condition {
-  const { fields, number } = scope;
+  const { fields, number, slots } = scope;
   const varmap = fields.optional(`varmap${suffix}`, (value, field) => {
     if (pattern.setsVariables && !pattern.negated && pattern.type !== cached) return readVarmap(value);
     fields.warn(field, 'ignored-varmap', bytes`the varmap is ignored, as this pattern type captures nothing`);
     return undefined;
   });
   const onward = fields.optional(`continue${suffix}`, (value) => readContinue(value, number));
+  const groups = groupsOf({ pattern, varmap, closing: pair?.closing });
+  const opening = pair && ((name: string) => slotOf({ name: asBytes(name), entry: undefined, closing: false }, slots));
   return {
     suffix,
     pattern,
     varmap,
-    ...readContext(scope, `context${suffix}`, rounds, early),
+    ...readComputed(scope, suffix, { lets, groups, opening, aggregates }),
+    computed: new Map(),
+    step: isStep ? `step${suffix || 1}` : undefined,
+    ...readContext(scope, `context${suffix}`, rounds, pair?.early),
     ...(onward ?? { next: DONT_CONT, label: undefined }),
   };
 }
@@ -141,9 +165,27 @@ export function roundsOf(pattern: Pattern): readonly Round[] {
   return pattern.setsVariables ? OPENING : [];
 }
 
-export function readCondition(scope: RuleScope, suffix: string): Condition {
-  const pattern = readPattern(scope, `ptype${suffix}`, `pattern${suffix}`);
-  return completeCondition(scope, suffix, pattern, roundsOf(pattern));
+/** Undefined if `where` stands alone. */
+function readOwnKind(scope: RuleScope, { suffix, isStep }: ConditionPlace): PatternKind | undefined {
+  const has = (keyword: string) => scope.fields.all.has(keyword + suffix);
+  if (has('where') && !has('ptype') && !has('pattern')) return undefined;
+  const kind = scope.fields.required(`ptype${suffix}`, (value) => readPatternKind(value, scope));
+  // SEC has none of these, so no rule of its own changes its meaning.
+  return has('where') || has('let') || isStep ? { ...kind, setsVariables: true } : kind;
+}
+
+function withNoPattern(scope: RuleScope): Pattern {
+  return compilePattern({ type: anyEvent, lines: 1, negated: false, setsVariables: true }, EMPTY, scope);
+}
+
+export function readCondition(scope: RuleScope, place: ConditionPlace): Condition {
+  const keyword = `pattern${place.suffix}`;
+  const kind = readOwnKind(scope, place);
+  const pattern = kind
+    ? scope.fields.required(keyword, (text) => compilePattern(kind, text, scope))
+    : withNoPattern(scope);
+  if (kind) scope.patterns.push({ keyword, pattern });
+  return completeCondition(scope, place, pattern, roundsOf(pattern));
 }
 
 /** How the second half of a Pair is substituted: `%1` is the opening line's only when both patterns set variables. */
@@ -154,17 +196,16 @@ export function closingRounds(opening: Pattern, closing: Pattern): readonly Roun
 }
 
 /** The group of the opening pattern that fills a slot, if there is just one. */
-export function groupOf({ name, entry }: Slot, { pattern, varmap }: Condition): number | undefined {
+export function groupOf({ name, entry }: Slot, { pattern, varmap, lets }: Condition): number | undefined {
   const { regex } = pattern.matcher;
-  if (!regex || pattern.negated || entry !== undefined) return undefined;
+  if (!regex || pattern.negated || entry !== undefined || lets.has(name)) return undefined;
   const named = regex.names.get(name);
   const group = varmap?.names.get(name) ?? (named?.length === 1 ? named[0] : Number(name));
   return group !== undefined && group >= 1 && group <= regex.groups ? group : undefined;
 }
 
-export function readCloser(scope: RuleScope, opening: Condition): Closer {
+function readClosingPattern(scope: RuleScope, kind: PatternKind, opening: Condition) {
   const { fields, slots } = scope;
-  const kind = fields.required('ptype2', (value) => readPatternKind(value, scope));
   let closing: Closing | undefined;
   const pattern = fields.required('pattern2', (text): Pattern => {
     const takesValues = kind.type === regExp || kind.type === subStr;
@@ -190,7 +231,27 @@ export function readCloser(scope: RuleScope, opening: Condition): Closer {
     };
   });
   scope.patterns.push({ keyword: 'pattern2', pattern });
+  return { pattern, closing };
+}
+
+export function readCloser(scope: RuleScope, opening: Condition): Closer {
+  const place = { suffix: '2', lets: opening.lets, aggregates: false, isStep: false };
+  const kind = readOwnKind(scope, place);
+  const { pattern, closing } = kind
+    ? readClosingPattern(scope, kind, opening)
+    : { pattern: withNoPattern(scope), closing: undefined };
   const rounds = closingRounds(opening.pattern, pattern);
   const early = rounds.filter((round) => !round.closing);
-  return { closing, ...completeCondition(scope, '2', pattern, rounds, early) };
+  const condition = completeCondition(scope, place, pattern, rounds, { early, closing });
+  const { where } = condition;
+  const equalities = where ? equalitiesWithOpening(where) : [];
+  const patternsKey = pattern.negated ? undefined : closing?.index;
+  return {
+    closing,
+    takesValues:
+      closing !== undefined || (where !== undefined && nodesOf(where).some(({ kind }) => kind === 'opening')),
+    equalities,
+    key: equalities.length > 0 ? keyOfEqualities([...new Set(equalities.map(({ slot }) => slot))]) : patternsKey,
+    ...condition,
+  };
 }

@@ -2,7 +2,6 @@ import { basename } from 'node:path';
 import { SecantError } from '../base/errors.js';
 import { fingerprint } from '../base/hash.js';
 import { type Bytes, bytes, EMPTY } from '../base/text.js';
-import { FieldSelection } from '../events/field-selection.js';
 import type { ListReader } from './action-list.js';
 import { type Block, readBlocks, splitWords } from './blocks.js';
 import { type Diagnostic, suggestion } from './diagnostic.js';
@@ -154,6 +153,8 @@ function loadFile(
   return { path, name, rules: loaded.map(([rule]) => rule), ...options };
 }
 
+const labelsOf = ({ labels, slots }: Rule) => (labels.length > 0 ? [labels, slots] : []);
+
 /** Reads rule files. A faulty rule gives a diagnostic and takes no number; the others load. `earlier` are the lists'. */
 export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect, earlier: readonly Diagnostic[]): RuleSet {
   const names = new Set<string>();
@@ -170,10 +171,15 @@ export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect, ea
     name,
     sets,
     takesAllInput,
-    own.map((rule) => [rule.id, rule.fingerprint, rule.key, conditionsOf(rule).map(({ next }) => next)]),
+    own.map((rule) => [
+      rule.id,
+      rule.fingerprint,
+      rule.key,
+      conditionsOf(rule).map(({ next }) => next),
+      ...labelsOf(rule),
+    ]),
   ]);
   const lists = [...dialect.lists].map(([name, { version }]) => `${name}=${version}`).sort();
-  const fieldNames = fieldsReadBy(rules);
   const lines = rules.flatMap(conditionsOf).reduce((most, { pattern }) => Math.max(most, pattern.lines), 1);
   return {
     files,
@@ -182,8 +188,7 @@ export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect, ea
     diagnostics,
     version: fingerprint(JSON.stringify([...meaning, ...lists])),
     lines: dialect.bufsize || lines,
-    readsFields: fieldNames === 'all' || fieldNames.length > 0,
-    fieldsRead: new FieldSelection(fieldNames),
+    ...fieldsReadBy(rules),
     perl: dialect.perl,
   };
 }

@@ -1,12 +1,14 @@
 import type { Bytes } from '../base/text.js';
 import type { FieldSelection } from '../events/field-selection.js';
 import type { Block, RuleField } from './blocks.js';
+import type { ClosingKey } from './closing-key.js';
 import type { Diagnostic } from './diagnostic.js';
 import type { ListSource, Lists } from './lists/value-list.js';
 import type { Pattern } from './pattern.js';
 import type { Perl, PerlFunction } from './perl.js';
 import type { Closing } from './regex/index.js';
 import type { Slot, Template } from './template.js';
+import type { Expr } from './where/tree.js';
 
 /** A precompiled Perl function with its parameters. With `:>` they name cache entries. */
 export interface PerlCall {
@@ -78,6 +80,13 @@ export interface Condition {
   readonly suffix: string;
   readonly pattern: Pattern;
   readonly varmap: Varmap | undefined;
+  /** An event that the pattern matches must pass this too. */
+  readonly where: Expr | undefined;
+  readonly lets: ReadonlyMap<string, Expr>;
+  /** The slots that the rule's type has asked for, each to hold an expression's value as JSON. */
+  readonly computed: ReadonlyMap<number, Expr>;
+  /** For a step of a sequence: the name by which `$:{step2:user}` reaches its variables. */
+  readonly step: string | undefined;
   readonly context: Expression | undefined;
   /** The expression is in square brackets. */
   readonly contextFirst: boolean;
@@ -96,6 +105,11 @@ export interface Trigger extends Condition {
 export interface Closer extends Condition {
   /** Set when the pattern holds values of the opening line; it then stands in for `pattern.matcher`. */
   readonly closing: Closing | undefined;
+  /** Whether it must be tried for each operation, as its pattern or `where` holds values of the opening event. */
+  readonly takesValues: boolean;
+  /** From `where2`: opening values, and what each must be equal to. They make the key, if there are any. */
+  readonly equalities: readonly { readonly slot: number; readonly value: Expr }[];
+  readonly key: ClosingKey | undefined;
 }
 
 /** What a rule does that its patterns and actions do not show. */
@@ -107,6 +121,8 @@ export interface RuleTraits {
   /** The keyword of a program whose verdict it waits for. */
   readonly programKeyword: string | undefined;
 }
+
+export type Label = readonly [name: string, value: Template];
 
 export interface Rule<Params = unknown> {
   readonly id: string;
@@ -125,6 +141,11 @@ export interface Rule<Params = unknown> {
   readonly fields: ReadonlyMap<string, RuleField>;
   readonly descText: Bytes;
   readonly slots: readonly Slot[];
+  /** The slots from this one on are read by its labels alone, so state and routed events outlive an edit of them. */
+  readonly labelSlotsFrom: number;
+  readonly labels: readonly Label[];
+  /** An event is tried on all its triggers, from the last to the first, and not only until one accepts it. */
+  readonly hasSteps: boolean;
   /** Every pattern and context expression, whatever it is tried on. */
   readonly patterns: readonly { readonly keyword: string; readonly pattern: Pattern }[];
   readonly contexts: readonly { readonly keyword: string; readonly context: Expression; readonly first: boolean }[];

@@ -143,3 +143,10 @@ export const tValue: PatternType = {
     return { truth, match: () => (truth ? MATCHED : null) };
   },
 };
+
+/** Stands in for the pattern of a rule that has only a `where`. No `ptype` names it. */
+export const anyEvent: PatternType = {
+  name: 'where',
+  setsVariables: true,
+  compile: () => ({ match: (_, event) => event.fields ?? MATCHED }),
+};

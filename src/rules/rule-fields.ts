@@ -95,16 +95,20 @@ export class RuleFields {
     );
   }
 
-  /** The text after `rem=NAME:`. */
+  /** The text after each `rem=NAME:`. */
+  remarks(name: string): RuleField[] {
+    return this.block
+      .filter(({ keyword, value }) => keyword === 'rem' && value.startsWith(`${name}:`))
+      .map(({ line, value }) => ({
+        line,
+        keyword: bytes`rem=${toBytes(name)}:`,
+        value: value.slice(name.length + 1).replace(/^[ \t]+/, ''),
+      }));
+  }
+
+  /** The last of them. */
   remark(name: string): RuleField | undefined {
-    const field = this.block.findLast(({ keyword, value }) => keyword === 'rem' && value.startsWith(`${name}:`));
-    return (
-      field && {
-        ...field,
-        keyword: toBytes(`rem=${name}:`),
-        value: field.value.slice(name.length + 1).replace(/^[ \t]+/, ''),
-      }
-    );
+    return this.remarks(name).at(-1);
   }
 
   report(severity: Diagnostic['severity'], field: RuleField, { code, message, help, offset }: RuleFault): void {

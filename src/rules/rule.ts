@@ -1,7 +1,9 @@
 import { type Bytes, bytes, EMPTY } from '../base/text.js';
 import { type ListReader, readActionList } from './action-list.js';
+import { NO_LETS, readExpr } from './computed.js';
 import {
   closingRounds,
+  groupsOf,
   OPENING,
   type RuleScope,
   readCloser,
@@ -11,11 +13,13 @@ import {
   roundsOf,
 } from './condition.js';
 import { choicesHelp, excerpt, RuleFault } from './diagnostic.js';
+import { readLabels } from './labels.js';
 import type { ActionList, Body, Closer, Condition, Rule, RuleTraits } from './model.js';
 import type { Pattern } from './pattern.js';
 import type { RuleFields } from './rule-fields.js';
 import type { PatternReader, RuleReader, RuleSyntax } from './rule-syntax.js';
-import { type Round, type Template, withMatchVariables } from './template.js';
+import { type Round, type Slot, slotOf, type Template, withMatchVariables } from './template.js';
+import type { Expr } from './where/tree.js';
 
 /** By the name that `type` gives. */
 export type RuleSyntaxes = Readonly<Record<string, RuleSyntax>>;
@@ -37,7 +41,7 @@ function readType(value: Bytes, fields: RuleFields, syntaxes: RuleSyntaxes): Rul
   for (const [type, syntax] of Object.entries(syntaxes)) {
     if (!written.startsWith(type.toLowerCase())) continue;
     const count = written.slice(type.length);
-    if (count !== '' && !(syntax.patterns === 'numbered' && /^0*[1-9]\d*$/.test(count))) continue;
+    if (count !== '' && !(syntax.numberedKeywords !== undefined && /^0*[1-9]\d*$/.test(count))) continue;
     // A count past the number of fields is certain to lack one, which is then reported.
     const length = syntax.patterns === 'none' ? 0 : Math.min(Number(count || 1), fields.all.size);
     return { type, syntax, suffixes: Array.from({ length }, (_, index) => (index ? String(index + 1) : '')) };
@@ -54,7 +58,9 @@ export function readKind(fields: RuleFields, syntaxes: RuleSyntaxes): RuleKind {
   const numbered = kind.suffixes.slice(1).map((suffix) => numberedKeywords.replace(/\w+/g, `$&${suffix}`));
   const keywords = ['type', own, ...numbered].join(' ');
   fields.allowOnly([...keywords.replaceAll('?', '').split(' '), 'rem', 'label'], kind.type);
-  for (const keyword of keywords.split(' ')) if (!keyword.endsWith('?')) fields.required(keyword, String);
+  const mayLack = (keyword: string) =>
+    keyword.endsWith('?') || (/^(?:ptype|pattern)/.test(keyword) && fields.all.has(keyword.replace(/^\D+/, 'where')));
+  for (const keyword of keywords.split(' ')) if (!mayLack(keyword)) fields.required(keyword, String);
   return kind;
 }
 
@@ -67,6 +73,7 @@ export type RuleContent = Omit<Rule, 'id' | 'named' | 'fingerprint' | 'file' | '
 class Reading implements RuleReader {
   readonly fields: RuleFields;
   private readonly lists: ActionList[] = [];
+  private readonly computed = new Map<number, Expr>();
   private readonly conditions: Condition[];
   private readonly closer: Closer | undefined;
   private readonly rounds: readonly Round[];
@@ -80,18 +87,37 @@ class Reading implements RuleReader {
     private readonly actionTypes: ListReader['syntax'],
   ) {
     this.fields = scope.fields;
-    this.conditions = kind.suffixes.map((suffix) => readCondition(scope, suffix));
+    this.conditions = [];
+    for (const suffix of kind.suffixes) {
+      const { hasAggregates: aggregates = false, patterns } = kind.syntax;
+      this.conditions.push(readCondition(scope, { suffix, lets: this.lets, aggregates, isStep: patterns === 'steps' }));
+    }
     const [opening] = this.conditions;
     this.closer = opening && kind.syntax.patterns === 'pair' ? readCloser(scope, opening) : undefined;
     this.rounds = opening ? roundsOf(opening.pattern) : [];
     this.body = this.readBody(this.rounds);
   }
 
+  get desc(): Template {
+    return this.body.desc;
+  }
+
+  get slots(): readonly Slot[] {
+    return this.scope.slots;
+  }
+
+  get lets(): Condition['lets'] {
+    return this.conditions[0]?.lets ?? NO_LETS;
+  }
+
   finish(): RuleContent {
     const { kind, scope, fields, lists } = this;
     const params = kind.syntax.read(this);
-    const triggers = this.conditions.map((condition) => ({ body: this.bodyOf(condition), ...condition }));
-    const key = fields.remark('key');
+    const { computed } = this;
+    const triggers = this.conditions.map((condition) => ({ body: this.bodyOf(condition), ...condition, computed }));
+    const declared = fields.remark('key');
+    const key = declared && this.template(declared.value, OPENING);
+    const labelSlotsFrom = scope.slots.length;
     return {
       type: kind.type,
       line: fields.first.line,
@@ -109,7 +135,10 @@ class Reading implements RuleReader {
       closer: this.closer,
       params,
       traits: { ...NO_TRAITS, ...kind.syntax.traits?.(params) },
-      key: key && this.template(key.value, OPENING),
+      key,
+      labelSlotsFrom,
+      labels: readLabels(fields, (text) => this.template(text)),
+      hasSteps: kind.syntax.patterns === 'steps',
     };
   }
 
@@ -123,6 +152,20 @@ class Reading implements RuleReader {
 
   context(keyword: string): Condition['context'] {
     return readContext(this.scope, keyword, []).context;
+  }
+
+  expression(keyword: string): Expr {
+    const { lets, conditions, kind } = this;
+    const groups = conditions[0] ? groupsOf(conditions[0]) : { count: 0, names: [] };
+    const aggregates = kind.syntax.hasAggregates ?? false;
+    this.fields.required(keyword, String);
+    return readExpr(this.scope, keyword, { lets, groups, aggregates }) as Expr;
+  }
+
+  slotFor(expr: Expr): number {
+    const slot = slotOf({ name: bytes`=${expr.source}`, entry: undefined, closing: false }, this.scope.slots);
+    this.computed.set(slot, expr);
+    return slot;
   }
 
   eachPattern<Result>(read: (reader: PatternReader) => Result): Result[] {

@@ -21,16 +21,12 @@ export interface Slot {
   readonly closing: boolean;
 }
 
-/** The values of a rule's slots. */
+/** The values of a rule's slots, by their index. So `values[1]` need not be `$1`: use `fill` to read one. */
 export type Values = readonly (Bytes | undefined)[];
 
 export function spell({ name, entry }: Slot): Bytes {
   if (entry !== undefined) return bytes`$:{${entry}:${name}}`;
   return /^\d+$/.test(name) ? bytes`$${name}` : bytes`$+{${name}}`;
-}
-
-export function mayBeField({ name, entry }: Slot): boolean {
-  return entry === undefined && !/^(?:\d+|_inputsrc|_intcontext)$/.test(name);
 }
 
 /** One round of match variable substitution. */
@@ -80,6 +76,14 @@ function scan(template: Template, token: RegExp, partOf: (groups: readonly Bytes
   return parts;
 }
 
+/** Its index among `slots`, to which it is added if it is new. */
+export function slotOf(slot: Slot, slots: Slot[]): number {
+  const at = slots.findIndex(
+    ({ name, entry, closing }) => name === slot.name && entry === slot.entry && closing === slot.closing,
+  );
+  return at >= 0 ? at : slots.push(slot) - 1;
+}
+
 /** Splits text at its match variables, adding those that are new to `slots`. */
 export function withMatchVariables(text: Bytes, rounds: readonly Round[], slots: Slot[]): Template {
   let template: Template = text === '' ? [] : [text];
@@ -87,8 +91,7 @@ export function withMatchVariables(text: Bytes, rounds: readonly Round[], slots:
     template = scan(template, MATCH_VARIABLE[sigil], ([, plain, braced, named, entry, cached]) => {
       const name = plain ?? braced ?? named ?? cached;
       if (name === undefined) return toBytes(sigil);
-      const known = slots.findIndex((slot) => slot.name === name && slot.entry === entry && slot.closing === closing);
-      return { kind: 'slot', slot: known >= 0 ? known : slots.push({ name, entry, closing }) - 1 };
+      return { kind: 'slot', slot: slotOf({ name, entry, closing }, slots) };
     });
   }
   return template;

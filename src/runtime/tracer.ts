@@ -46,6 +46,11 @@ function blockage({ suffix, contexts }: Step<'blocked'>): string {
   return `stopped by context${suffix}${states.length > 0 ? `: ${states.join(', ')}` : ', which is false'}`;
 }
 
+function falsehood({ suffix, part, values }: Step<'where'>): string {
+  const states = values.map(([name, json]) => `${show(name)} is ${json === undefined ? 'missing' : show(json)}`);
+  return `where${suffix} is false at ${show(part)}${states.length > 0 ? `: ${states.join(', ')}` : ''}`;
+}
+
 function progress({ desc, change, counts }: Step<'operation'>): string {
   // After its first threshold, a SingleWith2Thresholds operation forgets each event that is one too many.
   if (change === 'counted' && counts.length === 1 && counts[0]?.[0] === 0)
@@ -69,6 +74,7 @@ export class Tracer {
   constructor(private readonly options: TracerOptions) {}
 
   step(step: TraceStep): void {
+    const { unmatched } = this;
     switch (step.kind) {
       case 'event': {
         this.endLine();
@@ -93,6 +99,11 @@ export class Tracer {
         break;
       case 'blocked':
         this.ofRule(step.rule, blockage(step));
+        break;
+      case 'where':
+        this.ofRule(step.rule, falsehood(step));
+        // The line may still match no rule.
+        this.unmatched = unmatched;
         break;
       case 'operation':
         this.ofRule(step.rule, progress(step));

@@ -13,6 +13,7 @@ import { inputName, plannedRulesOf } from '../../src/processor/stages/stage.js';
 import { StateCodec } from '../../src/processor/stages/state-format.js';
 import { Key } from '../../src/processor/state/format.js';
 import { ActionRecords } from '../../src/runtime/stream/tasks/action-records.js';
+import { eventOf } from '../support/engine.js';
 import { createRandom } from '../support/random.js';
 
 export const START = Date.UTC(2024, 11, 10, 7);
@@ -26,8 +27,8 @@ export function load(rules, settings) {
   );
 }
 
-export const describeEffect = ({ time, action, words, text }) =>
-  `${time} ${action} ${words.map(textOf).join(' ')} ${text}`;
+export const describeEffect = ({ time, action, words, text, labels, resolved }) =>
+  `${time} ${action} ${words.map(textOf).join(' ')} ${text}${labels ? ` ${JSON.stringify(labels)}${resolved ? ' resolved' : ''}` : ''}`;
 
 /** The effects of one engine on `inputs`, each a list of `[ms, line]`, sorted by time, input and offset. */
 export function effectsAlone(rules, inputs, settings = {}) {
@@ -46,7 +47,7 @@ export function effectsAlone(rules, inputs, settings = {}) {
     if (i === 0) engine.start(Math.floor(time / 1000));
     engine.advance(Math.floor(time / 1000));
     origin = `logs/${input}/${offset}`;
-    engine.feed({ line }, sources[input]);
+    engine.feed(eventOf(line), sources[input]);
     origin = undefined;
   });
   return effects;
@@ -122,7 +123,7 @@ class Matcher extends Transactions {
   step(count) {
     for (const [time, line] of this.lines.slice(this.position, this.position + count)) {
       Object.assign(this.stage.metadata, { offset: this.position++, time });
-      this.stage.feed({ line }, { name: this.input.split('/')[0] });
+      this.stage.feed(eventOf(line), { name: this.input.split('/')[0] });
       if (time >= this.stage.watermark.time) this.first = Math.min(this.first || time, time);
       this.latest = Math.max(this.latest, time);
       this.#setWatermark({ seen: ++this.world.now });
@@ -296,6 +297,7 @@ export class World {
     return this;
   }
 
+  /** Runs to the end of the inputs. `crashes` is the chance, at each step, that the chosen task crashes instead. */
   run(crashes) {
     this.endsInputs = true;
     while (!this.matchers.every((task) => task.done)) this.stir(crashes);

@@ -1,12 +1,18 @@
 import { textOf } from '../../src/base/text.js';
+import { Fields } from '../../src/events/fields.js';
 import { Engine } from '../../src/processor/engine.js';
 import { loadRules } from '../../src/processor/language.js';
 
 export const START = 1_700_000_000;
 
-/** One rule's text from its fields. `type` is Single and `ptype` RegExp unless they are given. */
+/** A line may be an object, which stands for a record with those fields. */
+export function eventOf(line) {
+  return typeof line === 'string' ? { line } : { line: line.message ?? '', fields: Fields.of(line) };
+}
+
+/** One rule's text from its fields. `type` is Single, and the `ptype` of a pattern RegExp, unless they are given. */
 export function rule(fields) {
-  const defaults = fields.type === 'Calendar' || fields.type === 'Options' ? {} : { type: 'Single', ptype: 'RegExp' };
+  const defaults = { type: 'Single', ...(fields.pattern !== undefined && { ptype: 'RegExp' }) };
   return Object.entries({ ...defaults, ...fields })
     .flatMap(([keyword, values]) => [values].flat().map((value) => `${keyword}=${value}\n`))
     .join('');
@@ -34,7 +40,7 @@ export function startEngine(rules, { settings, perl, host, ...options } = {}) {
   function at(seconds, ...lines) {
     const before = effects.length;
     engine.advance(START + seconds);
-    for (const line of lines) engine.feed({ line }, { name: 'test' });
+    for (const line of lines) engine.feed(eventOf(line), { name: 'test' });
     return effects.slice(before).map(({ text, words }) => text || words.map(textOf).join(' '));
   }
   return { engine, ruleSet, effects, messages, at };

@@ -2,6 +2,7 @@ import { bytes, joinBytes, toBytes } from '../../base/text.js';
 import type { Action, ActionList, Rule } from '../../rules/model.js';
 import { detachValues, fill, type Values } from '../../rules/template.js';
 import { dialectOf } from '../dialect.js';
+import type { Effect } from '../effect.js';
 import type { EngineHost } from '../host.js';
 import { RuleReporter } from '../rule-reporter.js';
 import type { Command } from '../rule-types/rule-type.js';
@@ -13,6 +14,10 @@ import type { PendingScripts } from './scripts.js';
 export interface RunnerScope extends ActionScope {
   readonly host: Pick<EngineHost, 'perform' | 'log' | 'trace'>;
   readonly scripts: PendingScripts;
+}
+
+function labelsOf({ labels }: Rule, values: Values): Effect['labels'] {
+  return labels.length > 0 ? Object.fromEntries(labels.map(([name, value]) => [name, fill(value, values)])) : undefined;
 }
 
 /** Runs one rule's action lists in one engine. Each is compiled when it is first needed. */
@@ -27,17 +32,20 @@ export class ActionRunner implements RuleActions {
     this.reporter = new RuleReporter(rule, scope);
   }
 
-  run(list: ActionList, values: Values): void {
-    const { running, settings } = this.scope;
+  run(list: ActionList, values: Values, resolves = false): void {
+    const { running, settings, provenance } = this.scope;
     if (running.depth >= settings.maxNesting) {
       const message = bytes`an action list was not run, as ${running.depth} are running inside one another (--max-nesting)`;
       this.reporter.overLimit('nesting', message);
       return;
     }
     if (running.depth++ === 0) running.roundsLeft = settings.maxLoop;
+    const outer = provenance.resolves;
+    provenance.resolves = resolves;
     try {
       this.stepOf(list)(values);
     } finally {
+      provenance.resolves = outer;
       running.depth--;
     }
   }
@@ -55,6 +63,7 @@ export class ActionRunner implements RuleActions {
       operation: fill(rule.body.desc, values),
       words: words.map((word) => compileFragments(word, [], scope)(values)),
       text: joinBytes(names, '\n'),
+      labels: labelsOf(rule, values),
       ticket: scope.scripts.add((succeeded) => onVerdict(succeeded, kept)),
       lineage: scope.provenance.lineage,
     });
@@ -121,6 +130,8 @@ export class ActionRunner implements RuleActions {
           words,
           text,
           context,
+          labels: labelsOf(rule, values),
+          resolved: provenance.resolves || undefined,
           origin: provenance.timerOrigin,
           evidence: settings.evidence === 0 ? undefined : (provenance.evidence ?? currentLine()),
           lineage: provenance.lineage,

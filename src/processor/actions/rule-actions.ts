@@ -6,5 +6,6 @@ import type { RuleReporter } from '../rule-reporter.js';
 export interface RuleActions {
   readonly rule: Rule;
   readonly reporter: RuleReporter;
-  run(list: ActionList, values: Values): void;
+  /** With `resolves`, its records have the status `resolved`. */
+  run(list: ActionList, values: Values, resolves?: boolean): void;
 }

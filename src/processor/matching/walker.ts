@@ -1,4 +1,5 @@
 import { type Bytes, bytes, EMPTY } from '../../base/text.js';
+import type { Fields } from '../../events/fields.js';
 import { DONT_CONT, END_MATCH } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
 import { fill } from '../../rules/template.js';
@@ -38,8 +39,10 @@ export class Walker {
   /** How many events this one stands for if it is timed, else 0. */
   private weight = 0;
 
-  constructor(private readonly state: Pick<EngineState, 'ruleSet' | 'rules' | 'settings' | 'event' | 'sampler'>) {
-    this.candidates = candidatesFor(state.ruleSet, state.settings);
+  constructor(
+    private readonly state: Pick<EngineState, 'ruleSet' | 'rules' | 'settings' | 'event' | 'sampler' | 'host'>,
+  ) {
+    this.candidates = candidatesFor(state.ruleSet, state.settings, state.host.trace !== undefined);
     for (const { rules, sets, takesAllInput } of state.ruleSet.files) {
       const file = { start: this.chain.length, end: this.chain.length + rules.length, takesAllInput };
       for (const name of sets) this.sets.set(name, [...(this.sets.get(name) ?? []), file]);
@@ -60,9 +63,9 @@ export class Walker {
     return this.byId.get(id);
   }
 
-  /** Whether any rule could match the line. */
-  scan(line: Bytes): boolean {
-    this.candidates.scan(line);
+  /** Whether any rule could match the event. */
+  scan(line: Bytes, fields: Fields | undefined): boolean {
+    this.candidates.scan(line, fields);
     return this.candidates.next(0) < this.chain.length;
   }
 
@@ -70,7 +73,7 @@ export class Walker {
   prepare(scanned = false): void {
     const { event, sampler } = this.state;
     event.rewritten = false;
-    if (!scanned) this.candidates.scan(event.line);
+    if (!scanned) this.candidates.scan(event.line, event.fields);
     this.weight = sampler.draw();
   }
 
@@ -114,12 +117,23 @@ export class Walker {
   }
 
   attempt(compiled: CompiledRule, firstTrigger = 0): number {
+    if (compiled.rule.hasSteps) return this.attemptSteps(compiled, (step, values) => this.take(compiled, step, values));
     const { triggers } = compiled;
     for (let index = firstTrigger; index < triggers.length; index++) {
       const values = (triggers[index] as CompiledCondition).accept();
       if (values) return this.take(compiled, index, values);
     }
     return compiled.closer && compiled.close() ? compiled.closer.next : MISS;
+  }
+
+  /** The last step comes first, so that one event cannot fill two steps of the same match. */
+  attemptSteps({ triggers }: CompiledRule, take: (step: number, values: Values) => number): number {
+    let outcome = MISS;
+    for (let step = triggers.length - 1; step >= 0; step--) {
+      const values = (triggers[step] as CompiledCondition).accept();
+      if (values) outcome = take(step, values);
+    }
+    return outcome;
   }
 
   take(compiled: CompiledRule, trigger: number, values: Values): number {

@@ -9,10 +9,8 @@ const oldestFirst = (operations: Iterable<Operation>): Operation[] =>
 
 /** The operations that the line could close, oldest first. */
 function candidates(table: OperationTable, closer: CompiledCondition): Operation[] {
-  const { closing, pattern } = closer.condition;
-  const index =
-    pattern.negated || runsBeforePattern(closer.condition, table.scope.settings) ? undefined : closing?.index;
-  const tuples = index?.candidates(table.scope.event.text(pattern.lines));
+  const index = runsBeforePattern(closer.condition, table.scope.settings) ? undefined : closer.condition.key;
+  const tuples = index && closer.closingValues();
   if (!index || !tuples) return oldestFirst(table.byKey.values());
   let found: Operation[] = [];
   for (const tuple of tuples) {
@@ -26,10 +24,10 @@ function candidates(table: OperationTable, closer: CompiledCondition): Operation
 /** Offers the current event to the open operations of a pair, and says whether it closed any. */
 export function closeOperations(table: OperationTable, closer: CompiledCondition): boolean {
   if (table.byKey.size === 0) return false;
-  const { closing, pattern } = closer.condition;
+  const { takesValues, pattern } = closer.condition;
   // A pattern that is the same for every operation is tried once.
   let shared: Match | null = null;
-  if (!closing && !closer.before && !pattern.matcher.stateful) {
+  if (!takesValues && !closer.before && !pattern.matcher.stateful) {
     shared = closer.capture();
     if (!shared) return false;
   }

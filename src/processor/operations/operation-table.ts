@@ -5,6 +5,7 @@ import type { RuleActions } from '../actions/rule-actions.js';
 import type { OperationRuleType } from '../rule-types/rule-type.js';
 import type { EngineSettings } from '../settings.js';
 import { loadValues, type SavedOperation, slotNames } from '../state/format.js';
+import type { EventLog } from './event-log.js';
 import { Operation, type OperationOwner, type OperationScope } from './operation.js';
 
 export interface TableScope extends OperationScope, RenderScope {
@@ -71,14 +72,14 @@ export class OperationTable implements OperationOwner {
   }
 
   /** Opens a saved operation. Undefined if the rule has been edited so that it cannot use it, or has one of that description. */
-  reopen(saved: SavedOperation, serial: number): Operation | undefined {
+  reopen(saved: SavedOperation, serial: number, logs: readonly EventLog[] = []): Operation | undefined {
     const { rule } = this.actions;
     const { trigger = 0 } = saved;
     const names = slotNames(rule);
     const hasValues = rule.slots.every(
-      ({ closing }, at) => closing || Object.hasOwn(saved.values, names[at] as string),
+      ({ closing }, at) => closing || at >= rule.labelSlotsFrom || Object.hasOwn(saved.values, names[at] as string),
     );
-    const state = saved.type === rule.type && hasValues ? this.type.state.load(this.params, saved) : undefined;
+    const state = saved.type === rule.type && hasValues ? this.type.state.load(this.params, saved, logs) : undefined;
     const values = loadValues(rule, saved.values);
     const key = this.keys[trigger]?.(values);
     if (state === undefined || key === undefined || this.byKey.has(key)) return undefined;
@@ -141,6 +142,6 @@ export class OperationTable implements OperationOwner {
   }
 
   private closingKeyOf({ values }: Operation): Bytes | undefined {
-    return this.actions.rule.closer?.closing?.index?.keyOf(values);
+    return this.actions.rule.closer?.key?.keyOf(values);
   }
 }

@@ -2,7 +2,7 @@ import { asBytes, type Bytes, bytes } from '../../base/text.js';
 import type { ActionList, Trigger } from '../../rules/model.js';
 import type { Pattern } from '../../rules/pattern.js';
 import type { Perl, PerlArgument } from '../../rules/perl.js';
-import type { Values } from '../../rules/template.js';
+import { detachValues, type Values } from '../../rules/template.js';
 import type { RuleActions } from '../actions/rule-actions.js';
 import type { EvidenceLine } from '../effect.js';
 import type { EngineHost, OperationChange } from '../host.js';
@@ -11,9 +11,10 @@ import type { Provenance } from '../provenance.js';
 import type { OpenOperation, OperationRuleType, OperationSummary } from '../rule-types/rule-type.js';
 import type { EngineSettings } from '../settings.js';
 import type { ChangeLog, Entity } from '../state/change-log.js';
-import { Key, type SavedOperation, saveValues } from '../state/format.js';
+import { Key, logPageKey, type SavedOperation, saveValues } from '../state/format.js';
 import type { Clock } from '../time/clock.js';
 import { Timed, type TimerQueue } from '../time/timers.js';
+import type { EventLog } from './event-log.js';
 
 /** The parts of an engine that an operation uses. */
 export interface OperationScope {
@@ -46,7 +47,6 @@ export class Operation extends Timed implements Entity, OpenOperation<unknown> {
   saved = false;
   alive = true;
   start = 0;
-  /** If a late event placed its window: the clock's second when the last of its late events came. */
   lateAt: number | undefined = undefined;
   origin: string | undefined = undefined;
   evidence: EvidenceLine[] | undefined = undefined;
@@ -58,7 +58,7 @@ export class Operation extends Timed implements Entity, OpenOperation<unknown> {
     readonly key: Bytes,
     /** The pattern that started it, and that line's variables. */
     readonly trigger: number,
-    readonly values: Values,
+    public values: Values,
     public state: unknown,
   ) {
     super(serial);
@@ -74,6 +74,10 @@ export class Operation extends Timed implements Entity, OpenOperation<unknown> {
 
   get window(): number {
     return this.owner.type.window(this.owner.params, this.state);
+  }
+
+  get logs(): readonly EventLog[] | undefined {
+    return this.owner.type.state.logs?.(this.state);
   }
 
   summary(): OperationSummary {
@@ -96,17 +100,25 @@ export class Operation extends Timed implements Entity, OpenOperation<unknown> {
     this.owner.type.moved?.(this.owner.params, this);
   }
 
-  run(keyword: string, values = this.values): void {
+  adoptValues(values: Values): void {
+    this.values = detachValues(values);
+  }
+
+  resolve(keyword: string, values = this.values): void {
+    this.run(keyword, values, true);
+  }
+
+  run(keyword: string, values = this.values, resolves = false): void {
     const { actions, scope } = this.owner;
     const list = (actions.rule.triggers[this.trigger] as Trigger).body.lists[keyword];
     if (!list) return;
     const outer = scope.provenance.evidence;
     scope.provenance.evidence = this.evidence;
-    actions.run(list, values);
+    actions.run(list, values, resolves);
     scope.provenance.evidence = outer;
   }
 
-  runForEvent(list: ActionList, values: Values): void {
+  runOwnList(list: ActionList, values: Values): void {
     this.owner.actions.run(list, values);
   }
 
@@ -160,15 +172,22 @@ export class Operation extends Timed implements Entity, OpenOperation<unknown> {
     return false;
   }
 
-  test(keyword: string, { matcher, negated }: Pattern, text: Bytes, args: PerlArgument[]): boolean {
-    const { scope, actions } = this.owner;
+  guard<Result>(keyword: string, evaluate: () => Result): Result | undefined {
     try {
-      const matched = matcher.code ? scope.perl().test(matcher.code, args) : matcher.match(text, scope.event) !== null;
-      return matched !== negated;
+      return evaluate();
     } catch (error) {
-      actions.reporter.survive(error, keyword);
-      return false;
+      this.owner.actions.reporter.survive(error, keyword);
+      return undefined;
     }
+  }
+
+  test(keyword: string, { matcher, negated }: Pattern, text: Bytes, args: PerlArgument[]): boolean {
+    const { scope } = this.owner;
+    const { code } = matcher;
+    const matched = this.guard(keyword, () =>
+      code ? scope.perl().test(code, args) : matcher.match(text, scope.event) !== null,
+    );
+    return matched === !negated;
   }
 
   touch(): void {
@@ -184,7 +203,8 @@ export class Operation extends Timed implements Entity, OpenOperation<unknown> {
       lateAt: this.lateAt,
       values: saveValues(actions.rule, this.values),
       trigger: this.trigger || undefined,
-      ...type.state.save(this.state),
+      logs: this.logs?.map((log) => log.save()),
+      ...(type.state.save(this.state, this.owner.params) as object),
       origin: this.origin,
       evidence: this.evidence,
     };
@@ -192,6 +212,12 @@ export class Operation extends Timed implements Entity, OpenOperation<unknown> {
 
   save(write: (key: string, value: string | null) => void, all: boolean): void {
     if (!this.alive && !this.saved) return;
+    for (const [index, log] of this.logs?.entries() ?? []) {
+      const writePage = (page: number, json: string | null) => write(logPageKey(this.serial, index, page), json);
+      if (!this.alive) log.deletePages(writePage);
+      else if (all) log.writeAllPages(writePage);
+      else log.writeChangedPages(writePage, this.saved);
+    }
     if (!all) this.saved = true;
     write(this.stateKey, this.alive ? JSON.stringify(this.toSaved()) : null);
   }

@@ -166,6 +166,13 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
       ...operands.map((operand) => (operand.kind === 'call' ? operand.call : undefined)),
     ];
     const expiresOthers = having('expires-context').length > 0;
+    const steers =
+      rewrites.length > 0 ||
+      cachesByState ||
+      calls.some((call) => call?.byEntry && !call.code.pure) ||
+      (expiresOthers && storedListsRewrite);
+    // One event may fill several steps, which cannot be split between a match task and the owner.
+    if (rule.hasSteps && (steers || certainty.some((each) => each !== 'certain'))) certainty.fill('opaque');
     return {
       rule,
       descs: descs.get(rule) ?? [],
@@ -189,11 +196,7 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
         having('spawns').length > 0 ||
         having('raises-event').some(([{ number }]) => !/^0*$/.test(constantOf(number) ?? '?')),
       certainty,
-      steers:
-        rewrites.length > 0 ||
-        cachesByState ||
-        calls.some((call) => call?.byEntry && !call.code.pure) ||
-        (expiresOthers && storedListsRewrite),
+      steers,
       readsEvent:
         touching.length > 0 ||
         rule.traits.programKeyword !== undefined ||

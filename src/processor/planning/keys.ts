@@ -14,8 +14,7 @@ const DECLARE = "declare a key with 'rem=key: $1' on each of them";
 
 /** The slots that every closing line pins down. */
 export function closingSlots({ closer }: Rule): readonly number[] {
-  const index = closer?.pattern.negated ? undefined : closer?.closing?.index;
-  return index?.exact ? index.holes : [];
+  return closer?.key?.exact ? closer.key.holes : [];
 }
 
 const partner = (link: Link): string => (link.to === link.from ? 'itself' : link.to.id);
@@ -154,8 +153,10 @@ class SharedValue {
         closes,
         () => ({
           rule,
-          why: 'its pattern2 does not fix its desc, so one line may close any of its operations',
-          cure: 'put a match variable of desc into every alternative of pattern2, with no (?i)',
+          why: `its ${rule.closer?.where ? 'where2' : 'pattern2'} does not fix its desc, so one line may close any of its operations`,
+          cure: rule.closer?.where
+            ? 'test each match variable of desc in where2, as in id == $+{id}'
+            : 'put a match variable of desc into every alternative of pattern2, with no (?i)',
         }),
       ];
     }
@@ -174,7 +175,7 @@ class SharedValue {
             [from, conditions[0], this.slotsOf(from, value)[0] ?? -1],
             [to, conditions[1], this.slotsOf(to, value)[0] ?? -1],
           ) &&
-          (conditions[0] !== from.closer || Boolean(from.closer?.closing?.index?.delimited));
+          (conditions[0] !== from.closer || Boolean(from.closer?.key?.delimited));
         yield [alike, () => gateObstacles(link)[0] as Obstacle];
       }
     }

@@ -102,6 +102,10 @@ function sharingLinks(all: readonly Facts[], globals: Map<string, Rule>): Link[]
     const users = [...scripts, ...withContexts];
     chain(users, (other) => `a script is given the names of all contexts, which ties it to ${other}`, DECLARE, true);
   }
+  for (const facts of all.filter(({ rule, certainty }) => rule.hasSteps && certainty.includes('opaque'))) {
+    const why = () => 'state decides which of its steps an event fills';
+    chain([facts], why, 'test its contexts in a Suppress rule before it, and move any rewrite to another rule', false);
+  }
   for (const facts of all.filter(({ rule }) => typeOf(rule).kind === 'scheduled')) {
     chain(
       [facts],
@@ -154,7 +158,7 @@ class Flow {
     for (const [to, conditions] of this.followers(facts)) {
       if (this.stateful.has(to)) links.push({ kind: 'gate', from, to, conditions });
       else carry(to);
-      if (conditions[0] === from.closer && from.closer.closing?.index?.delimited === false)
+      if (conditions[0] === from.closer && from.closer.key?.delimited === false)
         links.push({ kind: 'closing', from, to: from });
     }
     this.ownersMakeLines ||= [from, ...carried].some((rule) => this.facts.get(rule)?.events.length);

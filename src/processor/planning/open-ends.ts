@@ -4,7 +4,7 @@ import type { Rule } from '../../rules/model.js';
 import type { Key, Keying } from './keying.js';
 
 function isOpen({ closer }: Rule, slot: number, direction: 1 | -1): boolean {
-  return closer?.closing?.index?.isOpen(slot, direction) ?? true;
+  return closer?.key?.isOpen(slot, direction) ?? true;
 }
 
 /** The slots that no operation of a Pair has empty. */

@@ -1,8 +1,11 @@
+import { hasTrait } from '../../rules/action-traits.js';
 import { groupOf } from '../../rules/condition.js';
 import { json } from '../../rules/json-pattern.js';
 import { type Closer, type Condition, conditionsOf, type Rule, type RuleSet } from '../../rules/model.js';
 import { canMatchAmongLines, canMatchShape, mayOverlap, type Shape } from '../../rules/regex/analysis.js';
 import { type Closing, compileRegex, quoteRegex, type Regex } from '../../rules/regex/index.js';
+import { excludes, needsFields, nodesOf } from '../../rules/where/index.js';
+import type { Expr } from '../../rules/where/tree.js';
 
 /** What a pattern's lines look like. With no evidence, it may match anything. */
 type Look = Regex | Closing | 'anything';
@@ -11,10 +14,18 @@ type Look = Regex | Closing | 'anything';
 export class Overlaps {
   private readonly looks = new Map<Condition, readonly Look[]>();
 
-  constructor(private readonly ruleSet: RuleSet) {}
+  /** A synthetic event has no fields, but a line that is rewritten keeps its own. */
+  private readonly madeLinesHaveFields: boolean;
+
+  constructor(private readonly ruleSet: RuleSet) {
+    this.madeLinesHaveFields = ruleSet.rules.some(({ actions }) =>
+      actions.some(({ name }) => hasTrait(name, 'rewrites-event')),
+    );
+  }
 
   /** Whether one line may match both. */
   between(a: Condition, b: Condition): boolean {
+    if (a.where && b.where && excludes(a.where, b.where)) return false;
     return this.looksOf(a).some((one) =>
       this.looksOf(b).some((other) => one === 'anything' || other === 'anything' || mayOverlap(one, other)),
     );
@@ -23,7 +34,9 @@ export class Overlaps {
   /** Whether a line that a rule makes may match. */
   accepts(condition: Condition, shape: Shape): boolean {
     const { type, negated, lines } = condition.pattern;
-    if (type === json && !negated) return shape[0] === null || shape.some((piece) => piece?.includes('{'));
+    if (condition.where && needsFields(condition.where) && !this.madeLinesHaveFields) return false;
+    if (type === json && !negated)
+      return this.madeLinesHaveFields || shape[0] === null || shape.some((piece) => piece?.includes('{'));
     const canMatch = lines > 1 ? canMatchAmongLines : canMatchShape;
     return this.looksOf(condition).some((look) => look === 'anything' || canMatch(look, shape));
   }
@@ -60,6 +73,16 @@ function aroundGroup(source: string, group: number): { before: string; inside: s
   return undefined;
 }
 
+/** Expressions that are written alike have the same value. A plain name is the field that `$+{name}` is too. */
+function placeOfValue(value: Expr, { pattern }: Condition, member = ''): { before: string; inside: string } {
+  if (value.kind === 'field' && /^[A-Za-z][A-Za-z\d]*$/.test(value.path.text))
+    return { before: '\0\0', inside: value.path.text + member };
+  const nodes = nodesOf(value);
+  const needsPattern = nodes.some(({ kind }) => kind === 'group' || kind === 'name');
+  const inside = JSON.stringify([nodes.map(({ source }) => source), member]);
+  return { before: `\0${needsPattern ? pattern.text : ''}\0`, inside };
+}
+
 /** Where in a line a condition finds the value of a slot. */
 function placeOf(rule: Rule, condition: Condition, index: number): { before: string; inside: string } | undefined {
   const slot = rule.slots[index];
@@ -68,6 +91,11 @@ function placeOf(rule: Rule, condition: Condition, index: number): { before: str
   const source = condition === rule.closer ? opening : condition;
   const { matcher, type, text } = source.pattern;
   const group = groupOf(slot, source);
+  const equal = rule.closer?.equalities.find((equality) => equality.slot === index)?.value;
+  if (condition === rule.closer && equal) return placeOfValue(equal, condition);
+  const computed = slot.entry === undefined ? source.lets.get(slot.name.split('!')[0] as string) : undefined;
+  if (computed)
+    return condition === rule.closer ? undefined : placeOfValue(computed, condition, slot.name.replace(/^[^!]*/, ''));
   if (group === undefined) {
     const producer = slot.entry ?? matcher.entry ?? (type === json ? type.name : text);
     return condition === rule.closer ? undefined : { before: `\0${producer}\0`, inside: slot.name };

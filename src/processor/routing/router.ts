@@ -1,11 +1,14 @@
+import { fingerprint } from '../../base/hash.js';
 import { bytes, EMPTY } from '../../base/text.js';
 import { conditionsOf, DONT_CONT, END_MATCH, type Rule } from '../../rules/model.js';
 import type { Values } from '../../rules/template.js';
 import { ROOT } from '../actions/synthetic-events.js';
 import type { EngineState } from '../engine-state.js';
-import { type CompiledCondition, NO_VALUES } from '../matching/compiled-condition.js';
+import type { CompiledCondition } from '../matching/compiled-condition.js';
+import { NO_VALUES } from '../matching/match-variables.js';
 import { type ChainLink, MISS, type Walker } from '../matching/walker.js';
 import { ownerOf, type Route } from '../planning/route.js';
+import { slotNames } from '../state/format.js';
 import { pack, unpack } from './event-details.js';
 import { finishFormer } from './former-matches.js';
 import type { Partitioning } from './partitioning.js';
@@ -23,7 +26,14 @@ interface RoutedRule {
   readonly onlyGuards: boolean;
 }
 
-const nameOf = (rule: Rule) => `${rule.id}/${rule.fingerprint}/${rule.slots.length}`;
+/** Its values are by slot, so the name says which slots there are. Those of labels come last, and may differ. */
+function nameOf(rule: Rule): string {
+  const name = `${rule.id}/${rule.fingerprint}/${rule.labelSlotsFrom}`;
+  const labelSlots = slotNames(rule).slice(rule.labelSlotsFrom);
+  return labelSlots.length > 0 ? `${name}/${fingerprint(labelSlots.join())}` : name;
+}
+
+const withoutLabels = (name: string) => name.split('/', 3).join('/');
 
 /** How much of the walk hangs on a rule's outcome for the current event. */
 type Reach = 'nothing' | 'file' | 'event';
@@ -36,6 +46,7 @@ type Reach = 'nothing' | 'file' | 'event';
 export class Router {
   private readonly routedRules = new Map<ChainLink, RoutedRule>();
   private readonly byName = new Map<string, RoutedRule>();
+  private readonly byNameWithoutLabels = new Map<string, RoutedRule>();
   private readonly self: number;
   private readonly everyPartition: number[];
 
@@ -60,19 +71,26 @@ export class Router {
       };
       this.routedRules.set(link, routedRule);
       this.byName.set(routedRule.name, routedRule);
+      this.byNameWithoutLabels.set(withoutLabels(routedRule.name), routedRule);
       link.route = () => this.route(routedRule, 0);
     }
   }
 
   accept(routed: RoutedEvent): boolean {
     const { state } = this;
-    const { kind, line, trigger, values, order, details } = routed;
-    const routedRule = this.byName.get(routed.rule);
+    const { kind, line, trigger, order, details } = routed;
+    let { values } = routed;
+    let routedRule = this.byName.get(routed.rule);
+    if (!routedRule) {
+      // It was matched before an edit of the rule's labels.
+      routedRule = this.byNameWithoutLabels.get(withoutLabels(routed.rule));
+      values = values.slice(0, routedRule?.link.compiled.rule.labelSlotsFrom);
+    }
     const id = routedRule ? '' : (routed.rule.split('/')[0] as string);
     const former = routedRule ? undefined : state.former.byId.get(id);
     // A rule that has kept its ID through an edit, or has become stateless, matches the line afresh.
     const link = routedRule?.link ?? (kind !== 'hit' || line !== '' ? this.walker.find(id) : undefined);
-    if (!link && !(former && nameOf(former.compiled.rule) === routed.rule)) return false;
+    if (!link && !(former && withoutLabels(nameOf(former.compiled.rule)) === withoutLabels(routed.rule))) return false;
     state.synthetic.enter(details?.generation ?? 0, ROOT, details?.lineage, order);
     unpack(state, line, details);
     if (routedRule && kind === 'hit')
@@ -103,6 +121,9 @@ export class Router {
   private route(routedRule: RoutedRule, first: number): number {
     const { link, route } = routedRule;
     const { compiled } = link;
+    // The planner leaves all the steps of a rule certain, or none.
+    if (compiled.rule.hasSteps && (route.certainty[0] === 'certain' || route.partition === this.self))
+      return this.walker.attemptSteps(compiled, (step, values) => this.hit(routedRule, step, values));
     for (let trigger = first; trigger < compiled.triggers.length; trigger++) {
       const condition = compiled.triggers[trigger] as CompiledCondition;
       const certainty = route.certainty[trigger];
@@ -143,11 +164,10 @@ export class Router {
   /** The partitions that may hold an operation which the current line closes. */
   private closingOwners({ link, route }: RoutedRule): readonly number[] {
     const closer = link.compiled.closer as CompiledCondition;
-    const { closing, pattern } = closer.condition;
     const everyOwner = route.partition === undefined ? this.everyPartition : [route.partition];
-    if (route.certainty.at(-1) === 'opaque' || (closing && pattern.negated)) return everyOwner;
-    if (!closing) return route.partition === this.self || closer.capture() ? everyOwner : [];
-    const tuples = closing.index?.candidates(this.state.event.text(pattern.lines));
+    if (route.certainty.at(-1) === 'opaque') return everyOwner;
+    if (!closer.condition.takesValues) return route.partition === this.self || closer.capture() ? everyOwner : [];
+    const tuples = closer.closingValues();
     if (!tuples || (tuples.length > 0 && !route.closerHasKey)) return everyOwner;
     const possible =
       tuples.length > 1 ? tuples.filter((tuple) => route.filled.every((slot) => tuple[slot] !== '')) : tuples;
@@ -232,9 +252,9 @@ export class Router {
       return code !== undefined || (entry !== undefined && cacheMayGrow) || trigger.capture() !== null;
     });
     if (opens || !routedRule || !link.compiled.closer) return opens;
-    const { closing, pattern } = link.compiled.closer.condition;
+    const { takesValues, pattern } = link.compiled.closer.condition;
     if (pattern.matcher.entry !== undefined && cacheMayGrow) return true;
-    return closing ? this.closingOwners(routedRule).length > 0 : link.compiled.closer.capture() !== null;
+    return takesValues ? this.closingOwners(routedRule).length > 0 : link.compiled.closer.capture() !== null;
   }
 
   private send(owner: number, routed: RoutedEvent): void {

@@ -137,7 +137,7 @@ function isComplete(rule: EventGroup, operation: Operation, range?: Range): bool
 
 function runCountList(rule: EventGroup, operation: Operation, kind: number, values: Values): void {
   const list = rule.kinds[kind]?.count;
-  if (list && operation.alive) operation.runForEvent(list, values);
+  if (list && operation.alive) operation.runOwnList(list, values);
 }
 
 function fireIfComplete(rule: EventGroup, operation: Operation, now: number): void {
@@ -157,7 +157,7 @@ const finishing = new WeakSet<Operation>();
 function finish(operation: Operation): void {
   if (finishing.has(operation)) return;
   finishing.add(operation);
-  operation.run('end');
+  operation.resolve('end');
   operation.end();
 }
 

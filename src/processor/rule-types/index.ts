@@ -1,9 +1,11 @@
 import type { Rule } from '../../rules/model.js';
+import { aggregate } from './aggregate/index.js';
 import { calendar } from './calendar.js';
 import { eventGroup } from './event-group.js';
 import { jump } from './jump.js';
 import { pair, pairWithWindow } from './pair.js';
 import type { RuleType } from './rule-type.js';
+import { sequence } from './sequence/index.js';
 import { single } from './single.js';
 import { singleWith2Thresholds } from './single-with-2-thresholds.js';
 import { singleWithScript } from './single-with-script.js';
@@ -24,6 +26,8 @@ export const RULE_TYPES: Readonly<Record<string, RuleType>> = {
   Suppress: suppress,
   Calendar: calendar,
   Jump: jump,
+  Aggregate: aggregate,
+  Sequence: sequence,
 };
 
 export function typeOf(rule: Rule): RuleType {

@@ -1,18 +1,11 @@
 import { wholeNumber } from '../../rules/rule-fields.js';
 import { PATTERN_KEYWORDS } from '../../rules/rule-syntax.js';
-import type { Values } from '../../rules/template.js';
-import { type OpenOperation, type OperationRuleType, WAITING } from './rule-type.js';
+import { type OperationRuleType, WAITING } from './rule-type.js';
 
 type List = 'action' | 'action2';
 type PairType = OperationRuleType<{ readonly window: number }, 'waiting', List>;
 
-const KEYWORDS = `${PATTERN_KEYWORDS} desc action ptype2 pattern2 varmap2? context2? continue2? desc2 action2`;
-
-function close(_: unknown, operation: OpenOperation<'waiting', List>, values: Values): void {
-  operation.keepEvidence();
-  operation.run('action2', values);
-  operation.end('closed');
-}
+const KEYWORDS = `${PATTERN_KEYWORDS} desc action ptype2 pattern2 where2? let2? varmap2? context2? continue2? desc2 action2`;
 
 /** Acts on the opening event and again on the closing one. If the window ends first, it gives up in silence. */
 export const pair: PairType = {
@@ -30,7 +23,14 @@ export const pair: PairType = {
   },
   repeat: (_, operation) => operation.ignore(),
   expire: (_, operation) => operation.end(),
-  closing: { whenOverdue: false, close },
+  closing: {
+    whenOverdue: false,
+    close(_, operation, values) {
+      operation.keepEvidence();
+      operation.resolve('action2', values);
+      operation.end('closed');
+    },
+  },
 };
 
 /** Waits for the closing event, and acts if the window ends without one. */
@@ -48,5 +48,13 @@ export const pairWithWindow: PairType = {
     operation.run('action');
     operation.end();
   },
-  closing: { whenOverdue: true, close },
+  closing: {
+    whenOverdue: true,
+    close(_, operation, values) {
+      operation.keepEvidence();
+      // `action` has not run, so there is nothing for this to resolve.
+      operation.run('action2', values);
+      operation.end('closed');
+    },
+  },
 };

@@ -6,6 +6,8 @@ import type { PerlArgument } from '../../rules/perl.js';
 import type { RuleSyntax } from '../../rules/rule-syntax.js';
 import type { Template, Values } from '../../rules/template.js';
 import type { OperationChange } from '../host.js';
+import type { EventLog } from '../operations/event-log.js';
+import type { SavedOperation } from '../state/format.js';
 
 export type RuleType = ImmediateRuleType | OperationRuleType | ScheduledRuleType;
 
@@ -44,12 +46,20 @@ export interface OpenOperation<State, List extends string = string> {
   readonly start: number;
   /** The length of its present window. */
   readonly window: number;
+  /** If it has had late events: what the clock said when the last of them came. */
+  readonly lateAt: number | undefined;
   /** False once it has ended, which one of its own actions can bring about. */
   readonly alive: boolean;
-  /** Runs a list, if the rule has it. By default its match variables are those of the first event. */
+  /** The match variables of its first event. */
+  readonly values: Values;
+  /** Keeps those of another event in their place. */
+  adoptValues(values: Values): void;
+  /** Runs a list, if the rule has it. Give the current event's `values` to use those in place of the operation's. */
   run(list: List, values?: Values): void;
-  /** Runs a list that is about the current event alone, and so has only that line as evidence. */
-  runForEvent(list: ActionList, values: Values): void;
+  /** The same for a list that marks the end of what an earlier one began. Its records have the status `resolved`. */
+  resolve(list: List, values?: Values): void;
+  /** Runs a list that the type has read for itself, as EventGroup's `count2`. Its evidence is the current line. */
+  runOwnList(list: ActionList, values: Values): void;
   /** Begins the window anew at that second. */
   moveWindow(start: number): void;
   end(change?: OperationChange): void;
@@ -61,26 +71,34 @@ export interface OpenOperation<State, List extends string = string> {
   ignore(): 'ignored';
   /** False, with a report, if it holds that many events and may hold no more. */
   hasRoom(held: number): boolean;
+  /** Evaluates something that may pass a limit. That is reported as a fault of the keyword, and gives undefined. */
+  guard<Result>(keyword: string, evaluate: () => Result): Result | undefined;
   /** Tries one of the rule's further patterns on a text. A Perl function gets `args`. A fault is reported, and is no match. */
   test(keyword: string, pattern: Pattern, text: Bytes, args: PerlArgument[]): boolean;
 }
 
 /** An operation in the status page, the dump and `--trace`. */
 export interface OperationSummary {
+  /** Whether it has acted, and is now waiting for its end. */
   readonly fired: boolean;
-  /** The events in its window. */
+  /** The events in its window; 1 for a type that does not count. */
   readonly count: number;
-  /** While it counts: how many events it has and needs, for each pattern. */
-  readonly progress: readonly (readonly [seen: number, needed: number])[];
+  /** While it counts: how many events it has and needs, for each pattern. Otherwise empty. */
+  readonly progress: readonly (readonly [seen: number, needed?: number])[];
 }
 
 /** The state that a type's operations have. */
 export interface StateType<Params, State, Saved extends object> {
   initial(rule: Params): State;
-  /** Plain JSON, which is a stored format. Its keys stand beside those of `SavedOperation`, so they must be others. */
-  save(state: State): Saved;
-  /** Undefined if the rule, which may have been edited since, cannot use it. The operation then ends, and is counted. */
-  load(rule: Params, saved: Saved): State | undefined;
+  /** Plain JSON, which is a stored format. Its keys stand beside those that all operations have, so they must be others. */
+  save(state: State, rule: Params): Saved & { readonly [Key in keyof SavedOperation]?: never };
+  /** For a state that holds many events. The engine saves these in pages, and gives them back to `load`. */
+  logs?(state: State): readonly EventLog[];
+  /**
+   * A rule that has `rem=id` may have been edited since. Give undefined if the state means something else now: the
+   * operation then ends, and is counted.
+   */
+  load(rule: Params, saved: Saved, logs: readonly EventLog[]): State | undefined;
   summarize(rule: Params, state: State): OperationSummary;
 }
 
@@ -95,6 +113,8 @@ export const WAITING: StateType<unknown, 'waiting', object> = {
 /**
  * A type that keeps an operation for each `desc`. The engine finds or makes the operation, saves it and runs its timer,
  * and the planner keys it by `desc`. `now` is the event's own second, which is earlier than the clock's if it came late.
+ *
+ * `Params` is what `read` gives, `State` what an operation holds, `List` its action lists, and `Saved` what `save` gives.
  */
 export interface OperationRuleType<
   Params = unknown,

@@ -66,7 +66,7 @@ export const singleWith2Thresholds: OperationRuleType<TwoThresholds, State, List
   repeat: count,
   expire(_, operation, now) {
     if (operation.state.phase === 'rising') return slideOrEnd(operation, operation.state, now);
-    operation.run('action2');
+    operation.resolve('action2');
     operation.end();
   },
   moved(_, operation) {

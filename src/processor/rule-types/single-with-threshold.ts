@@ -76,7 +76,7 @@ export const singleWithThreshold: OperationRuleType<Threshold, State, List, Save
   repeat: count,
   expire(_, operation, now) {
     if (operation.state.phase === 'counting') return slideOrEnd(operation, operation.state, now);
-    operation.run('action2');
+    operation.resolve('action2');
     operation.end();
   },
   moved(_, operation) {

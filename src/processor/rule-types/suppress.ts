@@ -4,7 +4,7 @@ import type { ImmediateRuleType } from './rule-type.js';
 export const suppress: ImmediateRuleType<void> = {
   kind: 'immediate',
   patterns: 'one',
-  keywords: 'ptype pattern varmap? context? desc?',
+  keywords: 'ptype pattern where? let? varmap? context? desc?',
   lists: [],
   read() {},
   match() {},

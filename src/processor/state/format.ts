@@ -3,6 +3,7 @@ import type { Block } from '../../rules/blocks.js';
 import type { Rule } from '../../rules/model.js';
 import { type Slot, spell, type Values } from '../../rules/template.js';
 import type { EvidenceLine } from '../effect.js';
+import type { SavedLog } from '../operations/event-log.js';
 
 /** Raise it with any change that an older release would misread, and keep reading the older forms. */
 export const STATE_FORMAT = 1;
@@ -14,6 +15,8 @@ export const Key = {
   ruleSet: 'rules',
   /** Then the rule's ID, a slash and the description. */
   operation: 'o/',
+  /** Then the operation's serial number, a slash, the log's index, a dot and the page's number. */
+  logPage: 'w/',
   /** Then a serial number. */
   context: 'c/',
   /** Then the context's serial number, a slash and the page's. */
@@ -46,6 +49,7 @@ export interface SavedOperation {
   readonly lateAt?: number;
   readonly values: SavedValues;
   readonly trigger?: number;
+  readonly logs?: readonly SavedLog[];
   readonly origin?: string;
   readonly evidence?: EvidenceLine[];
 }
@@ -134,6 +138,10 @@ export function saveValues(rule: Rule, values: Values): SavedValues {
 
 export function loadValues(rule: Rule, saved: SavedValues): Values {
   return slotNames(rule).map((name) => saved[name] ?? undefined);
+}
+
+export function logPageKey(serial: number, log: number, page: number): string {
+  return `${Key.logPage}${serial}/${log}.${page}`;
 }
 
 export function ruleKey(rule: Rule): string {

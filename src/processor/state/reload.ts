@@ -1,6 +1,7 @@
 import type { RuleSet } from '../../rules/model.js';
 import type { EngineState } from '../engine-state.js';
 import { CompiledRule } from '../matching/compiled-rule.js';
+import { slotNames } from './format.js';
 
 /** Compiles a rule set into the engine, carrying operations over. Gives the number of those that had to end. */
 export function installRules(state: EngineState, ruleSet: RuleSet, dropFiles: readonly string[]): number {
@@ -13,14 +14,14 @@ export function installRules(state: EngineState, ruleSet: RuleSet, dropFiles: re
   for (const [id, old] of before) {
     if (!state.rules.has(id) && state.former.keep(old, order)) continue;
     const next = dropFiles.includes(old.rule.file) ? undefined : state.rules.get(id);
-    if (next?.rule.fingerprint === old.rule.fingerprint && next.rule.slots.length === old.rule.slots.length) {
+    if (next?.rule.fingerprint === old.rule.fingerprint && slotNames(next.rule).join() === slotNames(old.rule).join()) {
       next.operations = old.operations;
       next.operations?.passTo(next.actions);
       continue;
     }
     for (const operation of old.openOperations()) {
       operation.end();
-      if (!next?.operations?.reopen(operation.toSaved(), operation.serial)) retired++;
+      if (!next?.operations?.reopen(operation.toSaved(), operation.serial, operation.logs)) retired++;
     }
   }
   return retired;

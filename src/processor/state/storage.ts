@@ -9,10 +9,12 @@ import { Context } from '../contexts/contexts.js';
 import { dialectOf } from '../dialect.js';
 import type { EngineState } from '../engine-state.js';
 import type { Buffered } from '../matching/current-event.js';
+import { EventLog } from '../operations/event-log.js';
 import type { Entity } from './change-log.js';
 import {
   Key,
   loadValues,
+  logPageKey,
   ruleKey,
   type SavedClock,
   type SavedContext,
@@ -86,7 +88,7 @@ export class Storage {
     }
   }
 
-  /** As `load`, an entity at a time. Give the rule set first, and the clock next: operations after that are opened at once. */
+  /** As `load`, an entity at a time. Give the rule set first, and the clock next: most operations can then be opened at once. */
   *loadInSteps(entities: Iterable<readonly [string, string]>, foreign: boolean): Generator<void, number> {
     const saved = new Map<string, string>();
     const { state } = this;
@@ -99,7 +101,7 @@ export class Storage {
         this.loadClock(json);
         checked = true;
       } else if (key === Key.ruleSet) state.former.load(parse(key, json));
-      else if (checked && key.startsWith(Key.operation)) {
+      else if (checked && key.startsWith(Key.operation) && !json.includes('"logs":[')) {
         this.loadOperation(key.slice(Key.operation.length), parse(key, json));
       } else saved.set(key, json);
       yield;
@@ -164,20 +166,31 @@ export class Storage {
   private *loadOperations(saved: Saved): Generator<void> {
     const entries = entriesOf<SavedOperation>(saved, Key.operation);
     for (const [name, value] of this.foreign ? [...entries].sort(([, a], [, b]) => a.serial - b.serial) : entries) {
-      this.loadOperation(name, value);
+      const pages: string[] = [];
+      const logs = value.logs?.map((log, index) =>
+        EventLog.load(log, (page) => {
+          const key = logPageKey(value.serial, index, page);
+          pages.push(key);
+          return parse(key, saved.get(key) ?? '');
+        }),
+      );
+      const isKept = this.loadOperation(name, value, logs);
+      if (!isKept && !this.foreign) for (const key of pages) this.state.changes.remove(key);
       yield;
     }
   }
 
-  private loadOperation(name: string, value: SavedOperation): void {
+  /** Whether it stays in the store as it is. */
+  private loadOperation(name: string, value: SavedOperation, logs?: readonly EventLog[]): boolean {
     const { state, foreign } = this;
     const id = name.slice(0, name.indexOf('/'));
     const compiled = state.rules.get(id) ?? state.former.byId.get(id)?.compiled;
-    const operation = compiled?.operations?.reopen(value, foreign ? state.nextSerial() : value.serial);
+    const operation = compiled?.operations?.reopen(value, foreign ? state.nextSerial() : value.serial, logs);
     if (!operation) this.retired++;
-    if (foreign) return;
+    if (foreign) return false;
     if (operation?.stateKey === Key.operation + name) operation.saved = true;
     else state.changes.replace(Key.operation + name, operation);
+    return operation?.saved ?? false;
   }
 
   private *loadContexts(saved: Saved): Generator<void> {

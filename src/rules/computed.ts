@@ -1,0 +1,60 @@
+// Reads `where` and `let`: what a condition computes from an event, beside its pattern.
+import { type Bytes, bytes } from '../base/text.js';
+import { type FieldValue, fieldText } from '../events/field-value.js';
+import { stringifyJson } from '../events/json.js';
+import { findVariable, type VariableName } from '../events/match-variables.js';
+import { RuleFault } from './diagnostic.js';
+import type { Lists } from './lists/value-list.js';
+import type { Condition } from './model.js';
+import type { RuleFields } from './rule-fields.js';
+import { type ExprScope, nodesOf, parseExpr, parseLets } from './where/index.js';
+import type { Expr } from './where/tree.js';
+
+export interface ComputedScope {
+  readonly fields: RuleFields;
+  readonly lists: Lists;
+  readonly regexTimeout: number;
+  readonly maxNesting: number;
+}
+
+/** What an expression in that place of the rule can name. */
+export type Names = Pick<ExprScope, 'lets' | 'groups' | 'opening' | 'aggregates'>;
+
+export const NO_LETS: ReadonlyMap<string, Expr> = new Map();
+
+function read<Result>(
+  scope: ComputedScope,
+  keyword: string,
+  names: Names,
+  parse: (text: Bytes, scope: ExprScope) => Result,
+) {
+  const { fields, lists, regexTimeout, maxNesting } = scope;
+  return fields.optional(keyword, (text, field) =>
+    parse(text, { ...names, lists, regexTimeout, maxNesting, warn: (fault) => fields.report('warning', field, fault) }),
+  );
+}
+
+export function readExpr(scope: ComputedScope, keyword: string, names: Names): Expr | undefined {
+  return read(scope, keyword, names, parseExpr);
+}
+
+export const holdsAggregate = (expr: Expr): boolean => nodesOf(expr).some(({ kind }) => kind === 'aggregate');
+
+/** A further pattern has the lets of the first, unless its own replace them. */
+export function readComputed(scope: ComputedScope, suffix: string, names: Names): Pick<Condition, 'where' | 'lets'> {
+  const own = read(scope, `let${suffix}`, names, parseLets);
+  const lets = own ? new Map([...names.lets, ...own]) : names.lets;
+  const where = read(scope, `where${suffix}`, { ...names, lets, aggregates: false }, (text, exprScope) => {
+    const expr = parseExpr(text, exprScope);
+    if (!holdsAggregate(expr)) return expr;
+    const message = bytes`where tests one event, so it cannot use a let that holds an aggregate`;
+    throw new RuleFault('window-value', message, bytes`test that in when`);
+  });
+  return { where, lets };
+}
+
+/** A let's value as the match variable of that name: `owner` is all of it, and `owner!team` a member. */
+export function letText(value: FieldValue | undefined, name: VariableName): Bytes | undefined {
+  const found = findVariable(value, name, 1);
+  return typeof found === 'object' && found !== null ? stringifyJson(found) : fieldText(found);
+}
