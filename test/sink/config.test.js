@@ -60,6 +60,8 @@ test.each([
   [`${one(FILE)}routes:\n  - { labels: { team: }, to: a }`, 'routes[0].labels.team: expected text'],
   [one(`${FILE}, template: "%label.team%"`), 'there is no property %label.team%; a label is %labels.NAME%'],
   [one(`${FILE}, template: "%labels.%"`), 'there is no property %labels.%; a label is %labels.NAME%'],
+  [one(`${FILE}, template: "%labels.on-call%"`), 'with letters, digits and _ in the name'],
+  [`${one(FILE)}routes:\n  - { labels: { on-call: x }, to: a }`, 'routes[0].labels: no label can be named "on-call"'],
   [`${one(FILE)}routes:\n  - { rule: x }`, 'routes[0]: does nothing'],
   [`${one(FILE)}routes:\n  - { set: { colour: red } }`, 'routes[0].set'],
 ])('%j fails with: %s', async (content, message) => {

@@ -101,7 +101,7 @@ class TestRun {
 
   private check(step: CheckStep): string[] {
     // A misspelt name would make `forbid` pass for ever.
-    for (const { source, action, rule } of [...(step.expect ?? []), ...step.include, ...step.forbid]) {
+    for (const { source, action, rule, labels } of [...(step.expect ?? []), ...step.include, ...step.forbid]) {
       const ids = this.rules.rules.map(({ id }) => id);
       if (action !== undefined && !ACTION_NAMES.includes(action)) {
         source.fail(
@@ -110,6 +110,12 @@ class TestRun {
       }
       if (rule !== undefined && !ids.includes(rule)) {
         source.fail(`no rule has the ID '${rule}'; ${didYouMean(rule, ids) ?? 'give the rule a line rem=id: NAME'}`);
+      }
+      const names = this.rules.rules.flatMap((loaded) => loaded.labels.map(([name]) => name));
+      for (const [name] of labels.filter(([name]) => !names.includes(name))) {
+        source.fail(
+          `no rule has the label '${name}'; ${didYouMean(name, names) ?? `give one a line rem=label: ${name}=VALUE`}`,
+        );
       }
     }
     // Checks of state alone leave the actions for a later one.

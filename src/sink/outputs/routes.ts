@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { fromBytes, toBytes } from '../../base/text.js';
 import { STATUSES } from '../../processor/effect.js';
 import { feedsEngine, hasTrait } from '../../rules/action-traits.js';
+import { isLabelName } from '../../rules/labels.js';
 import { type ActionRecord, bytesOf, labelOf } from '../record.js';
 import { checked, choice, flag, oneOrMore, priorityTemplate, text } from './fields.js';
 import { type Message, messageFor } from './message.js';
@@ -36,7 +37,13 @@ export const routeSchema = z
     labels: z
       .record(z.string(), labelTest, 'expected names with their values, such as { severity: critical }')
       .default({})
-      .transform((tests) => Object.entries(tests)),
+      .transform(
+        checked((tests) => {
+          const odd = Object.keys(tests).find((name) => !isLabelName(name));
+          if (odd !== undefined) throw new Error(`no label can be named "${odd}"; a name is letters, digits and _`);
+          return Object.entries(tests);
+        }),
+      ),
     contains: oneOrMore.transform((parts) => parts.map((part) => toBytes(part))).optional(),
     text: text.transform(checked((source) => new RegExp(toBytes(source)))).optional(),
     priority: text.transform(checked(compileSelector)).optional(),

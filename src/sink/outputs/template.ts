@@ -1,4 +1,5 @@
 import { asBytes, type Bytes, bytes, EMPTY, type Fragment, fromBytes, toBytes } from '../../base/text.js';
+import { isLabelName } from '../../rules/labels.js';
 import { bytesOf, encodeRecord, labelOf, readableLabels } from '../record.js';
 import { bareText, type Message } from './message.js';
 import { FACILITIES, SEVERITIES } from './priority.js';
@@ -113,10 +114,12 @@ const HOLE =
 function propertyOf(written: string, groups: readonly string[]): Property {
   if (groups.includes(written)) return (_, captures) => captures?.[written] ?? EMPTY;
   const [, label] = /^labels\.(.+)/i.exec(written) ?? [];
-  if (label !== undefined) return ({ record }) => labelOf(record, label);
+  if (label !== undefined && isLabelName(label)) return ({ record }) => labelOf(record, label);
   const property = PROPERTIES.get(RSYSLOG_NAMES.get(written.toLowerCase()) ?? written.toLowerCase());
   if (property) return property;
-  const cure = /^label/i.test(written) ? 'a label is %labels.NAME%' : 'write %% for a percent sign';
+  const cure = /^label/i.test(written)
+    ? 'a label is %labels.NAME%, with letters, digits and _ in the name'
+    : 'write %% for a percent sign';
   throw new Error(`there is no property %${written}%; ${cure}`);
 }
 
