@@ -79,6 +79,11 @@ export class Input {
     return this.reader ? this.reader.ended : !this.options.follow || isStandardInput(this.path);
   }
 
+  /** How many split lines wait for more pieces. */
+  get unfinished(): number {
+    return this.decoder.waiting.length;
+  }
+
   get format(): Format {
     return this.options.format;
   }
@@ -227,8 +232,7 @@ export class Input {
   private open(): boolean {
     try {
       const { type, format } = this.options;
-      const args = [this.path, this.start, this.options] as const;
-      this.reader = format.openFile ? format.openFile(...args) : type.open(...args);
+      this.reader = format.openFile?.(this.path, this.start) ?? type.open(this.path, this.start, this.options);
       this.failure = undefined;
       const [first] = this.reader.positions();
       if (first && this.generation === undefined) {

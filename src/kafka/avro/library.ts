@@ -33,13 +33,21 @@ interface Library {
   };
 }
 
-/** The part of avro-js that Secant uses; it ships no types. */
-export const avro = createRequire(import.meta.url)('avro-js') as Library;
+const load = () => createRequire(import.meta.url)('avro-js') as Library;
 
-const INT = avro.parse({ type: 'int' });
+/** The part of avro-js that Secant uses; it ships no types. It is loaded on first use. */
+export const avro: Library = {
+  parse: (schema) => load().parse(schema),
+  get types() {
+    return load().types;
+  },
+};
+
+let int: AvroType | undefined;
 
 /** Reads an `int` on its own. The value is NaN if the buffer ends first. */
 export function readVarint(buffer: Buffer, position: number): { readonly value: number; readonly offset: number } {
-  const { value, offset } = position < buffer.length ? INT.decode(buffer, position) : { value: undefined, offset: -1 };
+  int ??= avro.parse({ type: 'int' });
+  const { value, offset } = position < buffer.length ? int.decode(buffer, position) : { value: undefined, offset: -1 };
   return { value: Number(value), offset };
 }

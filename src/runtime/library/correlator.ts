@@ -1,6 +1,6 @@
 import { SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
-import { fromBytes, toBytes } from '../../base/text.js';
+import { asBytes, fromBytes, readBytes, toBytes } from '../../base/text.js';
 import { Fields } from '../../events/fields.js';
 import { createPerl } from '../../perl/host.js';
 import type { Effect } from '../../processor/effect.js';
@@ -10,15 +10,16 @@ import type { RuleSet } from '../../rules/model.js';
 import { PerlExit } from '../../rules/perl.js';
 import { type ActionRecord, type Cause, RecordMaker } from '../../sink/record.js';
 import { NamedInputs } from '../../source/formats/lines.js';
-import { textFormat } from '../../source/formats/text.js';
+import { createTimestampReader } from '../../source/timestamps/index.js';
 import { checkPlugin } from '../plugins/check.js';
 import { languageOf } from '../plugins/language.js';
 import { Simulation } from '../simulation.js';
+import { openFormatNow } from './format.js';
 import { type CorrelatorOptions, checkSettings, readListSources, readRules } from './options.js';
 import { decodeSaved, encodeSaved } from './saved.js';
 
 export interface LineOptions {
-  /** When it happened. Without it, or if it is earlier than the clock, the line is handled at the clock's time. */
+  /** When it happened; by default its record's time field. With neither, or if that is past, it is the clock's time. */
   readonly time?: Date;
   /** The name of its input, for `$+{_inputsrc}`. Each name has its own buffer for multi-line patterns. */
   readonly source?: string;
@@ -56,7 +57,8 @@ function refuseFaults({ diagnostics }: RuleSet, log: Log): void {
 export class Correlator {
   private readonly perl: ReturnType<typeof createPerl>;
   private readonly simulation: Simulation;
-  private readonly inputs = new NamedInputs(textFormat.createDecoder());
+  private readonly inputs: NamedInputs;
+  private readonly readTime = createTimestampReader();
   private readonly records = new RecordMaker();
   /** Those of the call that is under way. */
   private actions: ActionRecord[] | undefined;
@@ -69,6 +71,7 @@ export class Correlator {
     const settings = checkSettings(options.settings);
     const log = logTo(options.log);
     const plugins = options.plugins?.map((plugin, index) => languageOf(checkPlugin(plugin, `number ${index + 1}`)));
+    this.inputs = new NamedInputs(openFormatNow(settings, options.plugins ?? [], log).createDecoder());
     this.perl = createPerl({ log, settings });
     try {
       const sources = [...readRules(options.rules), ...readListSources(options.lists)];
@@ -81,7 +84,8 @@ export class Correlator {
       };
       this.simulation = new Simulation(rules, { settings, log, onEffect });
       if (options.state !== undefined) {
-        const { lines, entities } = decodeSaved(options.state);
+        const { lines, entities, pieces = [] } = decodeSaved(options.state);
+        for (const [name, piece] of pieces) this.inputs.decode(asBytes(name), asBytes(piece));
         this.lines = lines;
         this.simulation.engine.restore(entities);
       }
@@ -100,17 +104,27 @@ export class Correlator {
     return dateOf(this.simulation.engine.nextDue());
   }
 
-  /** Moves the clock to the line's time, and matches the line and the synthetic events that it causes. */
-  feed(line: string, { time, source = '-', context, fields }: LineOptions = {}): ActionRecord[] {
-    if (typeof line !== 'string') throw new SecantError('usage', 'a line must be a string');
+  /**
+   * Moves the clock to the line's time, and matches the line and the synthetic events that it causes. Throws, with
+   * nothing done, if the line is not in the format.
+   */
+  feed(line: string | Uint8Array, { time, source = '-', context, fields }: LineOptions = {}): ActionRecord[] {
+    if (typeof line !== 'string' && !(line instanceof Uint8Array))
+      throw new SecantError('usage', 'a line must be a string, or bytes');
+    const text = typeof line === 'string' ? toBytes(line) : readBytes(Buffer.from(line));
     return this.collect((simulation) => {
-      if (time !== undefined) simulation.advance(secondsOf(time));
-      else if (!this.now) throw new SecantError('usage', 'the clock has not started; give the first line a time');
-      this.source = source;
-      this.lines++;
+      const given = time === undefined ? undefined : secondsOf(time);
       const from = { name: toBytes(source), context: context === undefined ? undefined : toBytes(context) };
-      const events = this.inputs.decode(from.name, toBytes(line), fields && Fields.of(fields));
-      for (const event of events) simulation.feed(event, from);
+      const events = this.inputs.decode(from.name, text, fields && Fields.of(fields));
+      if (given !== undefined) simulation.advance(given);
+      for (const [index, event] of events.entries()) {
+        const own = given ?? event.time ?? (event.timeText && this.readTime(event.timeText));
+        if (own) simulation.advance(own);
+        if (!this.now) throw new SecantError('usage', 'the clock has not started; give the first line a time');
+        this.source = source;
+        if (index === 0) this.lines++;
+        simulation.feed(event, from);
+      }
     });
   }
 
@@ -132,7 +146,12 @@ export class Correlator {
   /** All state as one text, for the option `state` of a later Correlator. */
   save(): string {
     this.refuseIfBusy();
-    return encodeSaved({ lines: this.lines, entities: [...this.simulation.engine.snapshot()] });
+    const pieces = this.inputs.heldPieces();
+    return encodeSaved({
+      lines: this.lines,
+      ...(pieces.length > 0 && { pieces }),
+      entities: [...this.simulation.engine.snapshot()],
+    });
   }
 
   /** Ends the Perl interpreter, if the rules have started one. */

@@ -7,12 +7,18 @@ import { perlSettings } from '../../perl/settings.js';
 import { engineSettings } from '../../processor/settings.js';
 import type { RuleSource } from '../../rules/model.js';
 import type { ActionRecord } from '../../sink/record.js';
+import { formatSettings, recordSettings } from '../../source/formats/settings.js';
 import type { Plugin } from '../plugins/api.js';
 import { checkListName, readRuleSources, readSource } from '../rule-files.js';
 
-const SETTINGS = { ...engineSettings, ...perlSettings } as const satisfies SettingGroup;
+const SETTINGS = {
+  ...engineSettings,
+  ...perlSettings,
+  ...formatSettings,
+  avroSchema: recordSettings.avroSchema,
+} as const satisfies SettingGroup;
 
-/** The engine's and Perl's settings, named as in a `--config` file. */
+/** The settings of the engine, of Perl and of the lines' format, named as in a `--config` file. */
 export type Settings = Partial<SettingsOf<typeof SETTINGS>>;
 
 export interface CorrelatorOptions {
@@ -21,7 +27,7 @@ export interface CorrelatorOptions {
   /** For `inList` and `lookup`, by name: a path, or text under a file name. One that ends in `.csv` is a table. */
   readonly lists?: Readonly<Record<string, string | { readonly name: string; readonly text: string }>>;
   readonly settings?: Settings;
-  /** Their pattern types and actions are used. */
+  /** Their pattern types, actions and decoders are used. */
   readonly plugins?: readonly Plugin[];
   /** What `save` gave. */
   readonly state?: string;
@@ -37,6 +43,7 @@ export function checkSettings(settings: Settings = {}): Settings {
   return Object.fromEntries(
     given.map(([key, value]) => {
       const setting = Object.hasOwn(known, key) ? known[key] : undefined;
+      if (setting?.type === 'list') return [key, [value].flat().flatMap((item) => String(item).split(','))];
       if (setting) return [key, parseValue(setting, String(value), `the setting ${key}`)];
       const guess = didYouMean(key, Object.keys(known));
       throw new SecantError('usage', `there is no setting ${key}${guess ? `; ${guess}` : ''}`);

@@ -5,6 +5,8 @@ const FORMAT = 1;
 export interface Saved {
   /** How many lines have been fed, which goes into the IDs of records. */
   readonly lines: number;
+  /** The pieces of split lines that wait for more, each after the name of its input. */
+  readonly pieces?: readonly (readonly [string, string])[];
   readonly entities: readonly (readonly [string, string])[];
 }
 
@@ -24,7 +26,9 @@ export function decodeSaved(text: string): Saved {
   }
   const isEntity = (entity: unknown) =>
     Array.isArray(entity) && entity.length === 2 && entity.every((part) => typeof part === 'string');
-  const isWhole = Number.isInteger(value?.lines) && Array.isArray(value?.entities) && value.entities.every(isEntity);
+  const isWhole =
+    Number.isInteger(value?.lines) &&
+    [value?.entities, value?.pieces ?? []].every((list) => Array.isArray(list) && list.every(isEntity));
   if (value?.secant !== FORMAT || !isWhole) throw new SecantError('state', 'the state is not what save() gave');
   return value;
 }

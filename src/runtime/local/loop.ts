@@ -1,5 +1,6 @@
 import { Level } from '../../base/log.js';
 import { PerlExit } from '../../rules/perl.js';
+import { LEFT_UNFINISHED } from '../../source/formats/line-joiner.js';
 import { isTerminal } from '../../telemetry/logger.js';
 import type { FeedResult } from './feeders/feeder.js';
 import { Progress } from './reports/progress.js';
@@ -146,6 +147,8 @@ export class RunLoop {
       session.engine.drain();
       return;
     }
+    for (const { name, unfinished } of session.inputs.all)
+      if (unfinished > 0) session.log(Level.warning, `${name}: ${LEFT_UNFINISHED}: ${unfinished}`);
     session.log(Level.info, 'reached the end of all inputs');
     session.ending = { status: session.inputs.failed ? 1 : 0 };
   }

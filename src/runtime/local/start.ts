@@ -94,6 +94,8 @@ class Assembly {
     this.closers.push(() => checkpoints?.close());
 
     const format = await openFormat({ settings, log, readsFiles: true }, plugins.formats);
+    if (format.openFile && settings.tail)
+      throw new SecantError('usage', `files of --format=${settings.format} cannot be followed; give --notail`);
     const badLines = new BadLines(log, numbers);
     this.closers.push(
       () => format.close?.(),

@@ -72,10 +72,10 @@ export interface DecodedRecord {
   readonly fields?: Readonly<Record<string, unknown>>;
 }
 
-/** A value of `--format` for `secant stream`. */
+/** A value of `--format`. */
 export interface DecoderType {
   readonly name: string;
-  /** Throws to send the record to dead letters. It must keep no state, nor the buffer. */
+  /** Gets a record of a topic, or a line of a file. Throws if that is not in its format. It must keep no state, nor the buffer. */
   decode(record: Buffer): string | DecodedRecord;
 }
 

@@ -5,7 +5,7 @@ import { asBytes, fromBytes, toBytes } from '../../base/text.js';
 import type { Event } from '../../events/event.js';
 import { Fields } from '../../events/fields.js';
 import type { OutputType } from '../../sink/outputs/output.js';
-import { bufferOf, type FormatType, statelessFormat, undecodable } from '../../source/formats/decoder.js';
+import { bufferOf, type Format, statelessFormat, undecodable } from '../../source/formats/decoder.js';
 import type * as api from './api.js';
 import { guarded } from './language.js';
 
@@ -17,7 +17,7 @@ function eventOf(result: string | api.DecodedRecord): Event {
   return { line: toBytes(result.line), time: Number.isNaN(time) ? undefined : time, fields };
 }
 
-export function formatType(plugin: api.Plugin, type: api.DecoderType): FormatType {
+export function formatType(plugin: api.Plugin, type: api.DecoderType): { name: string; open(): Format } {
   const format = statelessFormat((encoded) => {
     try {
       return eventOf(guarded(plugin, () => type.decode(bufferOf(encoded))));

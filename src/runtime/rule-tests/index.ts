@@ -9,7 +9,7 @@ import { errorText, type FileResult, junitOf, summaryText, type TestResult, test
 import { FaultyRules, runTest, type TestOptions } from './run.js';
 import { readSuite } from './suite.js';
 
-export interface RuleTestOptions extends Omit<TestOptions, 'plugins'> {
+export interface RuleTestOptions extends Omit<TestOptions, 'plugins' | 'formats'> {
   /** Plugins for all files, besides those that each names. */
   readonly modules: readonly string[];
   /** As `--list` gives them. They replace those of the same names in the files. */
@@ -27,12 +27,12 @@ async function runFile(path: string, options: RuleTestOptions): Promise<FileResu
   let headed = false;
   try {
     const suite = readSuite(path, options.lists);
-    const plugins = (await loadPlugins([...options.modules, ...suite.plugins])).language;
+    const { language: plugins, formats } = await loadPlugins([...options.modules, ...suite.plugins]);
     for (const test of suite.tests.filter(({ name }) => name.toLowerCase().includes(only.toLowerCase()))) {
       if (!headed) write(heading);
       headed = true;
       const began = performance.now();
-      const failure = runTest(test, suite.sources, { ...options, plugins });
+      const failure = await runTest(test, suite.sources, { ...options, plugins, formats });
       const result = { name: test.name, line: test.line, seconds: (performance.now() - began) / 1000, failure };
       tests.push(result);
       write(testText(result));

@@ -1,7 +1,9 @@
 import { SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
 import { printable } from '../../base/printable.js';
+import { defaultsOf } from '../../base/settings.js';
 import { didYouMean } from '../../base/suggest.js';
+import { reasonOf } from '../../base/system-error.js';
 import type { Bytes } from '../../base/text.js';
 import type { Event } from '../../events/event.js';
 import { createPerl } from '../../perl/host.js';
@@ -11,8 +13,9 @@ import { type LanguagePlugin, loadRules } from '../../processor/language.js';
 import { formatDiagnostic } from '../../rules/diagnostic.js';
 import type { RuleSet, RuleSource } from '../../rules/model.js';
 import { PerlExit } from '../../rules/perl.js';
+import { type Format, type FormatType, formatSettings, openFormat } from '../../source/formats/index.js';
 import { NamedInputs } from '../../source/formats/lines.js';
-import { textFormat } from '../../source/formats/text.js';
+import type { Reader } from '../../source/reader.js';
 import { createTimestampReader, timeOfEvent } from '../../source/timestamps/index.js';
 import { Simulation } from '../simulation.js';
 import { Tracer } from '../tracer.js';
@@ -26,6 +29,7 @@ import type { YamlValue } from './yaml-value.js';
 export interface TestOptions {
   readonly settings: PerlSettings;
   readonly plugins: readonly LanguagePlugin[];
+  readonly formats: readonly FormatType[];
   readonly trace?: ((text: string) => void) | undefined;
 }
 
@@ -34,13 +38,22 @@ const MOST_EFFECTS = 1_000_000;
 
 type TimeReader = (event: Event) => number | undefined;
 
+/** A line that is not in the format fails the test, since it would make a test of silence pass. */
+function decodeLine(inputs: NamedInputs, step: InputStep, lines: readonly Bytes[], index: number, origin: YamlValue) {
+  try {
+    return inputs.decode(step.source, lines[index] as Bytes, step.fields);
+  } catch (error) {
+    if (!(error instanceof SecantError)) throw error;
+    return origin.fail(`${step.file === undefined ? 'line ' : `${step.file}:`}${index + 1}: ${error.message}`);
+  }
+}
+
 /** One test at work, on an engine of its own. */
 class TestRun {
   private readonly simulation: Simulation;
   private readonly tracer: Tracer | undefined;
   private readonly start: number;
-  private readonly format = textFormat;
-  private readonly inputs = new NamedInputs(this.format.createDecoder());
+  private readonly inputs: NamedInputs;
   private readonly readers = new Map<Bytes, TimeReader>();
   /** The actions since the last check that something has followed. */
   private effects: Effect[] = [];
@@ -50,10 +63,12 @@ class TestRun {
   constructor(
     private readonly test: RuleTest,
     private readonly rules: RuleSet,
+    private readonly format: Format,
     log: Log,
     trace: TestOptions['trace'],
   ) {
     const { steps } = test;
+    this.inputs = new NamedInputs(format.createDecoder());
     // As on the command line, naming one input's context turns on the contexts of all.
     const intcontexts = test.settings.intcontexts || steps.some((step) => step.kind === 'input' && step.context);
     const intevents = test.settings.intevents || steps.some(({ kind }) => kind === 'internal');
@@ -125,18 +140,34 @@ class TestRun {
 
   private feed(step: InputStep, origin: YamlValue): void {
     const { simulation } = this;
-    const { lines, at, every } = step;
+    const { at, every } = step;
+    const lines = this.linesOf(step, origin);
     const source = { name: step.source, context: step.context };
     if (at) this.goTo(at, origin);
     if (!this.readers.has(source.name)) this.readers.set(source.name, this.createReader(simulation.engine.now));
     for (let index = 0; index < lines.length * step.repeat; index++) {
-      const line = lines[index % lines.length] as Bytes;
       const isPaced = index > 0 && every !== undefined;
       if (isPaced) simulation.advance(simulation.engine.now + every);
-      for (const event of this.inputs.decode(source.name, line, step.fields)) {
+      for (const event of decodeLine(this.inputs, step, lines, index % lines.length, origin)) {
         if (!isPaced && !at) simulation.advance(this.readers.get(source.name)?.(event) ?? Number.NEGATIVE_INFINITY);
         simulation.feed(event, source);
       }
+    }
+  }
+
+  private linesOf({ lines, file }: InputStep, origin: YamlValue): readonly Bytes[] {
+    if (!this.format.openFile) return lines;
+    if (file === undefined) origin.fail(`the format ${this.test.settings.format} has no lines; give a file`);
+    let reader: Reader | undefined;
+    try {
+      reader = this.format.openFile(file, 0);
+      const batches: (readonly Bytes[])[] = [];
+      for (let batch = reader.read(); batch; batch = reader.read()) batches.push(batch.lines);
+      return batches.flat();
+    } catch (error) {
+      return origin.fail(`cannot read ${file}: ${reasonOf(error)}`);
+    } finally {
+      reader?.close();
     }
   }
 
@@ -163,9 +194,9 @@ class TestRun {
       const moment = step.kind === 'until' ? step.moment : step.kind === 'input' ? step.at : undefined;
       if (moment && 'time' in moment) return moment.time;
       if (step.kind !== 'input') continue;
-      for (const line of step.lines) {
-        const time = inputs
-          .decode(step.source, line)
+      const lines = this.linesOf(step, step.origin);
+      for (const index of lines.keys()) {
+        const time = decodeLine(inputs, step, lines, index, step.origin)
           .map(read)
           .find((found) => found !== undefined);
         if (time !== undefined) return time;
@@ -186,7 +217,7 @@ function refuseFaults({ diagnostics, rules, files }: RuleSet): void {
 export class FaultyRules extends Error {}
 
 /** Gives the lines that say why the test failed, or none. */
-export function runTest(test: RuleTest, sources: readonly RuleSource[], options: TestOptions): string[] {
+export async function runTest(test: RuleTest, sources: readonly RuleSource[], options: TestOptions): Promise<string[]> {
   const faults: string[] = [];
   const log: Log = (level, message) => {
     if (level <= Level.error) faults.push(printable(message));
@@ -197,7 +228,9 @@ export function runTest(test: RuleTest, sources: readonly RuleSource[], options:
   try {
     const rules = loadRules(sources, { settings: test.settings, perl, plugins: options.plugins });
     refuseFaults(rules);
-    return [...new TestRun(test, rules, log, options.trace).run(), ...faults];
+    const settings = { ...defaultsOf(formatSettings), ...test.settings };
+    const format = await openFormat({ settings, log, readsFiles: true }, options.formats);
+    return [...new TestRun(test, rules, format, log, options.trace).run(), ...faults];
   } catch (error) {
     if (error instanceof SecantError || error instanceof PerlExit) return [error.message, ...faults];
     throw error;

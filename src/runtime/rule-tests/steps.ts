@@ -9,6 +9,8 @@ import type { YamlValue } from './yaml-value.js';
 export interface InputStep {
   readonly kind: 'input';
   readonly lines: readonly Bytes[];
+  /** The path of the file that they are from. */
+  readonly file: string | undefined;
   readonly at: Moment | undefined;
   readonly repeat: number;
   /** Seconds between lines. */
@@ -82,6 +84,7 @@ function readInput(keys: StepKeys, origin: YamlValue, scope: StepScope): InputSt
   return {
     kind: 'input',
     lines: readLines(keys, scope),
+    file: keys.file && scope.locate(keys.file.text()),
     at: keys.at && readMoment(keys.at, scope.timezone),
     repeat,
     every: keys.every && readDuration(keys.every),

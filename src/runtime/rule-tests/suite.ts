@@ -5,6 +5,7 @@ import type { Setting, SettingGroup, SettingsOf } from '../../base/settings.js';
 import { didYouMean } from '../../base/suggest.js';
 import { engineSettings } from '../../processor/settings.js';
 import { type RuleSource, sourcesOf } from '../../rules/model.js';
+import { formatSettings } from '../../source/formats/settings.js';
 import { inputSettings } from '../../source/settings.js';
 import { createTimestampReader, timestampSettings } from '../../source/timestamps/index.js';
 import { namesFile } from '../plugins/index.js';
@@ -16,6 +17,7 @@ import { YamlValue } from './yaml-value.js';
 const SETTINGS = {
   ...engineSettings,
   ...timestampSettings,
+  ...formatSettings,
   encoding: inputSettings.encoding,
   clock: { type: 'choice', choices: ['event', 'manual'], help: "whether a line's own timestamp moves the clock" },
 } as const satisfies SettingGroup;
@@ -44,7 +46,8 @@ function readSettings(value: YamlValue | undefined, inherited: TestSettings): Te
     const key = written.replace(/[-_]([a-z])/g, (_, letter: string) => letter.toUpperCase());
     const setting =
       known.get(key) ?? item.fail(`unknown setting; ${didYouMean(key, known.keys()) ?? 'see docs/testing-rules.md'}`);
-    Object.assign(settings, { [key]: parseValue(setting, item.text(), item.place) });
+    const list = setting.type === 'list' && item.items().flatMap((each) => each.text().split(','));
+    Object.assign(settings, { [key]: list || parseValue(setting, item.text(), item.place) });
     try {
       // The variables of the clock, such as %t, know zones by name only.
       if (key === 'timezone' && !/^[A-Za-z]/.test(settings.timezone))

@@ -1,19 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { EpochCount } from '../../base/epoch-count.js';
 import { messageOf, SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
 import { defaultsOf } from '../../base/settings.js';
-import { type Bytes, fromBytes, readBytes, toBytes } from '../../base/text.js';
-import { readTextFile } from '../../base/text-file.js';
-import { isObject } from '../../base/type-guards.js';
-import { Fields } from '../../events/fields.js';
+import { readBytes } from '../../base/text.js';
 import { FRAME_HEADER, readFrame, type SchemaKey } from '../../kafka/avro/framing.js';
-import { type AvroReader, createAvroReader, createFramedReader } from '../../kafka/avro/reader.js';
+import { type AvroReader, createFramedReader } from '../../kafka/avro/reader.js';
 import { RegistryRefusal, retryDelay, SchemaRegistry } from '../../kafka/avro/registry.js';
 import { registrySettings } from '../../kafka/avro/settings.js';
+import { createDatumReader, openBareAvro } from './avro-datum.js';
 import {
   bufferOf,
-  type Decoded,
   type Format,
   type FormatContext,
   headerOf,
@@ -82,48 +78,11 @@ class Schemas {
   }
 }
 
-function readSchemaFile(path: string): AvroReader {
-  const text = fromBytes(readTextFile(path, 'usage'));
-  try {
-    return createAvroReader(JSON.parse(text));
-  } catch (cause) {
-    throw new SecantError('usage', `${path} is not an Avro schema: ${messageOf(cause).replace(/\s+/g, ' ')}`, {
-      cause,
-    });
-  }
-}
-
-function asJson(record: object): Bytes {
-  const json = JSON.stringify(record, function (this: Record<string, unknown>, key, value: unknown) {
-    const original = this[key];
-    if (Buffer.isBuffer(original)) return original.toString('latin1');
-    return typeof value === 'bigint' ? String(value) : value;
-  });
-  return toBytes(json);
-}
-
 export function openAvro(context: FormatContext): Format {
   const { settings, log } = context;
   const eventOf = createEventMaker(context);
-
-  function read(reader: AvroReader, record: Buffer, position: number, schema: string): Decoded {
-    try {
-      const { value, offset } = reader(record, position);
-      if (offset < record.length) throw new Error('bytes are left over');
-      const isRecord = isObject(value) && !Buffer.isBuffer(value) && !(value instanceof EpochCount);
-      const original = isRecord ? value : { message: value };
-      return eventOf(Fields.of(original), () => asJson(original), original);
-    } catch (error) {
-      const framed = settings.avroSchema !== undefined && record[0] === 0 && record[1] === 0;
-      const hint = framed ? "; for Confluent's framing, give --registry-url in place of --avro-schema" : '';
-      return undecodable(`the record does not fit ${schema}: ${messageOf(error)}${hint}`);
-    }
-  }
-
-  if (settings.avroSchema !== undefined) {
-    const reader = readSchemaFile(settings.avroSchema);
-    return statelessFormat((encoded) => read(reader, bufferOf(encoded), 0, 'the Avro schema'));
-  }
+  const read = createDatumReader(context);
+  if (settings.avroSchema !== undefined) return openBareAvro(context, settings.avroSchema);
   if (settings.registryUrl === undefined) {
     throw new SecantError('usage', "--format=avro needs --avro-schema, or --registry-url for Confluent's framing");
   }

@@ -1,7 +1,7 @@
 import type { Log } from '../../base/log.js';
 import type { Bytes } from '../../base/text.js';
 import type { Event } from '../../events/event.js';
-import type { Reader, ReaderOptions, Start } from '../reader.js';
+import type { Reader, Start } from '../reader.js';
 import type { FormatSettings, RecordSettings } from './settings.js';
 
 /** A record of a topic that has a value. It is valid only during the call that it is given to. */
@@ -51,7 +51,7 @@ export interface Decoder {
 export interface Format {
   createDecoder(): Decoder;
   /** For files that are not made of lines: gives each record as a line for the decoder. Throws if it cannot. */
-  openFile?(path: string, start: Start, options: ReaderOptions): Reader;
+  openFile?(path: string, start: Start): Reader;
   close?(): void;
 }
 

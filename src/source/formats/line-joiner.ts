@@ -11,6 +11,7 @@ export const PIECE_WAIT_MS = 60_000;
 export const PIECE_WAIT_RECORDS = 10_000;
 
 export const UNFINISHED = 'the last piece of a split line has not come, so rules see the line as far as it goes';
+export const LEFT_UNFINISHED = 'split lines whose last piece is left for the next run to read';
 
 /** A line that has pieces. Places are line numbers or offsets. */
 export interface SplitLine<Mark> {

@@ -1,5 +1,5 @@
 import { type Bytes, EMPTY } from '../../base/text.js';
-import { statelessFormat } from './decoder.js';
+import { type Decoded, type Format, statelessFormat } from './decoder.js';
 
 /** Shippers such as rsyslog leave the line's end in the record, and those that split at LF leave the CR of a CRLF. */
 function withoutLineEnd(text: Bytes): Bytes {
@@ -17,3 +17,11 @@ function withoutBom(text: Bytes): Bytes {
 export const textFormat = statelessFormat((encoded) => ({
   line: typeof encoded === 'string' ? encoded : withoutLineEnd(withoutBom(encoded.text() ?? EMPTY)),
 }));
+
+/** A format whose records are lines of text. A blank one holds no event. */
+export function lineFormat(decode: (line: Bytes) => Decoded): Format {
+  return statelessFormat((encoded) => {
+    const line = withoutLineEnd(withoutBom(typeof encoded === 'string' ? encoded : (encoded.text() ?? EMPTY)));
+    return /^[ \t]*$/.test(line) ? [] : decode(line);
+  });
+}

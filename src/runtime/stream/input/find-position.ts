@@ -26,7 +26,10 @@ export async function findPosition(
   if (committed && metadata?.kind === 'foreign' && committed.offset !== saved?.offset) {
     const { offset } = committed;
     if (saved) app.log(Level.notice, `${name}: another tool has moved the offset from ${saved.offset} to ${offset}`);
-    return { position: { ...saved, offset, index: 0, topicId: undefined, leaderEpoch: undefined }, settled: false };
+    return {
+      position: { ...saved, offset, index: 0, unfinished: undefined, topicId: undefined, leaderEpoch: undefined },
+      settled: false,
+    };
   }
   if (saved) {
     const cure = `reading goes on from offset ${saved.offset}, which the state topic has kept`;

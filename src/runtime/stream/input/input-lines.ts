@@ -2,12 +2,15 @@ import { type Bytes, bytes, detach, EMPTY, readBytes, toBytes } from '../../../b
 import type { Event } from '../../../events/event.js';
 import type { RecordCursor } from '../../../kafka/index.js';
 import type { Source } from '../../../processor/engine.js';
-import { type Decoder, isEvent, type Waiting } from '../../../source/formats/index.js';
+import { BadLines } from '../../../source/bad-lines.js';
+import { type Decoder, isEvent, type Piece, type Waiting } from '../../../source/formats/index.js';
+import { eventOfLine, UNFINISHED } from '../../../source/formats/line-joiner.js';
 import { createTimestampReader, type TimestampReader, timeOfEvent } from '../../../source/timestamps/index.js';
 import type { Application } from '../application.js';
 import { TIME_SLICE_MS } from '../clock.js';
-import type { EventOffset } from './input-position.js';
+import type { EventOffset, ResumeOffset } from './input-position.js';
 import { Line, type LineQueue } from './line-queue.js';
+import { type JoinedLine, type Outlook, SplitLines } from './split-lines.js';
 
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 /** Names the schema of a value that does not begin with its ID. */
@@ -28,14 +31,22 @@ export class InputLines {
   private readonly readTime: TimestampReader | undefined;
   private readonly read: { events: number; bytes: number };
   private readonly line: Line;
+  private readonly badLines: BadLines;
+  private start: EventOffset | undefined;
+  /** Made when the first piece is met. */
+  private split: SplitLines | undefined;
+  private lastUnparsed = '';
 
   /** The events of the record at `start` that are done already are left out. */
   constructor(
     private readonly app: Application,
     topic: string,
     private readonly queue: LineQueue,
-    private start: EventOffset | undefined,
+    start: ResumeOffset,
   ) {
+    this.start = { offset: start.unfinished?.until ?? start.offset, index: start.index };
+    if (start.unfinished) this.split = new SplitLines(start);
+    this.badLines = new BadLines(app.log, app.numbers);
     const context = app.inputs.contextOf(topic);
     const name = toBytes(topic);
     this.source = context === undefined ? { name } : { name, context };
@@ -63,7 +74,8 @@ export class InputLines {
       }
       if (!records.next()) return undefined;
       if (records.offset >= end) return records.offset;
-      if (records.damage) this.addNoLine(records, { reason: records.damage.reason, value: EMPTY });
+      if (this.split?.isDone(records.offset)) this.readAgain(records, this.split);
+      else if (records.damage) this.addNoLine(records, { reason: records.damage.reason, value: EMPTY });
       // A record with no value is a tombstone.
       else if (records.valueLength < 0) this.addNoLine(records, undefined);
       else if (!this.decode(records, isUniform)) return records.offset;
@@ -71,13 +83,97 @@ export class InputLines {
   }
 
   /** The offsets to come are not those that were seen. */
-  restartLog(): void {
+  restartLog(read: number): void {
     this.start = undefined;
+    this.addUnfinished(this.split?.restartLog() ?? [], read - 1);
+  }
+
+  /** How many split lines wait for more pieces. */
+  get unfinished(): number {
+    return this.split?.waiting ?? 0;
+  }
+
+  /** Feeds the split lines that are overdue, now that the records before `read` are read. */
+  giveUpPieces(read: number, outlook: Outlook): void {
+    if (this.split) this.addUnfinished(this.split.overdue(read, this.app.clock.now(), outlook), read - 1);
+  }
+
+  /** What to commit, now that the records before `read` are read. */
+  resumeOffset(read: EventOffset): ResumeOffset {
+    const next = this.queue.first ?? read;
+    return this.split?.resumeOffset(next, this.queue.joinedFrom) ?? next;
+  }
+
+  /** Reports the line that is being matched, once however many rules try it. */
+  readonly onUnparsedJson = (reason: string): void => {
+    const { input, metadata } = this.queue.stage;
+    const place = `${input}@${metadata.offset}`;
+    if (place !== this.lastUnparsed) this.badLines.add(input, place, reason);
+    this.lastUnparsed = place;
+  };
+
+  private readAgain(records: RecordCursor, split: SplitLines): void {
+    if (records.damage || records.valueLength < 0) return;
+    const decoded = this.decoder.decode(records);
+    if ('stream' in decoded) split.add(records, decoded, this.app.clock.now());
+  }
+
+  private join(records: RecordCursor, piece: Piece, split: SplitLines): void {
+    const joined = split.add(records, piece, this.app.clock.now());
+    if (!joined) {
+      this.read.bytes += records.valueLength;
+      this.addNoLine(records, undefined);
+      this.addUnfinished(split.excess(), records.offset);
+      return;
+    }
+    if (joined.isCut) this.app.counters.limit('line');
+    const event = eventOfLine(joined);
+    this.line.joinedFrom = joined.mark;
+    if (isEvent(event)) this.add(records, 0, event);
+    else this.addNoLine(records, { reason: event.reason, value: joined.text });
+    this.line.joinedFrom = undefined;
+  }
+
+  /** They follow the record at `offset`, and each has an index there that no other event can have. */
+  private addUnfinished(lines: readonly JoinedLine[], offset: number): void {
+    const { input } = this.queue.stage;
+    for (const joined of lines) {
+      this.badLines.add(input, `${input}@${joined.start}`, UNFINISHED);
+      if (joined.isCut) this.app.counters.limit('line');
+      const { key } = joined.mark;
+      const line = new Line(this.app.settings.buffers === 'key' ? this.sourceOf(key) : this.source);
+      Object.assign(line, {
+        offset,
+        index: offset - joined.start + 1,
+        key,
+        joinedFrom: joined.mark,
+        isUnfinished: true,
+      });
+      const event = eventOfLine(joined);
+      if (isEvent(event)) {
+        this.read.events++;
+        line.event = event;
+        if (this.readTime) line.timestamp = (timeOfEvent(event, this.readTime) ?? 0) * 1000;
+      } else line.fault = { reason: event.reason, value: joined.text };
+      this.queue.add(line);
+    }
+  }
+
+  private sourceOf(key: Bytes | null): Source {
+    return { ...this.source, buffer: detach(bytes`key ${key ?? EMPTY}`) };
   }
 
   /** False if the record must wait. `isUniform` says that nothing but its timestamp sets a record apart from the last. */
   private decode(records: RecordCursor, isUniform: boolean): boolean {
-    const decoded = this.decoder.decode(records);
+    let decoded = this.decoder.decode(records);
+    if (!isEvent(decoded) && 'stream' in decoded) {
+      this.split ??= new SplitLines({ offset: records.offset });
+      if (!this.split.isWhole(records, decoded)) {
+        this.join(records, decoded, this.split);
+        return true;
+      }
+      decoded = decoded.eventOf(decoded.text);
+    }
     if (isEvent(decoded)) {
       if (isUniform && this.queue.addLike(records, decoded, this.source)) {
         this.read.events++;
@@ -88,7 +184,7 @@ export class InputLines {
       for (const [index, event] of decoded.entries()) if (index >= done) this.add(records, index, event);
       if (decoded.length === 0) this.addNoLine(records, undefined);
     } else if (decoded.kind === 'wait') this.waiting = decoded;
-    else if (decoded.kind === 'undecodable') {
+    else {
       const schema = records.header(SCHEMA_HEADER);
       const headers = schema === undefined ? undefined : { [SCHEMA_HEADER]: schema };
       this.addNoLine(records, { reason: decoded.reason, value: readBytes(records.value() as Buffer), headers });
@@ -106,8 +202,7 @@ export class InputLines {
     line.timestamp = this.readTime ? (timeOfEvent(event, this.readTime) ?? 0) * 1000 : records.timestamp;
     line.event = event;
     line.fault = undefined;
-    if (settings.buffers === 'key')
-      line.source = { ...this.source, buffer: detach(bytes`key ${records.keyText() ?? EMPTY}`) };
+    if (settings.buffers === 'key') line.source = this.sourceOf(records.keyText());
     if (tracing) line.traceparent = traceparentOf(records);
     this.queue.add(line);
   }

@@ -4,6 +4,7 @@
 import { SecantError } from '../../../base/errors.js';
 import { wholeSeconds } from '../../../base/time.js';
 import type { LogHistory } from '../../../kafka/index.js';
+import type { Unfinished } from '../../../source/formats/line-joiner.js';
 import type { TimeState } from '../../../source/watermarks/index.js';
 
 /** The next event to be matched. */
@@ -13,7 +14,12 @@ export interface EventOffset extends Pick<LogHistory, 'leaderEpoch'> {
   readonly index?: number;
 }
 
-export interface InputPosition extends EventOffset, LogHistory {
+/** Where to read on. With `unfinished`, that is the first piece of a split line, and `index` is of the record `until`. */
+export interface ResumeOffset extends EventOffset {
+  readonly unfinished?: Unfinished;
+}
+
+export interface InputPosition extends ResumeOffset, LogHistory {
   /** The latest time of any event that was sent on. */
   readonly furthest?: number;
   /** How often this topic's log was cut back, after which the same offsets name other records. */

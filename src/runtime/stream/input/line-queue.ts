@@ -23,6 +23,10 @@ export class Line implements Stamped, EventOffset {
   traceparent = EMPTY;
   /** Why the record is a dead letter. */
   fault: Pick<DeadLetter, 'reason' | 'value' | 'headers'> | undefined = undefined;
+  /** Its first piece, if it is a joined line. */
+  joinedFrom: EventOffset | undefined = undefined;
+  /** It is a split line whose end has not come, and follows the record at `offset`. */
+  isUnfinished = false;
   /** Where its key is, until it is kept. */
   cursor: RecordCursor | undefined = undefined;
   leaderEpoch: number | undefined = undefined;
@@ -51,6 +55,8 @@ export class Line implements Stamped, EventOffset {
     kept.event = event && { line: event.line, fields: withFields ? event.fields : undefined };
     kept.traceparent = this.traceparent;
     kept.fault = this.fault;
+    kept.joinedFrom = this.joinedFrom;
+    kept.isUnfinished = this.isUnfinished;
     kept.leaderEpoch = this.cursor?.leaderEpoch;
     kept.key = this.keyText();
     kept.heldAt = now;
@@ -82,7 +88,13 @@ export class LineQueue {
 
   /** The first line that was read and is still held. */
   get first(): EventOffset | undefined {
-    return this.held[0];
+    const [line] = this.held;
+    return line?.isUnfinished ? { offset: line.offset + 1 } : line;
+  }
+
+  /** The first pieces of the joined lines that are held. */
+  get joinedFrom(): EventOffset[] {
+    return this.held.flatMap(({ joinedFrom }) => joinedFrom ?? []);
   }
 
   /** Call it before each turn of `add`. */
@@ -104,7 +116,7 @@ export class LineQueue {
   add(line: Line): void {
     this.isPlain = false;
     if (this.held.length === 0 && !this.previews && this.feed(line, NO_LOOKAHEAD) === 'fed') {
-      this.isPlain = line.event !== undefined && this.stage.metadata.key === undefined;
+      this.isPlain = line.event !== undefined && !line.isUnfinished && this.stage.metadata.key === undefined;
       return;
     }
     const kept = line.keep(this.now, this.stage.engine.rules.readsFields);
@@ -143,7 +155,10 @@ export class LineQueue {
   private feed(line: Line, lookahead: Lookahead): 'fed' | 'needs lookahead' | 'no time' {
     const { event, fault } = line;
     const { metadata } = this.stage;
-    if (this.time.repeats(line)) metadata.time = line.timestamp;
+    const reached = Math.max(this.time.latest, this.time.watermark);
+    // Time has gone on while it waited. That is not its source's lateness.
+    if (line.isUnfinished && line.timestamp < reached) metadata.time = reached;
+    else if (this.time.repeats(line)) metadata.time = line.timestamp;
     else if (event || line.timestamp > 0) {
       const time = this.time.timeOf(line, lookahead);
       if (!time) return time === 0 ? 'no time' : 'needs lookahead';

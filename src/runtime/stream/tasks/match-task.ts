@@ -1,17 +1,25 @@
 import { fingerprint, hash32 } from '../../../base/hash.js';
 import { Level } from '../../../base/log.js';
 import { toBytes } from '../../../base/text.js';
+import { unparsedJson } from '../../../events/unparsed-json.js';
 import type { Fetched, Loss, PartitionOffset } from '../../../kafka/index.js';
 import { MatchStage } from '../../../processor/stages/match.js';
 import type { Watermark } from '../../../processor/stages/shuffle-format.js';
 import { inputName, type PlannedRules } from '../../../processor/stages/stage.js';
 import { StateCodec } from '../../../processor/stages/state-format.js';
 import { keywordsWithPerl } from '../../../rules/perl-internals.js';
+import { LEFT_UNFINISHED } from '../../../source/formats/line-joiner.js';
 import { EventTime, LONGEST_HOLD_MS, type PartitionTime, RecordTime } from '../../../source/watermarks/index.js';
 import type { PartitionView } from '../../../telemetry/index.js';
 import { findPosition } from '../input/find-position.js';
 import { InputLines } from '../input/input-lines.js';
-import { type EventOffset, type InputPosition, metadataOf, POSITION_KEY } from '../input/input-position.js';
+import {
+  type EventOffset,
+  type InputPosition,
+  metadataOf,
+  POSITION_KEY,
+  type ResumeOffset,
+} from '../input/input-position.js';
 import { LineQueue } from '../input/line-queue.js';
 import { type LogEnd, type LogEndListener, Replication } from '../input/log-ends.js';
 import { timeLimitsOf } from '../settings.js';
@@ -44,10 +52,16 @@ interface Work {
   /** What the next commit saves, less the offset and the times. */
   position: InputPosition;
   /** The offset that was last saved; undefined if more than the offset has changed since. */
-  prepared: EventOffset | undefined;
+  prepared: ResumeOffset | undefined;
   /** What the last fetch said. */
   fetched: Pick<Fetched, 'stableOffset' | 'highWatermark' | 'absent'> | undefined;
   replication: Replication;
+}
+
+function isSameOffset(a: ResumeOffset, b: ResumeOffset): boolean {
+  const isSameRest =
+    a.unfinished?.until === b.unfinished?.until && a.unfinished?.starts.length === b.unfinished?.starts.length;
+  return a.offset === b.offset && (a.index ?? 0) === (b.index ?? 0) && isSameRest;
 }
 
 /** Runs the match stage for one input partition. */
@@ -131,7 +145,7 @@ export class MatchTask extends Task implements LogEndListener {
     const { planned } = this.host;
     const recordBytes = kafka.recordLimit(topics.shuffle.name);
     const options = { settings: app.engine, counters: app.counters, recordBytes, durable: true };
-    const { offset, index, topicId, leaderEpoch, furthest = 0 } = position;
+    const { offset, index, topicId, leaderEpoch, unfinished, furthest = 0 } = position;
     const stage = new MatchStage(this.input, planned, attempt.output, options, {
       furthest,
       entities: codec.entities(),
@@ -139,8 +153,8 @@ export class MatchTask extends Task implements LogEndListener {
     const time = this.timeFrom(position);
     const queue = new LineQueue(stage, time, attempt.output);
     const read = { offset, index, leaderEpoch };
-    const lines = new InputLines(app, this.name.topic, queue, read);
-    const prepared = settled ? read : undefined;
+    const lines = new InputLines(app, this.name.topic, queue, { ...read, unfinished });
+    const prepared = settled ? { ...read, unfinished } : undefined;
     this.work = {
       stage,
       time,
@@ -190,8 +204,7 @@ export class MatchTask extends Task implements LogEndListener {
   }
 
   protected maxCommitDelay({ output }: Attempt): number {
-    const { stage, time, queue, read, prepared, position } = this.work as Work;
-    const { offset, index = 0 } = queue.first ?? read;
+    const { stage, time, lines, read, prepared, position } = this.work as Work;
     if (!prepared || output.outbox.records > 0) return 0;
     // The next owner takes the time since the last commit for an outage, and dates the records that came in it from
     // that commit. So commit now and then even with no records, and soon if the task may move.
@@ -200,15 +213,15 @@ export class MatchTask extends Task implements LogEndListener {
     if ((time.recovery.lastAnswer ?? 0) - (position.at ?? 0) > longestAgo) return 0;
     // The next owner does not know of watermarks that were sent with no commit.
     if (time.needsEstimates && stage.watermarkAdvanced) return 0;
-    if (offset === prepared.offset && index === (prepared.index ?? 0)) return Infinity;
+    if (isSameOffset(lines.resumeOffset(read), prepared)) return Infinity;
     return stage.watermarkAdvanced || this.atEnd ? 0 : SAME_WATERMARK_MS;
   }
 
   protected prepareCommit({ output }: Attempt): PartitionOffset[] {
     const work = this.work as Work;
-    const { stage, time, queue, codec, planned } = work;
-    const { offset, index, leaderEpoch } = queue.first ?? work.read;
-    work.prepared = { offset, index: index || undefined, leaderEpoch };
+    const { stage, time, lines, codec, planned } = work;
+    const { offset, index, leaderEpoch, unfinished } = lines.resumeOffset(work.read);
+    work.prepared = { offset, index: index || undefined, leaderEpoch, unfinished };
     work.position = {
       ...work.position,
       ...work.prepared,
@@ -260,14 +273,22 @@ export class MatchTask extends Task implements LogEndListener {
   private feed(work: Work, fetched: Fetched): void {
     const { lines, queue } = work;
     const { records, nextOffset, stableOffset, leaderEpoch } = fetched;
+    const wasAtEnd = this.atEnd;
     queue.begin(this.clock.now());
+    unparsedJson.listener = lines.onUnparsedJson;
     const stoppedAt = lines.feed(records, this.endOffset);
     if (stoppedAt !== undefined) work.read = { offset: stoppedAt, leaderEpoch: records.leaderEpoch };
     else if (nextOffset !== work.read.offset) work.read = { offset: nextOffset, leaderEpoch };
     work.rest = stoppedAt !== undefined && !this.atEnd && !lines.waiting ? fetched : undefined;
     if (work.rest) this.host.scheduleTick();
     if (this.atEnd) this.lag = 0;
-    queue.release(this.atEnd ? 'ended' : work.read.offset >= stableOffset ? 'idle' : 'busy');
+    const outlook = this.atEnd ? 'ended' : work.read.offset >= stableOffset ? 'idle' : 'busy';
+    // After an outage, the rest of a line may be among what its shipper has held back.
+    lines.giveUpPieces(work.read.offset, outlook === 'idle' && work.time.recovery.holding ? 'busy' : outlook);
+    queue.release(outlook);
+    unparsedJson.listener = undefined;
+    if (this.atEnd && !wasAtEnd && lines.unfinished > 0)
+      this.host.app.log(Level.notice, `${this.input}: ${LEFT_UNFINISHED}: ${lines.unfinished}`);
     this.advance(work);
     if (!lines.waiting) return;
     this.reader.seek(this.name, work.read.offset, work.read);
@@ -305,12 +326,13 @@ export class MatchTask extends Task implements LogEndListener {
 
   private lose(work: Work, { from, to, cause }: Loss): void {
     const { numbers, log } = this.host.app;
+    if (cause === 'retention') work.lines.giveUpPieces(work.read.offset, 'lost');
+    else work.lines.restartLog(work.read.offset);
     work.queue.release('ended');
     if (cause !== 'retention') {
       work.time.restartLog();
       work.replication = new Replication();
       work.time.recovery.begin(this.clock.now(), LONGEST_HOLD_MS);
-      work.lines.restartLog();
       work.position = { ...work.position, cuts: cause === 'truncation' ? (work.position.cuts ?? 0) + 1 : undefined };
       work.read = { offset: -1 };
       work.prepared = undefined;
