@@ -166,7 +166,7 @@ const EVENTS: Family[] = [
   ),
   whole(
     'secant_truncated_records_total',
-    'Records that had more fields than rules are shown.',
+    'Records that had more fields than a cached match or Perl gets.',
     (view) => view.counters && fieldCounts.truncated,
   ),
   family('secant_limit_hits_total', 'Times that a limit cut work short.', ['limit'], ({ counters }) =>

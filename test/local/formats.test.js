@@ -221,3 +221,17 @@ test.skipIf(lacks('the syslog format against rsyslog', 'rsyslogd'))(
     }
   },
 );
+
+test('a where that needs fields gets a warning if the lines have none', async () => {
+  const where = (head, test) => `type=Single\n${head}where=${test}\ndesc=-\naction=write - hit\n\n`;
+  const fine = where('ptype=JSON\npattern=*\n', 'a == 2') + where('ptype=RegExp\npattern=(?<b>x)\n', 'b == "x"');
+  const tests = ['one', 'two'].map((name) => ({ name, steps: [{ line: '{"a":1}', expect: [] }] }));
+  const cwd = makeFolder({
+    'r.sec': fine + where('', 'a == 1'),
+    in: '{"a":1}\n',
+    'r.test.yaml': JSON.stringify({ tests }),
+  });
+  expect((await run(cwd)).stderr).toMatch(/r.sec:15: lines have no fields.*cannot be true; give --format=json/);
+  expect(await run(cwd, '--format=json')).toMatchObject({ stdout: 'hit\n', stderr: '' });
+  expect((await runSecant(['test', '.'], { cwd })).stdout.match(/warning: .*no fields/g)).toHaveLength(1);
+});

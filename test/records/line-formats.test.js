@@ -172,7 +172,7 @@ describe('JSON lines', () => {
     ['[{"a":1},{"a":2}]', 'JSON array'],
     ['  {', 'pretty-printed.*jq -c'],
     ['{"a":{"b":1}', 'does not end'],
-    ['{"a":1} {"a":', 'does not end'],
+    ['{"a":1} {"a":', 'not JSON'],
     ['{"a":1} and more', 'not JSON'],
     ['Dec 10 07:28:03 h a: {"a":1}', 'text before an object.*--format=syslog'],
   ])('%j is refused', async (line, reason) => {

@@ -49,7 +49,7 @@ input:
   topics: []
   # Each is REGEX or REGEX=CONTEXT.
   topicPatterns: []
-  # text, json, avro or a plugin's format.
+  # text, json, logfmt, syslog, docker, cri, avro or a plugin's format.
   format: text
   messageField: ""
   timeField: ""

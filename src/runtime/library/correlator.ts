@@ -58,6 +58,8 @@ export class Correlator {
   private readonly perl: ReturnType<typeof createPerl>;
   private readonly simulation: Simulation;
   private readonly inputs: NamedInputs;
+  /** A record of any format but text may be binary. */
+  private readonly takesBytes: boolean;
   private readonly readTime = createTimestampReader();
   private readonly records = new RecordMaker();
   /** Those of the call that is under way. */
@@ -72,6 +74,7 @@ export class Correlator {
     const log = logTo(options.log);
     const plugins = options.plugins?.map((plugin, index) => languageOf(checkPlugin(plugin, `number ${index + 1}`)));
     this.inputs = new NamedInputs(openFormatNow(settings, options.plugins ?? [], log).createDecoder());
+    this.takesBytes = (settings.format ?? 'text') !== 'text';
     this.perl = createPerl({ log, settings });
     try {
       const sources = [...readRules(options.rules), ...readListSources(options.lists)];
@@ -109,8 +112,8 @@ export class Correlator {
    * nothing done, if the line is not in the format.
    */
   feed(line: string | Uint8Array, { time, source = '-', context, fields }: LineOptions = {}): ActionRecord[] {
-    if (typeof line !== 'string' && !(line instanceof Uint8Array))
-      throw new SecantError('usage', 'a line must be a string, or bytes');
+    if (typeof line !== 'string' && !(this.takesBytes && line instanceof Uint8Array))
+      throw new SecantError('usage', `a line must be a string${this.takesBytes ? ', or bytes' : ''}`);
     const text = typeof line === 'string' ? toBytes(line) : readBytes(Buffer.from(line));
     return this.collect((simulation) => {
       const given = time === undefined ? undefined : secondsOf(time);

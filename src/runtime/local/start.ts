@@ -14,6 +14,7 @@ import { openFormat } from '../../source/formats/index.js';
 import { InputSet } from '../../source/input-set.js';
 import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing } from '../../telemetry/index.js';
 import type { Logger } from '../../telemetry/logger.js';
+import { missingFieldsWarning } from '../missing-fields.js';
 import { loadPlugins, type Plugins } from '../plugins/index.js';
 import type { Reloader } from '../reload/reloader.js';
 import { Dispatcher } from './dispatcher.js';
@@ -128,6 +129,8 @@ class Assembly {
     this.reloader = openRuleFiles(settings, { perl, plugins, log, numbers });
     const { reloader } = this;
     const loaded = (await checkpoints?.rulesToResume(reloader, this.options)) ?? withFileTimes(reloader.lastRead());
+    const missingFields = missingFieldsWarning(loaded.rules, settings.format);
+    if (missingFields) log(Level.warning, missingFields);
     const engine = await createEngine(loaded.rules, dispatcher, settings, counters);
     const restored = checkpoints?.restore(engine, log);
     if (restored?.causes) dispatcher.causes.restore(restored.causes);

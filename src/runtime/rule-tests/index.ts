@@ -9,7 +9,7 @@ import { errorText, type FileResult, junitOf, summaryText, type TestResult, test
 import { FaultyRules, runTest, type TestOptions } from './run.js';
 import { readSuite } from './suite.js';
 
-export interface RuleTestOptions extends Omit<TestOptions, 'plugins' | 'formats'> {
+export interface RuleTestOptions extends Omit<TestOptions, 'plugins' | 'formats' | 'warn'> {
   /** Plugins for all files, besides those that each names. */
   readonly modules: readonly string[];
   /** As `--list` gives them. They replace those of the same names in the files. */
@@ -25,6 +25,11 @@ async function runFile(path: string, options: RuleTestOptions): Promise<FileResu
   const heading = `${printable(path)}\n`;
   const tests: TestResult[] = [];
   let headed = false;
+  const warned = new Set<string>();
+  const warn = (message: string) => {
+    if (!warned.has(message)) write(`  warning: ${printable(message)}\n`);
+    warned.add(message);
+  };
   try {
     const suite = readSuite(path, options.lists);
     const { language: plugins, formats } = await loadPlugins([...options.modules, ...suite.plugins]);
@@ -32,7 +37,7 @@ async function runFile(path: string, options: RuleTestOptions): Promise<FileResu
       if (!headed) write(heading);
       headed = true;
       const began = performance.now();
-      const failure = await runTest(test, suite.sources, { ...options, plugins, formats });
+      const failure = await runTest(test, suite.sources, { ...options, plugins, formats, warn });
       const result = { name: test.name, line: test.line, seconds: (performance.now() - began) / 1000, failure };
       tests.push(result);
       write(testText(result));

@@ -17,6 +17,7 @@ import { type Format, type FormatType, formatSettings, openFormat } from '../../
 import { NamedInputs } from '../../source/formats/lines.js';
 import type { Reader } from '../../source/reader.js';
 import { createTimestampReader, timeOfEvent } from '../../source/timestamps/index.js';
+import { missingFieldsWarning } from '../missing-fields.js';
 import { Simulation } from '../simulation.js';
 import { Tracer } from '../tracer.js';
 import { failuresOf } from './checks.js';
@@ -30,6 +31,7 @@ export interface TestOptions {
   readonly settings: PerlSettings;
   readonly plugins: readonly LanguagePlugin[];
   readonly formats: readonly FormatType[];
+  warn(message: string): void;
   readonly trace?: ((text: string) => void) | undefined;
 }
 
@@ -229,6 +231,9 @@ export async function runTest(test: RuleTest, sources: readonly RuleSource[], op
     const rules = loadRules(sources, { settings: test.settings, perl, plugins: options.plugins });
     refuseFaults(rules);
     const settings = { ...defaultsOf(formatSettings), ...test.settings };
+    const givesFields = test.steps.some((step) => step.kind === 'input' && step.fields);
+    const missingFields = givesFields ? undefined : missingFieldsWarning(rules, settings.format);
+    if (missingFields) options.warn(missingFields.replace(/--format=/g, 'the setting format: '));
     const format = await openFormat({ settings, log, readsFiles: true }, options.formats);
     return [...new TestRun(test, rules, format, log, options.trace).run(), ...faults];
   } catch (error) {

@@ -10,9 +10,11 @@ import { Counters } from '../../processor/counters.js';
 import { inputName } from '../../processor/stages/stage.js';
 import { PerlExit } from '../../rules/perl.js';
 import { encodeRecord } from '../../sink/record.js';
+import { BadLines } from '../../source/bad-lines.js';
 import { openFormat } from '../../source/formats/index.js';
 import { createTimestampReader } from '../../source/timestamps/index.js';
 import { PipelineNumbers, RecentAlerts, startTelemetry, startTracing, TimeAnomalies } from '../../telemetry/index.js';
+import { missingFieldsWarning } from '../missing-fields.js';
 import { loadPlugins } from '../plugins/index.js';
 import { POLL_MS } from '../reload/reloader.js';
 import type { Application, RecordEncoder } from './application.js';
@@ -58,6 +60,8 @@ async function join(kafka: KafkaClient, parts: StreamParts, shared: Shared): Pro
   await inputs.claim(kafka, found, false);
   ruleVersions.start(topics.shuffle.partitions, history);
   if (ruleVersions.standbyReason && settings.untilEnd) throw new SecantError('rules', ruleVersions.standbyReason);
+  const missingFields = ruleVersions.newest && missingFieldsWarning(ruleVersions.newest.rules, settings.format);
+  if (missingFields) log(Level.warning, missingFields);
   const encoders = {
     actions: await encoderFor(topics.actions.name, settings, log),
     events: await encoderFor(topics.events.name, settings, log),
@@ -105,7 +109,10 @@ export async function runStream(settings: StreamSettings, log: Log): Promise<num
     // Only to have a bad zone or form of time refused before any work is done.
     createTimestampReader(settings);
     const format = await openFormat({ settings, log }, plugins.formats);
-    closers.push(() => format.close?.());
+    closers.push(
+      () => format.close?.(),
+      () => new BadLines(log, numbers).conclude(),
+    );
     const alerts = settings.http === undefined ? undefined : new RecentAlerts();
     const own = { appId, settings, inputs, ruleVersions, numbers, alerts, counters: new Counters(), read: new Map() };
     const parts: StreamParts = {

@@ -52,8 +52,7 @@ function readObjects(text: Bytes, eventOf: EventMaker): Event[] | Undecodable {
       return undecodable(`the record is not JSON${hasPrefix ? `, but text before an object; ${OTHER_PREFIX}` : ''}`);
     }
     const end = endOfObject(text, at);
-    if (end < 0) return undecodable('the record is not JSON: its object does not end');
-    const json = text.slice(at, end);
+    const json = text.slice(at, Math.max(end, at));
     const value = parseJson(json);
     if (!isRecord(value)) return undecodable('the record is not JSON');
     const event = eventOf(fieldsOfJson(value, json), () => json);
@@ -80,6 +79,12 @@ function lineEnd(buffer: Buffer, start: number): number {
   return end - 1 > start && buffer[end - 2] === 0x0d ? end - 2 : end - 1;
 }
 
+/** What is wrong with a line of a file, where more can be said than that it is not JSON. */
+function faultOfLine(line: Bytes): string | undefined {
+  const isCut = line.startsWith('{') && endOfObject(line, 0) < 0;
+  return wrongLayoutOf(line) ?? (isCut ? 'the record is not JSON: its object does not end' : undefined);
+}
+
 const never = () => false;
 
 export function openJson(context: FormatContext): Format {
@@ -87,8 +92,7 @@ export function openJson(context: FormatContext): Format {
   return statelessFormat((encoded) => {
     if (typeof encoded === 'string') {
       const decoded = readJson(encoded, eventOf, never);
-      const layout = 'reason' in decoded ? wrongLayoutOf(encoded) : undefined;
-      return layout ? undecodable(layout) : decoded;
+      return 'reason' in decoded ? undecodable(faultOfLine(encoded) ?? decoded.reason) : decoded;
     }
     const buffer = bufferOf(encoded);
     const start = frameLength(buffer, 0, buffer.length);
