@@ -1,4 +1,4 @@
-// npm run bench -- [NAME...] [--from=FOLDER] [--scale=N] [--rounds=N] [--sec-seconds=N] [--costs]
+// npm run bench -- [NAME...] [--from=FOLDER] [--scale=N] [--rounds=N] [--sec-seconds=N] [--costs] [--lists]
 // Runs Secant beside the installed `sec`, checks that they print the same, and gives lines a second, whole process.
 // --from takes NAME.sec and NAME.log from a folder, in place of the built-in workloads.
 import { spawnSync } from 'node:child_process';
@@ -7,6 +7,7 @@ import { cpus, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { reportCosts } from './files/costs.js';
+import { reportLists } from './files/lists.js';
 import { measure, median, printTable, SECANT } from './files/measure.js';
 import { WORKLOADS, writeWorkload } from './files/workloads.js';
 
@@ -18,6 +19,7 @@ const { values: options, positionals } = parseArgs({
     rounds: { type: 'string', default: '5' },
     'sec-seconds': { type: 'string', default: '20' },
     costs: { type: 'boolean' },
+    lists: { type: 'boolean' },
   },
 });
 const scratch = mkdtempSync(join(tmpdir(), 'secant-bench-'));
@@ -73,6 +75,7 @@ async function compare(name, hasSec) {
 try {
   console.log(`${cpus().length} x ${cpus()[0]?.model}, Node ${process.version}\n`);
   if (options.costs) await reportCosts(scratch, rounds);
+  else if (options.lists) await reportLists(scratch, rounds);
   else {
     const hasSec = spawnSync('sec', ['--version']).status === 0;
     if (!hasSec) console.error('sec is not installed, so there is nothing to compare with');

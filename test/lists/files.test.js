@@ -72,6 +72,7 @@ describe('a plain list', () => {
     ['"ann', '1 error bad-quotes'],
     ['ann // boss', '1 error not-an-entry'],
     ['4.91512E+11', '1 error rounded-number'],
+    ['4625.0', '1 warning formatted-number'],
     ['10.1.2.3/8', '1 warning host-bits'],
     ['*.example.com', '1 warning list-wildcard'],
     ['Ann\u00a0Lee', '1 warning invisible-character'],
@@ -139,6 +140,7 @@ describe('a CSV list', () => {
     ['net,site\n10.0.0.1,a\n10.0.0.1/32,b\n', '3 error repeated-key'],
     ['net,site\n"10.0.0.256",a\n', '2 error bad-address'],
     ['Teams\nkey;team\n', '2 error bad-row'],
+    ['id,team\n"1,234",a\n', '2 warning formatted-number'],
     ['Teams,\nkey,team\n', '2 error bad-row'],
   ])('%j gives %s', (text, fault) => expect(faultsOf(read('a.csv', text))).toEqual([fault]));
 

@@ -18,11 +18,15 @@ import { createRandom } from '../support/random.js';
 
 export const START = Date.UTC(2024, 11, 10, 7);
 
-/** `rules` is the text of one file, or `{ path: text }`. */
+/** `rules` is the text of one file, or `{ path: text }`. A path that ends in `.txt` is a list, named as the rest. */
 export function load(rules, settings) {
   const files = typeof rules === 'string' ? { 'test.sec': rules } : rules;
   return loadRules(
-    Object.entries(files).map(([path, text]) => ({ path, text })),
+    Object.entries(files).map(([path, text]) => ({
+      path,
+      text,
+      ...(path.endsWith('.txt') && { kind: 'list', name: path.slice(0, -4) }),
+    })),
     { settings },
   );
 }

@@ -72,7 +72,8 @@ const LIKELY_ADDRESS =
 
 /** For text that `parseRange` has refused: how much it looks like a failed attempt at an address. */
 export function addressLikeness(text: Bytes): 'sure' | 'likely' | undefined {
-  return SURE_ADDRESS.test(text) ? 'sure' : LIKELY_ADDRESS.test(text) ? 'likely' : undefined;
+  const start = text.slice(0, 200);
+  return SURE_ADDRESS.test(start) ? 'sure' : LIKELY_ADDRESS.test(start) ? 'likely' : undefined;
 }
 
 export function badAddress(text: Bytes): Mistake {
@@ -91,6 +92,11 @@ const ROUNDED = listError(
   bytes`a spreadsheet has rounded this number`,
   bytes`format the column as text, and enter it again`,
 );
+const FORMATTED = listWarning(
+  'formatted-number',
+  bytes`this matches only the same text, and not the number`,
+  bytes`write a whole number with its digits alone`,
+);
 const WILDCARD = listWarning(
   'list-wildcard',
   bytes`a list has no wildcards, so this matches only itself`,
@@ -105,6 +111,7 @@ const INVISIBLE = listWarning(
 /** For an entry that is text, and not in quotes. */
 export function mistakeInText(text: Bytes): Mistake | undefined {
   if (/^\d[.,]\d+E\+\d\d$/.test(text)) return ROUNDED;
+  if (/^(?:\d{3,}\.0+|\d{1,3}(?:,\d{3}){1,6})$/.test(text)) return FORMATTED;
   if (text.startsWith('*') || text.endsWith('*')) return WILDCARD;
   const hidden = NOT_ASCII.test(text) && /[\xa0\xad\u2000-\u200b\u2028-\u202f\u2060\ufeff]/.test(fromBytes(text));
   return hidden ? INVISIBLE : undefined;

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { Level, type Log } from '../../base/log.js';
+import { fromBytes } from '../../base/text.js';
 import { loadRules } from '../../processor/language.js';
 import { formatDiagnostic } from '../../rules/diagnostic.js';
 import type { RuleSet, RuleSource } from '../../rules/model.js';
@@ -40,7 +41,10 @@ function compile(sources: readonly RuleSource[], settings: RunSettings, { perl, 
     if (more > 0) log(Level[severity], `and ${more} more like these, which \`secant check\` lists`);
   }
   for (const file of rules.files) log(Level.info, `${file.rules.length} rules loaded from ${file.path}`);
-  for (const [name, { size }] of rules.lists) log(Level.info, `${size} entries loaded into the list ${name}`);
+  for (const [name, { size, columns }] of rules.lists) {
+    const key = columns?.[0] ? `, with the key ${fromBytes(columns[0])}` : '';
+    log(Level.info, `${size} entries loaded into the list ${name}${key}`);
+  }
   if (rules.rules.length + counts.error === 0) log(Level.warning, `there is no rule in ${settings.conf.join(' or ')}`);
   return rules;
 }
