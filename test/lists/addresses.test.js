@@ -88,3 +88,14 @@ test.each(seeds(20))('a set finds the narrowest range, as a search of all does (
   });
   expect(probes.map((address) => set.indexOf(address))).toEqual(probes.map(narrowest));
 });
+
+test.each([
+  ['0.0.0.0/0', ['0.0.0.0', '128.0.0.0', '255.255.255.255']],
+  ['128.0.0.0/1', ['128.0.0.0', '255.255.255.255']],
+  ['255.255.255.255', ['255.255.255.255']],
+  ['::/0', ['::', 'ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff']],
+])('%s reaches to the end of its family, and no further', (range, held) => {
+  const set = new RangeSet([parseRange(range)]);
+  const ends = ['0.0.0.0', '128.0.0.0', '255.255.255.255', '::', 'ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff'];
+  expect(ends.filter((text) => set.has(text))).toEqual(held);
+});

@@ -3,7 +3,7 @@ import type { Bytes } from '../../base/text.js';
 import { type FieldRecord, type FieldValue, fieldText } from '../../events/field-value.js';
 import { type AddressRange, parseAddress } from './address.js';
 import { PackedTexts, TextIndex } from './packed-texts.js';
-import { RangeSet } from './range-set.js';
+import { RangeCollector, RangeSet } from './range-set.js';
 import type { ValueList } from './value-list.js';
 
 /** The rows of a list, found by their key's text or by an address in it. Call `seal` after the last `add`. */
@@ -12,8 +12,7 @@ export class ListTable implements ValueList {
   /** All columns but the first, row by row. */
   private readonly cells = new PackedTexts();
   private readonly width: number;
-  private unsealed: AddressRange[] = [];
-  private rowOfRange: number[] | Uint32Array = [];
+  private unsealed: RangeCollector | undefined;
   private ranges: RangeSet | undefined;
   private readonly hashes = [1, 2];
 
@@ -41,19 +40,16 @@ export class ListTable implements ValueList {
       this.digest(cell);
     }
     if (range) {
-      this.unsealed.push(range);
-      (this.rowOfRange as number[]).push(row);
+      this.unsealed ??= new RangeCollector();
+      this.unsealed.add(range, row);
     }
     return row;
   }
 
   /** `onRepeat` hears of two rows that spell one range in different ways. */
   seal(onRepeat: (row: number, earlier: number) => void): void {
-    const rows = Uint32Array.from(this.rowOfRange);
-    const repeated = (index: number, earlier: number) => onRepeat(rows[index] as number, rows[earlier] as number);
-    if (rows.length > 0) this.ranges = new RangeSet(this.unsealed, repeated);
-    this.rowOfRange = rows;
-    this.unsealed = [];
+    this.ranges = this.unsealed && new RangeSet(this.unsealed, onRepeat);
+    this.unsealed = undefined;
   }
 
   keyOf(row: number): Bytes {
@@ -85,9 +81,7 @@ export class ListTable implements ValueList {
     const text = fieldText(value);
     if (text === undefined) return -1;
     const address = this.ranges && parseAddress(text);
-    if (address === undefined) return this.keys.indexOf(text);
-    const index = (this.ranges as RangeSet).indexOf(address);
-    return index < 0 ? -1 : (this.rowOfRange[index] as number);
+    return address === undefined ? this.keys.indexOf(text) : (this.ranges as RangeSet).indexOf(address);
   }
 
   private digest(text: Bytes): void {
