@@ -79,7 +79,7 @@ test('the library takes a list as a path or as text, and throws on a faulty one'
 describe('an edit of a list', () => {
   test.each([
     ['--watch', ['--watch'], () => {}, 'rules are in force'],
-    ['SIGABRT', [], (secant) => secant.kill('SIGABRT'), 'soft restart'],
+    ['SIGABRT', [], (secant) => secant.child.kill('SIGABRT'), 'soft restart'],
   ])('is taken up by %s, and keeps all operations', async (_, flags, tell, sign) => {
     const cwd = folder();
     const secant = await startService(cwd, [LIST, ...flags]);
@@ -93,8 +93,8 @@ describe('an edit of a list', () => {
 
   test.each([
     ['--watch', ['--watch'], () => {}],
-    ['SIGHUP', [], (secant) => secant.kill('SIGHUP')],
-    ['SIGABRT', [], (secant) => secant.kill('SIGABRT')],
+    ['SIGHUP', [], (secant) => secant.child.kill('SIGHUP')],
+    ['SIGABRT', [], (secant) => secant.child.kill('SIGABRT')],
   ])('is refused under %s if it leaves the list faulty, empty or missing', async (_, flags, tell) => {
     const cwd = folder();
     const secant = await startService(cwd, [LIST, ...flags]);
