@@ -75,9 +75,11 @@ function valuesOf(codes: readonly Code[], run: Run): FieldValue[] | undefined {
   return values;
 }
 
+const isNull = (expr: Expr): boolean => expr.kind === 'literal' && expr.value === null;
+
 function compare({ operands, operator }: ExprOf<'compare'>): Code {
   const [left, right] = operands;
-  const [other, constant] = left.kind === 'literal' ? [right, left] : [left, right];
+  const [other, constant] = right.kind !== 'literal' || isNull(left) ? [right, left] : [left, right];
   const value = constant.kind === 'literal' ? constant.value : undefined;
   const code = codeOf(other);
   if (value === null && operator === '!=') return (run) => (code(run) ?? null) !== null;
