@@ -54,15 +54,21 @@ function* logicalLines(text: Bytes): Generator<StrayLine> {
   if (first) yield { text: bytes`${trim(joined)}\\`, line: first };
 }
 
-/** Where a byte of a field's value stands in the file, whose lines are given: continued lines are told apart again. */
+/** Those of a file's lines that a field is written on. */
+export function piecesOf(lines: readonly Bytes[], field: RuleField): Bytes[] {
+  const pieces: Bytes[] = [];
+  do pieces.push(trimEnd(lines[field.line - 1 + pieces.length] ?? EMPTY));
+  while (pieces.at(-1)?.endsWith('\\'));
+  return pieces;
+}
+
+/** Where a byte of a field's value stands among a file's lines. */
 export function placeIn(
   lines: readonly Bytes[],
   field: RuleField,
   offset: number,
 ): { line: number; column: number; source: Bytes } {
-  const pieces: Bytes[] = [];
-  do pieces.push(trimEnd(lines[field.line - 1 + pieces.length] ?? EMPTY));
-  while (pieces.at(-1)?.endsWith('\\'));
+  const pieces = piecesOf(lines, field);
   const joined = pieces.map((piece) => piece.replace(/\\$/, '')).join('');
   let rest = (/^[^=]*=[ \t-\r]*/.exec(joined)?.[0].length ?? 0) + offset;
   let at = 0;

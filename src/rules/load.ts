@@ -46,6 +46,10 @@ function readBlock(fields: RuleFields, number: number, dialect: Dialect): RuleCo
     if (kind.syntax !== OPTIONS) {
       const scope = { ...dialect, fields, number, slots: [], patterns: [], contexts: [], perl };
       const rule = readRule(kind, scope, dialect.actionTypes);
+      for (const { keyword, pattern } of rule.patterns) {
+        const field = fields.all.get(keyword);
+        if (field) for (const doubt of pattern.matcher.doubts ?? []) fields.report('warning', field, doubt);
+      }
       const withPerl = keywordsWithPerl(rule);
       warnOfInternals(withPerl, fields);
       // A missing interpreter must show now, not when an `eval` is first reached.

@@ -30,6 +30,8 @@ export interface Matcher {
     /** Some text among the fields that it matches contains one of these. */
     readonly literals: readonly Bytes[] | undefined;
   };
+  /** Warnings about the pattern's text. */
+  readonly doubts?: readonly RuleFault[];
   /** What the built-in types are made of, for the planner and the linter. */
   readonly regex?: Regex;
   readonly substring?: Bytes;

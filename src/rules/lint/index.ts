@@ -1,5 +1,5 @@
 import { bytes } from '../../base/text.js';
-import { readBlocks } from '../blocks.js';
+import { piecesOf, readBlocks } from '../blocks.js';
 import type { Diagnostic } from '../diagnostic.js';
 import { type RuleSet, type RuleSource, sourcesOf } from '../model.js';
 import { checkContextNames, checkExpiry } from './contexts.js';
@@ -25,19 +25,24 @@ const CHECKS: readonly Check[] = [
   checkExpiry,
 ];
 
+/** The numbers of a rule's lines, continued ones included. */
+function linesOf({ block, lines }: Pick<WrittenRule, 'block' | 'lines'>): number[] {
+  return block.flatMap((field) => piecesOf(lines, field).map((_, at) => field.line + at));
+}
+
 function writtenRules(rules: RuleSet, { path, text }: RuleSource): WrittenRule[] {
   const lines = text.split('\n');
   const faults = new Set(rules.diagnostics.filter((d) => d.file === path && d.severity === 'error').map((d) => d.line));
   return readBlocks(text).blocks.map((block) => {
-    return { file: path, block, lines, loaded: !block.some(({ line }) => faults.has(line)) };
+    return { file: path, block, lines, loaded: !linesOf({ block, lines }).some((line) => faults.has(line)) };
   });
 }
 
-/** The warnings that a rule accepts with `rem=allow: CODE...`, as `file:line:code` for each of its fields. */
-function allowances({ file, block }: WrittenRule): string[] {
+/** The warnings that a rule accepts with `rem=allow: CODE...`, as `file:line:code` for each of its lines. */
+function allowances({ file, block, lines }: WrittenRule): string[] {
   const remarks = block.filter(({ keyword, value }) => keyword === 'rem' && value.startsWith('allow:'));
   const codes = remarks.flatMap(({ value }) => value.slice('allow:'.length).match(/[\w-]+/g) ?? []);
-  return codes.flatMap((code) => block.map(({ line }) => `${file}:${line}:${code}`));
+  return codes.flatMap((code) => linesOf({ block, lines }).map((line) => `${file}:${line}:${code}`));
 }
 
 function diagnosticOf({ rule, field, code, message, help }: Finding): Diagnostic {
