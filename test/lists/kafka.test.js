@@ -1,5 +1,7 @@
 import { createHash } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
+import { Cluster } from '../simulator/cluster.js';
+import { schedule } from '../simulator/script.js';
 import { START, World } from '../stages/simulation.js';
 import { makeApp } from '../stream/app.js';
 import { lacksKafka } from '../support/kafka.js';
@@ -21,6 +23,22 @@ test.each(seeds(10))('an edited list keeps the operations on every partition, th
   // Only these have been counted both before the edit and after it.
   const counted = hosts.filter((host) => host.startsWith('10.0.2.')).map((host) => `three by ${host}`);
   expect(world.run(0.1).texts.sort()).toEqual(['shut by 10.0.1.1', ...counted].sort());
+});
+
+test.each(seeds(5))('pods that take up an edited list and then crash lose no count (seed %i)', async (seed) => {
+  const files = (trusted) => ({ 'a.sec': UNLESS_TRUSTED, 'trusted.txt': trusted });
+  const failures = (second) => ['ann', 'bob', 'cat'].map((who) => [second, `fail ${who}`]);
+  const cluster = schedule(
+    new Cluster({ rules: files('bob'), partitions: 3, seed }),
+    [10, 11, 40, 41, 90].flatMap(failures),
+  );
+  const [pod] = [cluster.startPod(), cluster.startPod()];
+  await cluster.runFor(30);
+  cluster.use(files('cat'));
+  await cluster.runFor(seed % 15);
+  cluster.crash(pod);
+  await cluster.runFor(150);
+  expect(cluster.alerts).toEqual(['40 three by ann', '90 three by bob']);
 });
 
 describe.skipIf(lacksKafka('lists on Kafka'))('on a broker', () => {
