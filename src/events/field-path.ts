@@ -1,5 +1,5 @@
 import { asBytes, type Bytes } from '../base/text.js';
-import { type FieldRecord, type FieldValue, isRecord, memberOf } from './field-value.js';
+import { DEEPEST_FIELD, type FieldRecord, type FieldValue, isList, isRecord, memberOf } from './field-value.js';
 
 /** The keys that lead to a field. A record may spell several of them as one, with dots: `"log.level"` is `log`, `level`. */
 export class FieldPath {
@@ -30,6 +30,23 @@ export class FieldPath {
       if (value !== undefined) return value;
     }
     return undefined;
+  }
+
+  /** As `in`, but a list on the way leads to the field in each of its members. */
+  allIn(owner: FieldValue | undefined, found: FieldValue[] = [], from = 0, depth = 0): FieldValue[] {
+    if (typeof owner !== 'object' || owner === null || depth >= DEEPEST_FIELD) return found;
+    if (isList(owner)) {
+      for (const member of owner) this.allIn(member, found, from, depth + 1);
+      return found;
+    }
+    const spellings = this.spellings[from] as readonly string[];
+    const before = found.length;
+    const whole = memberOf(owner, spellings[0] as string);
+    if (whole !== undefined) found.push(whole);
+    for (let cut = 1; cut < spellings.length && found.length === before; cut++) {
+      this.allIn(memberOf(owner, spellings[cut] as string), found, this.keys.length - cut, depth + 1);
+    }
+    return found;
   }
 
   /** Whether the field is there, if only as the start of a key with dots. */

@@ -10,12 +10,14 @@ export class SigmaFault extends Error {
     readonly line: number,
     message: string,
     readonly help?: string,
+    /** Only if the line is in another file than the document's own. */
+    readonly file?: string,
   ) {
     super(message);
   }
 
-  in(file: string, severity: Diagnostic['severity'] = 'error'): Diagnostic {
-    const { code, line, message, help } = this;
+  in(documentsFile: string, severity: Diagnostic['severity'] = 'error'): Diagnostic {
+    const { code, file = documentsFile, line, message, help } = this;
     return { severity, code, file, line, message: toBytes(message), ...(help ? { help: toBytes(help) } : {}) };
   }
 }

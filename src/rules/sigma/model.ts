@@ -66,6 +66,8 @@ export interface Item {
   /** `neq`: the whole item is turned round. */
   readonly negated: boolean;
   readonly line: number;
+  /** Set if it comes from another file than the rule's, as a filter's may. */
+  readonly file?: string;
 }
 
 /** A condition with its searches in their places. Patterns such as `1 of filter_*` have become `or` and `and`. */
@@ -136,6 +138,7 @@ export interface RefusedDocument {
   readonly id?: string | undefined;
   readonly name?: string | undefined;
   readonly title?: string | undefined;
+  readonly document?: YamlMap;
   /** Of a filter: the rules that it is meant for, if that much is sound. They must not run without it. */
   readonly target?: Pick<Filter, 'logsource' | 'rules'> | undefined;
 }

@@ -22,16 +22,21 @@ export const DEEPEST_YAML = 64;
 export const MOST_ALIASED = 8 << 20;
 const WEIGHT_OF_A_NODE = 8;
 
-function decode(text: Bytes): string {
+/** Windows PowerShell writes UTF-16, with a byte order mark. */
+const isUtf16 = (text: Bytes): boolean => text.startsWith('\xff\xfe') || text.startsWith('\xfe\xff');
+
+export function decodeYaml(text: Bytes): string {
   if (!NOT_ASCII.test(text)) return text;
   const buffer = Buffer.from(text, 'latin1');
-  // Windows PowerShell writes UTF-16 with a byte order mark.
-  if (text.startsWith('\xff\xfe')) return new TextDecoder('utf-16le').decode(buffer);
-  if (text.startsWith('\xfe\xff'))
-    return new TextDecoder('utf-16le').decode(buffer.subarray(0, text.length & ~1).swap16());
-  if (isUtf8(buffer)) return new TextDecoder().decode(buffer);
-  // A guess at the code page would give a rule that silently never matches.
-  const line = text.split('\n').findIndex((each) => !isUtf8(Buffer.from(each, 'latin1'))) + 1;
+  if (text.startsWith('\xfe\xff')) buffer.subarray(0, text.length & ~1).swap16();
+  return new TextDecoder(isUtf16(text) ? 'utf-16le' : 'utf-8').decode(buffer);
+}
+
+/** A guess at the code page would give a rule that silently never matches. */
+function checkEncoding(text: Bytes): void {
+  const isSound = (part: Bytes): boolean => !NOT_ASCII.test(part) || isUtf8(Buffer.from(part, 'latin1'));
+  if (isUtf16(text) || isSound(text)) return;
+  const line = text.split('\n').findIndex((each) => !isSound(each)) + 1;
   throw new SigmaFault('sigma-encoding', line, 'this line is not UTF-8', 'save the file as UTF-8');
 }
 
@@ -193,7 +198,8 @@ export function readYaml(text: Bytes): (YamlNode | SigmaFault)[] {
     if (text.length > LARGEST_FILE) {
       throw new SigmaFault('sigma-limit', 1, `the file is larger than ${LARGEST_FILE >> 20} MiB`, 'split it');
     }
-    const source = decode(text).replace(/\r\n?/g, '\n');
+    checkEncoding(text);
+    const source = decodeYaml(text).replace(/\r\n?/g, '\n');
     return new TreeBuilder(source, eventsOf(source)).documents();
   } catch (error) {
     if (error instanceof SigmaFault) return [error];

@@ -6,9 +6,15 @@ import { givesFalse } from './type-of.js';
 
 /** The paths of the fields that it reads, with dots. */
 export function fieldNamesOf(expr: Expr): string[] | 'all' {
-  const nodes = nodesOf(expr);
-  if (nodes.some(({ kind }) => kind === 'fieldAt')) return 'all';
-  return [...new Set(nodes.flatMap((node) => (node.kind === 'field' || node.kind === 'name' ? [node.path.text] : [])))];
+  const names = new Set<string>();
+  for (const node of nodesOf(expr)) {
+    if (node.kind === 'fieldAt') return 'all';
+    if (node.kind === 'field' || node.kind === 'name') names.add(node.path.text);
+    if (node.kind !== 'values') continue;
+    if (!node.reader.path) return 'all';
+    names.add(node.reader.path.text);
+  }
+  return [...names];
 }
 
 /** Whether it is missing for an event with no fields. */
@@ -51,6 +57,8 @@ export const needsFields: (expr: Expr) => boolean = onceForEach((expr) => {
     }
     case 'macro':
       return isMissing(expr.operands[0]);
+    case 'finds':
+      return expr.operands[0].reader.path !== undefined && !expr.finder.takesAbsent;
     case 'has':
     case 'compare':
     case 'call':

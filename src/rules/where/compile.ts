@@ -4,6 +4,7 @@ import { FieldPath } from '../../events/field-path.js';
 import { type FieldRecord, type FieldValue, fieldText, isList, isRecord, memberOf } from '../../events/field-value.js';
 import { Budget } from './budget.js';
 import { asTextOrNumber, BY_VALUE, equal, isPlain, keyOf } from './comparison.js';
+import { ABSENT, type Reading } from './finders/field-reader.js';
 import { plainType, type Type, typeOfValue } from './signature.js';
 import { type Bindings, type Expr, type ExprOf, onceForEach, operandsOf } from './tree.js';
 import { givesFalse } from './type-of.js';
@@ -204,6 +205,11 @@ function mapOf(values: readonly FieldValue[]): FieldRecord | undefined {
   return Object.fromEntries(entries);
 }
 
+function read({ reader }: ExprOf<'values'>, bindings: Bindings): Reading {
+  const { fields } = bindings;
+  return reader.read(fields, fields ? undefined : bindings.group('0'));
+}
+
 function translate(expr: Expr): Code {
   switch (expr.kind) {
     case 'literal':
@@ -280,6 +286,16 @@ function translate(expr: Expr): Code {
         (text, run) => typeof text === 'string' && (run.items ? regex.testOnBudget(text, run) : regex.test(text)),
       );
     }
+    case 'values':
+      return (run) => {
+        const { found } = read(expr, run.bindings);
+        return found.length > 1 ? found : found[0];
+      };
+    case 'finds': {
+      const { finder, operands } = expr;
+      const [field, other] = operands;
+      return (run) => finder.test(read(field, run.bindings), other ? read(other, run.bindings) : ABSENT, run);
+    }
     case 'inCidr':
       return withValue(expr.operands[0], false, (text) => typeof text === 'string' && expr.ranges.has(text));
     case 'inList':
@@ -294,7 +310,7 @@ function translate(expr: Expr): Code {
 /** What it returns throws ExpressionLimitError, or RegexLimitError. It gives undefined for a value that is missing. */
 export function compileValue(expr: Expr): (bindings: Bindings) => Value {
   const code = codeOf(expr);
-  const isEventsOwn = expr.kind === 'field' || expr.kind === 'name';
+  const isEventsOwn = expr.kind === 'field' || expr.kind === 'name' || expr.kind === 'values';
   return (bindings) => {
     const run = new Run(bindings);
     const value = code(run);

@@ -3,7 +3,7 @@ import { type Bytes, matchBytes } from '../../base/text.js';
 import type { FieldValue } from '../../events/field-value.js';
 import { scoreOf } from '../regex/literals.js';
 import { constantsAllowedBy } from './analysis.js';
-import { type Expr, onceForEach } from './tree.js';
+import { type Expr, type ExprOf, onceForEach } from './tree.js';
 
 export interface RequiredLiterals {
   readonly literals: Bytes[];
@@ -32,6 +32,19 @@ function through(value: Expr, texts: readonly FieldValue[], ignoreCase: boolean)
   return through(text, texts.map(longest), true);
 }
 
+/** Sigma reads numbers and booleans as text too, so what could be a part of one says nothing of the event's texts. */
+function isInTextsOnly(part: Bytes): boolean {
+  return /[^-+.\de]/.test(part) && !['true', 'false', 'nan', '-infinity'].some((word) => word.includes(part));
+}
+
+/** Keywords have none: they are looked for in the line of an event that has no fields. */
+function foundBy({ operands, finder }: ExprOf<'finds'>): RequiredLiterals | undefined {
+  const all = operands[0].reader.path && finder.literals?.();
+  if (!all || all.length > MOST_LITERALS) return undefined;
+  const literals = all.map(({ text }) => text.split(/[\x80-\xff]+/).sort((a, b) => b.length - a.length)[0] as Bytes);
+  return literals.every(isInTextsOnly) ? { literals: [...new Set(literals)], ignoreCase: true } : undefined;
+}
+
 function anyOf(all: readonly (RequiredLiterals | undefined)[]): RequiredLiterals | undefined {
   if (!all.every((each) => each !== undefined)) return undefined;
   const literals = [...new Set(all.flatMap((each) => each.literals))];
@@ -47,6 +60,8 @@ export const requiredLiterals: (expr: Expr) => RequiredLiterals | undefined = on
     }
     case 'or':
       return anyOf(expr.operands.map(requiredLiterals));
+    case 'finds':
+      return foundBy(expr);
     case 'matches':
       return through(expr.operands[0], expr.regex.literals ?? [], expr.regex.ignoreCase);
     case 'call': {

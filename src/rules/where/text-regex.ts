@@ -111,7 +111,7 @@ export class TextRegex {
     this.parts = partsOf(decode(source));
     this.tests = this.parts.filter((part) => typeof part !== 'string');
     const widest = this.compile(timeoutSeconds, () => HIGH_BYTES);
-    if (widest.pattern.hasMemory) throw new RegexSyntaxError('CEL has no references to groups', 0);
+    if (widest.pattern.hasMemory) throw new RegexSyntaxError('references to groups are not supported', 0);
     this.literals = widest.literals;
     this.ignoreCase = widest.ignoreCase;
   }

@@ -5,6 +5,7 @@ import type { FieldValue } from '../../events/field-value.js';
 import type { Fields } from '../../events/fields.js';
 import type { RangeSet } from '../lists/range-set.js';
 import type { ValueList } from '../lists/value-list.js';
+import type { FieldReader, Finder } from './finders/field-reader.js';
 import type { Signature, Type } from './signature.js';
 import type { TextRegex } from './text-regex.js';
 
@@ -23,6 +24,12 @@ export type Comparison = (typeof COMPARISONS)[number];
 type One = readonly [Expr];
 type Two = readonly [Expr, Expr];
 
+/** A field as Sigma reads it, or for keywords the whole event. Only `finds` takes it. */
+interface ValuesExpr extends Written {
+  readonly kind: 'values';
+  readonly reader: FieldReader;
+}
+
 /** A value over all events in a window. */
 export interface AggregateExpr extends Written {
   readonly kind: 'aggregate';
@@ -35,6 +42,7 @@ export interface AggregateExpr extends Written {
 
 export type Expr =
   | AggregateExpr
+  | ValuesExpr
   | (Written &
       (
         | { readonly kind: 'literal'; readonly value: FieldValue; readonly type?: Type }
@@ -68,6 +76,8 @@ export type Expr =
             readonly signatures: readonly Signature[];
           }
         | { readonly kind: 'matches'; readonly operands: One; readonly regex: TextRegex }
+        /** Sigma's test of a field, or of how two relate. */
+        | { readonly kind: 'finds'; readonly operands: readonly [ValuesExpr, ValuesExpr?]; readonly finder: Finder }
         | { readonly kind: 'inCidr'; readonly operands: One; readonly ranges: RangeSet }
         | {
             readonly kind: 'inList' | 'lookup';

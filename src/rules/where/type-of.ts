@@ -14,6 +14,7 @@ export const typeOf: (expr: Expr) => Type = onceForEach((expr): Type => {
     case 'item':
     case 'member':
     case 'index':
+    case 'values':
       return 'any';
     case 'group':
     case 'opening':
@@ -38,6 +39,7 @@ export const typeOf: (expr: Expr) => Type = onceForEach((expr): Type => {
     case 'compare':
     case 'in':
     case 'matches':
+    case 'finds':
     case 'inCidr':
     case 'inList':
       return 'boolean';

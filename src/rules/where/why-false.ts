@@ -4,7 +4,7 @@ import { excerpt } from '../diagnostic.js';
 import { compileTest, compileValue } from './compile.js';
 import { type Bindings, type Expr, nodesOf } from './tree.js';
 
-const READS: readonly Expr['kind'][] = ['field', 'name', 'group', 'opening', 'aggregate'];
+const READS: readonly Expr['kind'][] = ['field', 'values', 'name', 'group', 'opening', 'aggregate'];
 const MOST_VALUES = 8;
 const LONGEST = 200;
 

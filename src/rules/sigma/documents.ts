@@ -1,0 +1,125 @@
+// Reads files of several documents. One that is faulty is refused, and the others load.
+import { type Diagnostic, excerpt } from '../diagnostic.js';
+import { kindOf, readDocument, targetOf } from './document.js';
+import { oneOf, SigmaFault } from './fault.js';
+import type { RefusedDocument, SigmaDocument, SigmaFile } from './model.js';
+import { decodeYaml, readYaml } from './yaml.js';
+import { asMap, asText, entryOf, type YamlMap } from './yaml-node.js';
+
+export interface ReadDocuments {
+  readonly documents: SigmaDocument[];
+  readonly refused: RefusedDocument[];
+  readonly diagnostics: Diagnostic[];
+}
+
+const ACTIONS = ['global', 'reset', 'repeat'];
+
+/** Maps are merged key by key. Of anything else, `over` wins. */
+function merged(under: YamlMap, over: YamlMap, line = over.line): YamlMap {
+  const entries = new Map(under.entries);
+  for (const [key, node] of over.entries) {
+    const earlier = entries.get(key);
+    entries.set(key, earlier?.kind === 'map' && node.kind === 'map' ? merged(earlier, node) : node);
+  }
+  return { kind: 'map', entries, line };
+}
+
+/** What the key `action` carries from one document of a file to the later ones. */
+class Collection {
+  /** The line of a document that could not be read, and that later ones may build on. */
+  lost: number | undefined;
+  private global: YamlMap | undefined;
+  private previous: YamlMap | undefined;
+
+  /** Undefined for a document that is no rule itself. */
+  complete(document: YamlMap): YamlMap | undefined {
+    const node = entryOf(document, 'action');
+    const action = node && asText(node, 'action');
+    if (action === 'global' || action === 'reset') {
+      this.global = this.previous = action === 'global' ? document : undefined;
+      this.lost = undefined;
+      return undefined;
+    }
+    if (node && action !== undefined && action !== 'repeat') {
+      this.lost = node.line;
+      throw new SigmaFault(
+        'sigma-action',
+        node.line,
+        `there is no action '${excerpt(action)}'`,
+        oneOf(action, ACTIONS),
+      );
+    }
+    if (!node && (kindOf(document) ?? 'detection') !== 'detection') return document;
+    if (this.lost !== undefined) {
+      const message = `the rule may build on the document that is faulty at line ${this.lost}`;
+      throw new SigmaFault('sigma-action', document.line, message, 'mend that one');
+    }
+    if (!node) this.previous = this.global ? merged(document, this.global, document.line) : document;
+    else if (this.previous) this.previous = merged(this.previous, document);
+    else throw new SigmaFault('sigma-action', node.line, 'there is no rule to repeat', 'put one before this');
+    return this.previous;
+  }
+}
+
+/** A filter whose list of rules cannot be read may be meant for any rule that its file names. */
+function guessedTarget(text: string, line: number): RefusedDocument['target'] {
+  const names = new Set(text.match(/[^\s,'"[\]{}]+/g));
+  return { logsource: {}, rules: [...names].map((name) => ({ name, line })) };
+}
+
+function refusalOf(document: YamlMap, { path, text }: SigmaFile): RefusedDocument {
+  const { line } = document;
+  const [id, name, title] = ['id', 'name', 'title'].map((key) => {
+    const node = entryOf(document, key);
+    return node?.kind === 'scalar' ? node.text.trim() : undefined;
+  });
+  const refusal = { kind: kindOf(document), file: path, line, id, name, title, document };
+  if (refusal.kind !== 'filter' || document.entries.has('detection')) return refusal;
+  try {
+    return { ...refusal, target: targetOf(document) };
+  } catch (error) {
+    if (!(error instanceof SigmaFault)) throw error;
+    return { ...refusal, target: guessedTarget(decodeYaml(text), line) };
+  }
+}
+
+function readFile(file: SigmaFile, { documents, refused, diagnostics }: ReadDocuments): void {
+  const { path, text } = file;
+  const collection = new Collection();
+  let source: string | undefined;
+  for (const node of readYaml(text)) {
+    let map: YamlMap | undefined;
+    try {
+      if (node instanceof SigmaFault) throw node;
+      map = asMap(node, 'a Sigma document');
+      map = collection.complete(map);
+      if (!map) continue;
+      const document = readDocument(map, path);
+      documents.push(document);
+      if (document.kind !== 'detection' || Object.keys(document.logsource).length > 0) continue;
+      const help = 'add logsource, with a category, product or service';
+      const message = 'the rule names no log source, so no pipeline can tell which events it is for';
+      diagnostics.push(new SigmaFault('sigma-logsource', document.line, message, help).in(path, 'warning'));
+    } catch (error) {
+      if (!(error instanceof SigmaFault)) throw error;
+      diagnostics.push(error.in(path));
+      if (map) {
+        refused.push(refusalOf(map, file));
+        continue;
+      }
+      const { line } = error;
+      const isFirst = source === undefined;
+      source ??= decodeYaml(text);
+      if (/^action *:/m.test(source)) collection.lost = line;
+      const target = isFirst && /^filter *:/m.test(source) ? guessedTarget(source, line) : undefined;
+      refused.push({ kind: undefined, file: path, line, target });
+    }
+  }
+}
+
+/** In the order of the files, and of the documents in each. */
+export function readDocuments(files: readonly SigmaFile[]): ReadDocuments {
+  const read: ReadDocuments = { documents: [], refused: [], diagnostics: [] };
+  for (const file of files) readFile(file, read);
+  return read;
+}
