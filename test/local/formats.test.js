@@ -235,3 +235,11 @@ test('a where that needs fields gets a warning if the lines have none', async ()
   expect(await run(cwd, '--format=json')).toMatchObject({ stdout: 'hit\n', stderr: '' });
   expect((await runSecant(['test', '.'], { cwd })).stdout.match(/warning: .*no fields/g)).toHaveLength(1);
 });
+
+test('a line that ptype=JSON cannot read is reported once, unless it is plain text', async () => {
+  const rules = 'type=Single\nptype=JSON\npattern=a=1\ndesc=-\naction=write - hit\n\n'.repeat(2);
+  const cwd = makeFolder({ 'r.sec': rules, in: 'set {x}\n{"a":1,}\n{"a":1,}\n{"a":1}\n[\n  {\n' });
+  const { stdout, stderr } = await run(cwd);
+  expect(stdout).toBe('hit\n');
+  expect(stderr.match(/in:\d+|pretty|\d+ lines in all/g)).toEqual(['in:2', 'in:3', 'in:6', 'pretty', '3 lines in all']);
+});

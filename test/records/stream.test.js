@@ -55,6 +55,35 @@ describe.skipIf(lacksKafka('record formats on Kafka'))('records on a real broker
     ]);
   });
 
+  test('pieces join by key across two runs, and the offset waits before the first', async () => {
+    const { brokers, app, cwd, stream } = await application(
+      'type=Single\nwhere=status >= 500\ndesc=-\naction=write - $+{path}\n',
+    );
+    const topic = await createTopic(brokers, `${app}-logs`, { partitions: 1 });
+    const sendAndRun = async (...lines) => {
+      const records = lines.map((line) => line.replace('|', '|2024-12-10T07:28:03Z stdout '));
+      await kcat(brokers, ['-P', '-t', topic, '-K|', '-l', join(makeFolder({ in: `${records.join('\n')}\n` }), 'in')]);
+      const { status, stderr } = await runSecant([...stream(topic), '--format=cri'], { cwd });
+      expect(status, stderr).toBe(0);
+      const texts = (await consume(brokers, `${app}.actions`)).map(({ value }) => JSON.parse(value).text);
+      return [texts, stderr.includes('left for the next run')];
+    };
+    expect(await sendAndRun('a|P {"status":5', 'b|P {"status":501,', 'b|F "path":"/b"}')).toEqual([['/b'], true]);
+    expect(await sendAndRun('a|F 00,"path":"/a"}')).toEqual([['/b', '/a'], false]);
+  });
+
+  test('under the text format, a where that needs fields and a line that is nearly JSON get warnings', async () => {
+    const rules = ['ptype=JSON\npattern=a', 'where=a == 1'].map(
+      (head) => `type=Single\n${head}\ndesc=-\naction=none\n`,
+    );
+    const { brokers, app, cwd, stream } = await application(rules.join('\n'));
+    const topic = await createTopic(brokers, `${app}-logs`, { partitions: 1 });
+    await kcat(brokers, ['-P', '-t', topic, '-l', join(makeFolder({ in: 'plain\n{"a":\n' }), 'in')]);
+    const { stderr } = await runSecant(stream(topic), { cwd });
+    expect(stderr).toContain('r.sec:7: lines have no fields');
+    expect(stderr).toContain(`${topic}/0@1: ptype=JSON cannot read the line`);
+  });
+
   test('Avro goes in and out through a registry; its outage holds the partition, and rubbish does not', async () => {
     const { brokers, app, cwd, flags, stream } = await application(RULES);
     const topic = await createTopic(brokers, `${app}-logs`);
