@@ -79,7 +79,11 @@ export class InputSet {
       if (moved && named.has(moved.of)) continue;
       // After a restart, a file that was not there before holds only new lines.
       const isNew = saved !== undefined && !specs.some((spec) => parseInputSpec(spec).glob === name);
-      this.create(name, context, known?.positions ?? (moved && [moved]) ?? (tail && !fromstart && !isNew ? 'end' : 0));
+      const start = known?.positions ?? (moved && [moved]) ?? (tail && !fromstart && !isNew ? 'end' : 0);
+      const input = this.create(name, context, start);
+      // Under its new name too, the file's lines between the pieces of a split one are done.
+      const former = moved && saved?.find((entry) => entry.name === moved.of);
+      if (former?.unfinished) input.countFrom(former);
     }
     const patient = tail && (reopenTimeout > 0 || rescan > 0);
     const unmatched = specs.map((spec) => parseInputSpec(spec).glob).filter((glob) => namesOf(glob).length === 0);

@@ -1,4 +1,4 @@
-import { appendFileSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { defaultsOf } from '../../src/base/settings.js';
@@ -57,6 +57,14 @@ test.each([1, 4096])('with blocks of %i bytes, the pieces at the end of a file a
   const { events, saved } = read(path, { blocksize });
   appendFileSync(path, 'd\n');
   expect([events, read(path, { blocksize, saved }).events]).toEqual([['a@1'], ['bcd@4']]);
+});
+
+test('a file that is renamed with a line unfinished repeats nothing', () => {
+  const path = logOf('a+\nX\n');
+  const { saved } = read(path, { blocksize: 4096 });
+  appendFileSync(path, 'b\n');
+  renameSync(path, `${path}.1`);
+  expect(read(`${path}.1`, { blocksize: 4096, saved }).events).toEqual(['ab@3']);
 });
 
 test('each named input has a decoder of its own', () => {

@@ -1,6 +1,8 @@
 import { SecantError } from '../../base/errors.js';
 import { Level, type Log } from '../../base/log.js';
+import { printable } from '../../base/printable.js';
 import { asBytes, fromBytes, readBytes, toBytes } from '../../base/text.js';
+import type { Event } from '../../events/event.js';
 import { Fields } from '../../events/fields.js';
 import { createPerl } from '../../perl/host.js';
 import type { Effect } from '../../processor/effect.js';
@@ -73,7 +75,9 @@ export class Correlator {
     const settings = checkSettings(options.settings);
     const log = logTo(options.log);
     const plugins = options.plugins?.map((plugin, index) => languageOf(checkPlugin(plugin, `number ${index + 1}`)));
-    this.inputs = new NamedInputs(openFormatNow(settings, options.plugins ?? [], log).createDecoder());
+    this.inputs = new NamedInputs(openFormatNow(settings, options.plugins ?? [], log).createDecoder(), (name, reason) =>
+      log(Level.warning, `${printable(fromBytes(name))}: ${reason}`),
+    );
     this.takesBytes = (settings.format ?? 'text') !== 'text';
     this.perl = createPerl({ log, settings });
     try {
@@ -119,13 +123,14 @@ export class Correlator {
       const given = time === undefined ? undefined : secondsOf(time);
       const from = { name: toBytes(source), context: context === undefined ? undefined : toBytes(context) };
       const events = this.inputs.decode(from.name, text, fields && Fields.of(fields));
+      const times = events.map((event) => given ?? this.timeOf(event));
       if (given !== undefined) simulation.advance(given);
+      if (!this.now && events.length > 0 && times[0] === undefined)
+        throw new SecantError('usage', 'the clock has not started; give the first line a time');
+      this.source = source;
+      this.lines++;
       for (const [index, event] of events.entries()) {
-        const own = given ?? event.time ?? (event.timeText && this.readTime(event.timeText));
-        if (own) simulation.advance(own);
-        if (!this.now) throw new SecantError('usage', 'the clock has not started; give the first line a time');
-        this.source = source;
-        if (index === 0) this.lines++;
+        simulation.advance(times[index] ?? Number.NEGATIVE_INFINITY);
         simulation.feed(event, from);
       }
     });
@@ -161,6 +166,11 @@ export class Correlator {
   close(): void {
     if (!this.closed) this.perl.close();
     this.closed = true;
+  }
+
+  /** Only a field counts. A date in a line's text is for the caller to read. */
+  private timeOf({ time, timeText }: Event): number | undefined {
+    return time ?? (timeText === undefined ? undefined : this.readTime(timeText));
   }
 
   private cause(fromTimer: boolean): Cause {

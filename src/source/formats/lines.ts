@@ -4,7 +4,9 @@ import type { Event } from '../../events/event.js';
 import type { Fields } from '../../events/fields.js';
 import { inputSettings } from '../settings.js';
 import { type Decoded, type Decoder, isEvent } from './decoder.js';
-import { eventOfLine, LineJoiner } from './line-joiner.js';
+import { eventOfLine, LineJoiner, UNFINISHED } from './line-joiner.js';
+
+const CUT = `a line was cut at ${inputSettings.maxLine.default} bytes`;
 
 /** The pieces so far of a line of an input: the input's name, and the piece as it was handed in. */
 export type HeldPiece = readonly [name: Bytes, line: Bytes];
@@ -13,7 +15,10 @@ export type HeldPiece = readonly [name: Bytes, line: Bytes];
 export class NamedInputs {
   private readonly joiner = new LineJoiner<HeldPiece[]>(inputSettings.maxLine.default);
 
-  constructor(private readonly decoder: Decoder) {}
+  constructor(
+    private readonly decoder: Decoder,
+    private readonly warn?: (name: Bytes, reason: string) => void,
+  ) {}
 
   /** Throws if the line is not in the format. `fields` take the place of any that the format gives. */
   decode(name: Bytes, line: Bytes, fields?: Fields): Event[] {
@@ -33,7 +38,11 @@ export class NamedInputs {
     const { joiner } = this;
     const joined = joiner.add(`${decoded.stream} ${given[0]}`, decoded, 0, 0, () => []);
     const held = joiner.unfinished().find(({ latest }) => latest === decoded);
-    if (held && !held.isCut) held.mark.push(given);
-    return (joined ? [joined] : joiner.giveUp()).flatMap((line) => this.eventsOf(eventOfLine(line), given));
+    if (held && !held.isCut && (decoded.text !== '' || held.mark.length === 0)) held.mark.push(given);
+    const lines = joined ? [joined] : joiner.giveUp();
+    for (const { isCut, latest, mark } of lines) {
+      if (isCut || !latest.isLast) this.warn?.(mark[0]?.[0] ?? given[0], isCut ? CUT : UNFINISHED);
+    }
+    return lines.flatMap((line) => this.eventsOf(eventOfLine(line), given));
   }
 }
