@@ -71,15 +71,17 @@ export class BatchDecoder {
     let spans: Span[] | undefined = again && [];
     for (let at = 0; at < lines.length; at++) {
       let decoded = decoder.decode(lines[at] as Bytes);
-      if (!isEvent(decoded) && 'stream' in decoded && this.joiner.isWhole(decoded.stream, decoded)) {
-        decoded = decoded.eventOf(decoded.text);
+      if (!spans && isEvent(decoded)) {
+        events[count++] = decoded;
+        continue;
       }
+      if ('stream' in decoded && this.joiner.isWhole(decoded.stream, decoded)) decoded = decoded.eventOf(decoded.text);
       if (!spans && isEvent(decoded)) {
         events[count++] = decoded;
         continue;
       }
       spans ??= Array.from({ length: count }, (_, after) => ({ line: linesRead + after + 1, after, index: 0 }));
-      for (const [event, span] of this.take(decoded, at, () => pointAfter(at))) {
+      for (const [event, span] of this.take(decoded, at, pointAfter)) {
         events[count++] = event;
         spans.push(span);
       }
@@ -100,7 +102,9 @@ export class BatchDecoder {
     return eventBatch(events, spans, point.line, () => point);
   }
 
-  private take(decoded: Decoded, after: number, before: () => ResumePoint): [Event, Span][] {
+  private take(decoded: Decoded, after: number, pointAfter: (lines: number) => ResumePoint): [Event, Span][] {
+    // Made here, since a closure over its counter would slow the loop for every line of text.
+    const before = () => pointAfter(after);
     const line = this.linesRead + after + 1;
     const again = this.resumed?.unfinished;
     if (again && line < again.until) {
