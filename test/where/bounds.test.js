@@ -22,6 +22,7 @@ test.each([
   'l.all(a, wide == wide)',
   'size(text.replace("x", text)) > 0',
   'size(l.map(a, text).join()) > 0',
+  'text.lastIndexOf(text.substring(size(text) - int(size(text) / 2)) + "y") < 0',
 ])('%s gives up, and can run again', (text) => {
   const passes = compileTest(parseTest(text));
   const wide = Object.fromEntries(range(2000, (at) => [`k${at}`, at]));

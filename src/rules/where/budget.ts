@@ -3,6 +3,8 @@ import { DEEPEST_FIELD, type FieldValue, isList } from '../../events/field-value
 /** For one expression on one event. Steps are counted and not timed, so that every replay gives the same answer. */
 export const MOST_STEPS = 1_000_000;
 const BYTES_IN_A_STEP = 32;
+/** A search for a text of this length costs as much as one pass. */
+const USUAL_PART = 32;
 /** The longest text that `+`, `replace` and `join` make. */
 export const LONGEST_TEXT = 1 << 20;
 
@@ -22,6 +24,11 @@ export class Budget {
   /** For one pass over so many bytes. */
   scan(length: number): void {
     this.spend(Math.ceil(length / BYTES_IN_A_STEP));
+  }
+
+  /** A search that almost succeeds at each place reads the part again each time. */
+  search(text: string, part: string): void {
+    this.scan((Math.max(0, text.length - part.length) * part.length) / USUAL_PART);
   }
 
   /** Call it before the text is made. */

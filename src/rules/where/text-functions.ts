@@ -18,12 +18,16 @@ const upperAscii = (text: Bytes): Bytes => text.replace(/[a-z]+/g, (letters) => 
 
 /** `find` counts in bytes, and its callers in characters. */
 function search(find: (text: Bytes, part: Bytes, from?: number) => number): Signature[] {
-  const indexAt = (text: Bytes, offset: number): number => (offset < 0 ? -1 : sizeOf(text.slice(0, offset)));
+  const indexOf = (text: Bytes, part: Bytes, from: number | undefined, budget: Budget): number => {
+    budget.search(text, part);
+    const offset = find(text, part, from);
+    return offset < 0 ? -1 : sizeOf(text.slice(0, offset));
+  };
   return [
-    signature(['text', 'text'], 'number', ([text, part]) => indexAt(text, find(text, part))),
-    signature(['text', 'text', 'number'], 'number', ([text, part, from]) => {
+    signature(['text', 'text'], 'number', ([text, part], budget) => indexOf(text, part, undefined, budget)),
+    signature(['text', 'text', 'number'], 'number', ([text, part, from], budget) => {
       const offset = offsetOf(text, from);
-      return offset === undefined ? undefined : indexAt(text, find(text, part, offset));
+      return offset === undefined ? undefined : indexOf(text, part, offset, budget);
     }),
   ];
 }
@@ -44,6 +48,7 @@ function capped(pieces: Bytes[], separator: Bytes, most: Numeric): Bytes[] | und
 
 function split(text: Bytes, separator: Bytes, budget: Budget): Bytes[] {
   if (separator === '') return charactersOf(text, budget);
+  budget.search(text, separator);
   const pieces = text.split(separator);
   budget.spend(pieces.length);
   return pieces;
@@ -63,7 +68,12 @@ function replace(text: Bytes, old: Bytes, put: Bytes, most: Numeric, budget: Bud
 }
 
 export const TEXT_FUNCTIONS: Readonly<Record<string, readonly Signature[]>> = {
-  contains: [signature(['text', 'text'], 'boolean', ([text, part]) => text.includes(part))],
+  contains: [
+    signature(['text', 'text'], 'boolean', ([text, part], budget) => {
+      budget.search(text, part);
+      return text.includes(part);
+    }),
+  ],
   startsWith: [signature(['text', 'text'], 'boolean', ([text, part]) => text.startsWith(part))],
   endsWith: [signature(['text', 'text'], 'boolean', ([text, part]) => text.endsWith(part))],
   lowerAscii: [signature(['text'], 'text', ([text]) => lowerAscii(text))],
