@@ -1,3 +1,4 @@
+import { readFileSync, statSync } from 'node:fs';
 import { SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
 import type { SettingGroup, SettingsOf } from '../../base/settings.js';
@@ -9,6 +10,7 @@ import { streamRefusals } from '../../processor/planning/refusals.js';
 import { engineSettings } from '../../processor/settings.js';
 import { type Diagnostic, formatDiagnostic } from '../../rules/diagnostic.js';
 import { lintRules } from '../../rules/lint/index.js';
+import { secRefusals } from '../../rules/lint/sec.js';
 import { PerlExit } from '../../rules/perl.js';
 import { unreadPerl } from '../../rules/unread-perl.js';
 import type { DeliverSettings } from '../../runtime/deliver/settings.js';
@@ -26,6 +28,7 @@ const settings = {
   failOnWarnings: { type: 'flag', default: false, aliases: ['strict'], help: 'exit with status 1 on a warning too' },
   inputContext: { type: 'list', value: 'NAME', commas: true, help: 'a context that an input or topic sets up' },
   stream: { type: 'flag', default: false, help: 'also report what `secant stream` would refuse' },
+  sec: { type: 'flag', default: false, help: 'also report what would not load in SEC' },
   allowExec: { ...applicationSettings.allowExec, help: 'with --stream: accept rules that run programs' },
   allowMissingSecrets: { type: 'flag', default: false, help: 'accept outputs whose secrets are not here' },
   ...pluginSettings,
@@ -85,6 +88,9 @@ async function readOutputNames(given: Subject, plugins: Plugins): Promise<Bytes[
   return (await readOutputsFile(outputs, options)).outputs.map(({ name }) => toBytes(name));
 }
 
+/** A pipe has been read already, and cannot be read again. */
+const bytesOf = (path: string): Uint8Array => (statSync(path).isFile() ? readFileSync(path) : new Uint8Array());
+
 async function examine(given: Subject) {
   const sources = readRuleSources(given, log);
   const plugins = await loadPlugins(given.plugin);
@@ -96,6 +102,7 @@ async function examine(given: Subject) {
     const rules = loadRules(sources, options);
     const diagnostics = [
       ...lintRules(rules, sources, { outputs, inputContexts: given.inputContext.map(toBytes) }),
+      ...(given.sec ? secRefusals(rules, bytesOf) : []),
       ...(given.stream ? streamRefusals(rules, given) : []),
     ].map((found): Diagnostic => (given.fatal?.includes(found.code) ? { ...found, severity: 'error' } : found));
     const errors = diagnostics.filter(({ severity }) => severity === 'error').length;

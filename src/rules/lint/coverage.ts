@@ -1,6 +1,8 @@
 import { asBytes, type Bytes, bytes, matchBytes, toBytes } from '../../base/text.js';
-import type { Pattern } from '../pattern.js';
+import type { Condition } from '../model.js';
+import { anyEvent, type Pattern } from '../pattern.js';
 import { samplesOf } from '../regex/analysis.js';
+import { termsOf } from '../where/analysis.js';
 
 const PROBES = bytes` .-_/:=07aZ`.split('');
 const LONGEST_SAMPLE = 400;
@@ -58,7 +60,7 @@ function* neighbours(line: Bytes, words: readonly Bytes[]): Iterable<Bytes> {
  */
 export function covers(wide: Pattern, narrow: Pattern): boolean {
   if (narrow.matcher.truth === false || wide.matcher.stateful) return false;
-  if (wide.matcher.truth) return true;
+  if (wide.matcher.truth || wide.type === anyEvent) return true;
   if (wide.lines !== narrow.lines) return false;
   if (wide.type === narrow.type && wide.negated === narrow.negated && wide.text === narrow.text) return true;
   if (wide.negated || narrow.negated) return false;
@@ -73,4 +75,17 @@ export function covers(wide: Pattern, narrow: Pattern): boolean {
     for (const line of neighbours(example, words)) if (accepts(narrow, line) && !accepts(wide, line)) return false;
   }
   return true;
+}
+
+/** The terms of a `where`. What a let has given leaves no trace in a constant, so under lets none can be compared. */
+export function termsOfCondition({ where, lets }: Condition): (Bytes | undefined)[] {
+  if (!where) return [];
+  return lets.size > 0 ? [undefined] : termsOf(where);
+}
+
+/** Whether nothing but its pattern can keep `wide` from an event that `narrow` takes. */
+export function asksNoMore(wide: Condition, narrow: Condition): boolean {
+  if (wide.context) return false;
+  const asked = new Set(wide.where ? termsOfCondition(narrow) : []);
+  return termsOfCondition(wide).every((term) => term !== undefined && asked.has(term));
 }

@@ -3,7 +3,7 @@ import type { RuleField } from '../blocks.js';
 import type { Finding, Subject, WrittenRule } from './finding.js';
 
 const KEYWORD =
-  '(?:type|ptype|pattern|varmap|context|continue|desc|action|window|thresh|script|count|init|slide|end|cfset)\\d*';
+  '(?:type|ptype|pattern|where|let|when|absent|varmap|context|continue|desc|action|window|thresh|script|count|init|slide|end|cfset)\\d*';
 const LEADING_FIELD = new RegExp(String.raw`^([ \t]*)(${KEYWORD})[ \t]*=`);
 const INNER_FIELD = new RegExp(String.raw`[\s;)](${KEYWORD})=(\S*)`, 'g');
 const ACTION = /^(?:none|logonly|write|shellcmd|pipe|create|delete|set|add|report|event|reset|assign|eval|lcall)\b/i;

@@ -5,6 +5,7 @@ import { type RuleSet, type RuleSource, sourcesOf } from '../model.js';
 import { checkContextNames, checkExpiry } from './contexts.js';
 import type { Check, Finding, LintOptions, WrittenRule } from './finding.js';
 import { checkGluedFields } from './glued-fields.js';
+import { checkLets } from './lets.js';
 import { checkMatchVariables } from './match-variables.js';
 import { checkEntries, checkTargets, checkVariables } from './references.js';
 import { checkRegexes } from './regexes.js';
@@ -18,6 +19,7 @@ const CHECKS: readonly Check[] = [
   checkPairs,
   checkHiddenRules,
   checkMatchVariables,
+  checkLets,
   checkVariables,
   checkEntries,
   checkTargets,

@@ -1,8 +1,11 @@
 import { asBytes, type Bytes, bytes, EMPTY, joinBytes, matchBytes, toBytes } from '../../base/text.js';
+import { nameOfKey } from '../../events/match-variables.js';
 import type { RuleField } from '../blocks.js';
-import { suggestion } from '../diagnostic.js';
+import { choicesHelp, suggestion } from '../diagnostic.js';
 import { type Condition, conditionsOf, operandsOf, type Rule, type RuleSet } from '../model.js';
+import { anyEvent } from '../pattern.js';
 import { type Slot, spell, type Template, withMatchVariables } from '../template.js';
+import { fieldNamesOf } from '../where/index.js';
 import { type Finding, fieldOf, type Subject } from './finding.js';
 
 /** What a pattern sets, where that is known. */
@@ -31,7 +34,8 @@ function entrySupply(entry: string, rules: RuleSet): Supply | undefined {
 
 function supplyOf({ pattern, varmap }: Condition, rules: RuleSet): Supply | undefined {
   const { regex, entry } = pattern.matcher;
-  if (pattern.negated || !pattern.setsVariables) return { groups: 0, names: [] };
+  if (pattern.negated || !pattern.type.setsVariables || !pattern.setsVariables || pattern.type === anyEvent)
+    return { groups: 0, names: [] };
   if (entry !== undefined) return entrySupply(entry, rules);
   return regex && { groups: regex.groups, names: [...regex.names.keys(), ...(varmap?.names.keys() ?? [])] };
 }
@@ -47,7 +51,8 @@ function closerSupply({ closer }: Rule, rules: RuleSet): Supply | undefined {
 function usage(rule: Rule, slot: Slot): { field: RuleField; written: Bytes } | undefined {
   const twoSets = rule.closer?.pattern.setsVariables;
   for (const field of rule.fields.values()) {
-    if (/^(?:eg)?pattern/.test(field.keyword) && !(rule.closer && field.keyword === 'pattern2')) continue;
+    const isLiteral = /^(?:egpattern|pattern|where|let|when)/.test(field.keyword);
+    if (isLiteral && !(rule.closer && field.keyword.endsWith('2'))) continue;
     const secondHalf = Boolean(twoSets) && /^(?:desc|action|context)2$/.test(field.keyword);
     if (slot.closing && !secondHalf) continue;
     const sigil = secondHalf && !slot.closing ? '%' : '$';
@@ -60,16 +65,55 @@ function usage(rule: Rule, slot: Slot): { field: RuleField; written: Bytes } | u
   return undefined;
 }
 
-function* missingGroups(rule: Rule, rules: RuleSet): Iterable<Finding> {
+/** The conditions that may fill a slot. A cached match has none. */
+function conditionsFor({ entry, closing }: Slot, { triggers, closer }: Rule): readonly Condition[] {
+  if (entry !== undefined) return triggers.filter(({ step }) => step === entry);
+  return closing && closer ? [closer] : triggers;
+}
+
+function readsFields({ where, lets }: Condition): boolean {
+  return [...(where ? [where] : []), ...lets.values()].some((expr) => fieldNamesOf(expr).length > 0);
+}
+
+function* missingSteps(rule: Rule, rules: RuleSet): Iterable<Finding> {
+  for (const slot of rule.hasSteps ? rule.slots : []) {
+    const { entry } = slot;
+    if (entry === undefined || !/^step\d*$/.test(entry) || conditionsFor(slot, rule).length > 0) continue;
+    const isCached = rules.rules.flatMap(conditionsOf).some(({ varmap }) => varmap?.entry === entry);
+    const used = !isCached && usage(rule, slot);
+    if (!used) continue;
+    const message = bytes`${used.written} is always empty, as the rule has no ${entry}`;
+    const help = bytes`the steps are step1 to step${rule.triggers.length}`;
+    yield { rule, field: used.field, code: 'missing-group', message, help };
+  }
+}
+
+function* missingColumns(rule: Rule): Iterable<Finding> {
   for (const slot of rule.slots) {
-    if (ALWAYS_SET.includes(slot.name)) continue;
-    const own = () =>
-      slot.closing ? closerSupply(rule, rules) : merge(rule.triggers.map((one) => supplyOf(one, rules)));
-    const supply = slot.entry === undefined ? own() : entrySupply(slot.entry, rules);
+    const [name = EMPTY, column] = slot.name.split('!');
+    const values = conditionsFor(slot, rule).flatMap(({ lets }) => lets.get(name) ?? []);
+    if (column === undefined || values.length === 0 || values.some(({ kind }) => kind !== 'lookup')) continue;
+    const columns = values.flatMap((value) => (value.kind === 'lookup' && value.list.columns) || []);
+    const names = columns.map((key) => nameOfKey(key, false));
+    const used = !names.includes(column) && usage(rule, slot);
+    if (!used) continue;
+    const message = bytes`${used.written} is always empty, as the list has no such column`;
+    yield { rule, field: used.field, code: 'missing-column', message, help: choicesHelp(column, names) };
+  }
+}
+
+function* missingGroups(rule: Rule, rules: RuleSet): Iterable<Finding> {
+  const hasFields = conditionsOf(rule).some(readsFields);
+  for (const slot of rule.slots) {
+    const conditions = conditionsFor(slot, rule);
+    const [head = EMPTY] = slot.name.split('!');
+    if (ALWAYS_SET.includes(slot.name) || conditions.some(({ lets }) => lets.has(head))) continue;
+    const own = () => (slot.closing ? closerSupply(rule, rules) : merge(conditions.map((one) => supplyOf(one, rules))));
+    const supply = slot.entry === undefined || conditions.length > 0 ? own() : entrySupply(slot.entry, rules);
     const numbered = /^\d+$/.test(slot.name);
     if (!supply || (numbered ? Number(slot.name) <= supply.groups : supply.names.includes(slot.name))) continue;
-    // Where the pattern names nothing, the name is taken to be a field of a JSON or Avro record.
-    const used = (numbered || supply.names.length > 0) && usage(rule, slot);
+    // Where the pattern names nothing, or an expression reads fields, the name is taken to be a field of the record.
+    const used = (numbered || (supply.names.length > 0 && !hasFields)) && usage(rule, slot);
     if (!used) continue;
     const { field, written } = used;
     const source = slot.entry ? bytes`the match ${slot.entry}` : slot.closing ? bytes`pattern2` : bytes`the pattern`;
@@ -139,6 +183,8 @@ function* unsubstituted(rule: Rule): Iterable<Finding> {
 export function* checkMatchVariables({ rules }: Subject): Iterable<Finding> {
   for (const rule of rules.rules) {
     yield* missingGroups(rule, rules);
+    yield* missingSteps(rule, rules);
+    yield* missingColumns(rule);
     yield* unsubstituted(rule);
   }
 }

@@ -1,10 +1,10 @@
 import { type Bytes, bytes, EMPTY, joinBytes, toBytes } from '../../base/text.js';
 import { groupOf, OPENING } from '../condition.js';
 import { type Condition, conditionsOf, END_MATCH, type Rule } from '../model.js';
-import { type Pattern, regExp, unescapeSubstring } from '../pattern.js';
+import { anyEvent, type Pattern, regExp, unescapeSubstring } from '../pattern.js';
 import { compileRegex, quoteRegex } from '../regex/index.js';
 import { type Slot, withMatchVariables } from '../template.js';
-import { covers, examplesOf } from './coverage.js';
+import { asksNoMore, covers, examplesOf } from './coverage.js';
 import { EarlierRules } from './earlier-rules.js';
 import { type Finding, fieldOf, type Subject } from './finding.js';
 
@@ -38,14 +38,19 @@ function concreteCloser(rule: Rule): Pattern | undefined {
   return opening && closerFor(rule, examplesOf(opening.pattern)[0] ?? EMPTY);
 }
 
+const keywordOf = ({ pattern, suffix }: Condition): Bytes =>
+  toBytes(`${pattern.type === anyEvent ? 'where' : 'pattern'}${suffix}`);
+
 export function* checkPairs({ rules }: Subject): Iterable<Finding> {
   for (const rule of rules.rules) {
     const [opening] = rule.triggers;
     const closer = rule.closer && concreteCloser(rule);
-    if (!opening || opening.context || !closer || !covers(opening.pattern, closer)) continue;
-    const message = bytes`pattern2 can never match, because pattern takes the same lines first`;
-    const help = bytes`make pattern match only the opening event`;
-    yield { rule, field: fieldOf(rule, 'pattern2'), code: 'hidden-pattern2', message, help };
+    if (!opening || !rule.closer || !closer) continue;
+    if (!asksNoMore(opening, rule.closer) || !covers(opening.pattern, closer)) continue;
+    const [first, second] = [keywordOf(opening), keywordOf(rule.closer)];
+    const message = bytes`${second} can never match, because ${first} takes the same lines first`;
+    const help = bytes`make ${first} match only the opening event`;
+    yield { rule, field: fieldOf(rule, second), code: 'hidden-pattern2', message, help };
   }
 }
 
@@ -74,15 +79,16 @@ export function* checkHiddenRules({ rules }: Subject): Iterable<Finding> {
     for (const rule of file.rules) {
       for (const condition of conditionsOf(rule)) {
         const patterns = condition === rule.closer ? closersOf(rule) : [condition.pattern];
-        const takes = (own: Condition) => !own.context && patterns.every((one) => one && covers(own.pattern, one));
-        const earlier = (patterns[0] ? takers.rivalsOf(patterns[0]) : []).find(
+        const takes = (own: Condition) =>
+          asksNoMore(own, condition) && patterns.every((one) => one && covers(own.pattern, one));
+        const earlier = (patterns[0] ? takers.rivalsOf(condition, patterns[0]) : []).find(
           (other) =>
             other.triggers.every((own) => skips(own, rule)) &&
             other.triggers.some(takes) &&
             !isBypassed(leaps, other, rule),
         );
         if (!earlier) continue;
-        const keyword = toBytes(`pattern${condition.suffix}`);
+        const keyword = keywordOf(condition);
         const message = bytes`${keyword} can never match, because the rule at line ${earlier.line} takes the same lines first`;
         const help =
           earlier.type === 'Suppress'

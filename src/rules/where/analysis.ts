@@ -1,4 +1,5 @@
 // What can be said of a test without an event. Where in doubt, each answer is the one that costs only speed.
+import type { Bytes } from '../../base/text.js';
 import { type FieldValue, isList } from '../../events/field-value.js';
 import { isPlain, keyOf } from './comparison.js';
 import { type Expr, nodesOf, onceForEach, operandsOf } from './tree.js';
@@ -119,6 +120,13 @@ function conjunctsOf(root: Expr): Expr[] {
   const found = new Set([root]);
   for (const expr of found) if (expr.kind === 'and') for (const operand of expr.operands) found.add(operand);
   return [...found];
+}
+
+/** The parts of a test that must all hold, as they are written. One that means something else in another rule is undefined. */
+export function termsOf(expr: Expr): (Bytes | undefined)[] {
+  const isLocal = ({ kind, shared }: Expr) => shared || kind === 'group' || kind === 'name' || kind === 'opening';
+  const terms = conjunctsOf(expr).filter(({ kind }) => kind !== 'and');
+  return terms.map((term) => (nodesOf(term).some(isLocal) ? undefined : term.source));
 }
 
 /** The `value == $+{x}` that must hold, where the value depends on the event's fields alone. */
