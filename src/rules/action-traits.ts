@@ -2,7 +2,7 @@ import type { ActionSyntax } from './action-syntax.js';
 
 /** What the planner, the linter and delivery must know about an action. */
 export type Trait =
-  /** It looks up the context that its `name` parameter gives. Those down to `adds-alias` say what it does with it. */
+  /** It looks up the context that its `name` parameter gives. The traits from here to `adds-alias` say what it does there. */
   | 'uses-context'
   | 'creates-context'
   /** It is pointless unless some other action has made the context. */
