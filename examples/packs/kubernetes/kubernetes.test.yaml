@@ -27,3 +27,17 @@ tests:
           "involvedObject": {"kind": "Pod", "namespace": "shop", "name": "api-7d4b9"}}
         repeat: 5
       - expect: []
+
+  - name: five pods of a namespace that crash, read as records with fields
+    settings: { format: json }
+    steps:
+      - lines:
+          - '{"reason": "BackOff", "message": "Back-off restarting failed container", "involvedObject": {"kind": "Pod", "namespace": "shop", "name": "api-1"}}'
+          - '{"reason": "BackOff", "message": "Back-off restarting failed container", "involvedObject": {"kind": "Pod", "namespace": "shop", "name": "api-2"}}'
+          - '{"reason": "BackOff", "message": "Back-off restarting failed container", "involvedObject": {"kind": "Pod", "namespace": "shop", "name": "api-3"}}'
+          - '{"reason": "BackOff", "message": "Back-off restarting failed container", "involvedObject": {"kind": "Pod", "namespace": "shop", "name": "api-4"}}'
+          - '{"reason": "BackOff", "message": "Back-off restarting failed container", "involvedObject": {"kind": "Pod", "namespace": "shop", "name": "api-5"}}'
+        every: 1m
+        expect: [{ text: "KUBERNETES: 5 pods in shop keep crashing", at: 4m }]
+      - wait: 10m
+        expect: [{ contains: fewer than 5 pods in shop, at: 601s, status: resolved }]
