@@ -57,7 +57,7 @@ describe.each(seeds(1))('on random records, seed %i, the packs for JSON raise th
   test('on one partition and on four', async () => {
     const wanted = await alertsFromFile(lines);
     const kinds = new Set(wanted.map((alert) => alert.replace(/pay|café|mail|[\d.]+/g, '')));
-    expect(kinds.size, 'each write in the rules').toBe(10);
+    expect([...kinds], 'each write in the rules').toHaveLength(10);
     expect(await alertsFromFile(lines, '--partitions=4')).toEqual(wanted);
   });
 
