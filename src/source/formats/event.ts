@@ -6,7 +6,7 @@ import { FieldPath } from '../../events/field-path.js';
 import { type FieldRecord, type FieldValue, fieldText } from '../../events/field-value.js';
 import type { Fields } from '../../events/fields.js';
 import { type FormatContext, type Undecodable, undecodable } from './decoder.js';
-import { secondsOf } from './field-time.js';
+import { millisecondsOf, secondsOf } from './field-time.js';
 
 type Lookup = (record: FieldRecord) => FieldValue | undefined;
 
@@ -31,6 +31,10 @@ class StructuredEvent implements Event {
 
   get time(): number | undefined {
     return secondsOf(this.timeOf(this.fields, this.original));
+  }
+
+  get milliseconds(): number {
+    return millisecondsOf(this.timeOf(this.fields, this.original));
   }
 
   get timeText(): Bytes | undefined {

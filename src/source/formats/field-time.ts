@@ -29,3 +29,13 @@ export function secondsOf(value: FieldValue | EpochCount | undefined): number | 
   const milliseconds = Date.parse(`${iso[1]}T${iso[2]}${iso[3] ? `${iso[3]}:${iso[4] ?? '00'}` : 'Z'}`);
   return Number.isNaN(milliseconds) ? undefined : milliseconds / 1000;
 }
+
+/** What a time field has beyond its whole seconds, from 0 to 999. */
+export function millisecondsOf(value: FieldValue | EpochCount | undefined): number {
+  if (value instanceof EpochCount) return Number(((BigInt(value.count) * 1000n) / value.perSecond) % 1000n);
+  const text = fieldText(value) ?? '';
+  const [, whole = '', fraction = ''] = /^(\d+)(?:\.(\d+))?$/.exec(text) ?? /():\d\d:\d\d[.,](\d+)/.exec(text) ?? [];
+  // Each unit below a second adds three digits to the eleven that seconds can have.
+  const secondsEnd = whole.length - 3 * Math.ceil(Math.max(whole.length - 11, 0) / 3);
+  return Number((whole.slice(secondsEnd) + fraction).slice(0, 3).padEnd(3, '0'));
+}

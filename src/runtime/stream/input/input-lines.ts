@@ -12,6 +12,12 @@ import type { EventOffset, ResumeOffset } from './input-position.js';
 import { Line, type LineQueue } from './line-queue.js';
 import { type JoinedLine, type Outlook, SplitLines } from './split-lines.js';
 
+/** In ms, or 0 if the event has no time. */
+function timestampOf(event: Event, read: TimestampReader): number {
+  const seconds = timeOfEvent(event, read);
+  return seconds === undefined ? 0 : seconds * 1000 + (event.milliseconds ?? 0);
+}
+
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 /** Names the schema of a value that does not begin with its ID. */
 const SCHEMA_HEADER = '__value_schema_id';
@@ -153,7 +159,7 @@ export class InputLines {
       if (isEvent(event)) {
         this.read.events++;
         line.event = event;
-        if (this.readTime) line.timestamp = (timeOfEvent(event, this.readTime) ?? 0) * 1000;
+        if (this.readTime) line.timestamp = timestampOf(event, this.readTime);
       } else line.fault = { reason: event.reason, value: joined.text };
       this.queue.add(line);
     }
@@ -199,7 +205,7 @@ export class InputLines {
     if (index === 0) this.read.bytes += records.valueLength;
     line.offset = records.offset;
     line.index = index;
-    line.timestamp = this.readTime ? (timeOfEvent(event, this.readTime) ?? 0) * 1000 : records.timestamp;
+    line.timestamp = this.readTime ? timestampOf(event, this.readTime) : records.timestamp;
     line.event = event;
     line.fault = undefined;
     if (settings.buffers === 'key') line.source = this.sourceOf(records.keyText());
