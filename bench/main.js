@@ -1,4 +1,4 @@
-// npm run bench -- [NAME...] [--from=FOLDER] [--scale=N] [--rounds=N] [--sec-seconds=N] [--costs] [--lists]
+// npm run bench -- [NAME...] [--from=FOLDER] [--scale=N] [--rounds=N] [--sec-seconds=N] [--costs | --lists | --windows]
 // Runs Secant beside the installed `sec`, checks that they print the same, and gives lines a second, whole process.
 // --from takes NAME.sec and NAME.log from a folder, in place of the built-in workloads.
 import { spawnSync } from 'node:child_process';
@@ -9,6 +9,7 @@ import { parseArgs } from 'node:util';
 import { reportCosts } from './files/costs.js';
 import { reportLists } from './files/lists.js';
 import { measure, median, printTable, SECANT } from './files/measure.js';
+import { reportWindows } from './files/windows.js';
 import { WORKLOADS, writeWorkload } from './files/workloads.js';
 
 const { values: options, positionals } = parseArgs({
@@ -20,6 +21,7 @@ const { values: options, positionals } = parseArgs({
     'sec-seconds': { type: 'string', default: '20' },
     costs: { type: 'boolean' },
     lists: { type: 'boolean' },
+    windows: { type: 'boolean' },
   },
 });
 const scratch = mkdtempSync(join(tmpdir(), 'secant-bench-'));
@@ -76,6 +78,7 @@ try {
   console.log(`${cpus().length} x ${cpus()[0]?.model}, Node ${process.version}\n`);
   if (options.costs) await reportCosts(scratch, rounds);
   else if (options.lists) await reportLists(scratch, rounds);
+  else if (options.windows) await reportWindows(scratch, rounds);
   else {
     const hasSec = spawnSync('sec', ['--version']).status === 0;
     if (!hasSec) console.error('sec is not installed, so there is nothing to compare with');
