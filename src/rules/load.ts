@@ -197,7 +197,7 @@ export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect, ea
   };
 }
 
-/** Reads again a rule that is no longer loaded, for the action lists that it left in contexts. */
+/** Reads again a rule that is no longer loaded, for what it left behind: waiting matches, and action lists in contexts. */
 export function reviveRule(
   block: Block,
   identity: Pick<Rule, 'id' | 'fileName' | 'number'>,

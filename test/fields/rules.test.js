@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { Fields } from '../../src/events/fields.js';
+import { loadRules } from '../../src/processor/language.js';
 import { makePlan } from '../../src/processor/planning/plan.js';
 import { runAlone, START as START_MS, World } from '../stages/simulation.js';
 import { eventOf, load, rule, START, startEngine } from '../support/engine.js';
@@ -327,4 +328,24 @@ describe('on partitions', () => {
       world.correlators.slice(1).flatMap(({ state }) => [...state.keys()].filter((key) => key.includes('w/'))),
     ).toEqual([]);
   });
+});
+
+test('a match variable finds a key with dots as where does, so two services are never counted as one', () => {
+  const { at } = startEngine([say('has(service.name)', '$+{service!name} $+{service_name}')]);
+  expect(at(0, { 'service.name': 'a' }, { service: { name: 'b' }, 'service.name': 'c' })).toEqual(['a a', 'b c']);
+});
+
+test("a context's action list still runs after a restart without its rule and the rule's list", () => {
+  const text = rule({
+    let: 'team = lookup(user, "staff")',
+    where: 'has(team.name)',
+    desc: 'd',
+    action: 'create SEEN 10 (write - tell $+{team!name})',
+  });
+  const staff = { kind: 'list', name: 'staff', path: 'staff.csv', text: 'user,name\nann,red\n' };
+  const before = startEngine(loadRules([{ path: 'rules.sec', text }, staff]), { durable: true });
+  before.at(0, { user: 'ann' });
+  const after = startEngine([say('false', 'never')]);
+  after.engine.restore(before.engine.takeChanges());
+  expect(after.at(11)).toEqual(['tell red']);
 });

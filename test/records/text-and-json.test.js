@@ -33,7 +33,9 @@ test('a line of JSON gives the event that a record of the same bytes gives', asy
 test('a plugin can add a format, and an unknown one is refused by name', async () => {
   const sized = formatType({ name: 'p' }, { name: 'sized', decode: (record) => `${record.length} bytes` });
   expect((await openDecoder({ format: 'sized' }, {}, [sized])).decode('abc')).toEqual({ line: '3 bytes' });
-  await expect(openDecoder({ format: 'xml' })).rejects.toThrow("no format 'xml'; use one of text, json, avro");
+  await expect(openDecoder({ format: 'xml' })).rejects.toThrow(
+    "no format 'xml'; use one of text, json, logfmt, syslog, docker, cri, avro",
+  );
 });
 
 describe('JSON', () => {

@@ -1,4 +1,5 @@
 import { asBytes, type Bytes, EMPTY, toBytes } from '../../base/text.js';
+import { FieldPath } from '../../events/field-path.js';
 import { type FieldValue, fieldText } from '../../events/field-value.js';
 import { Fields } from '../../events/fields.js';
 import { stringifyJson } from '../../events/json.js';
@@ -80,10 +81,13 @@ export class MatchVariables implements Bindings {
     const parts = name.split('!');
     const expr = condition.lets.get(parts[0] as string);
     if (expr) return holdsAggregate(expr) ? () => undefined : this.evaluator(expr, (value) => letText(value, parts));
+    // As in `where`, a key with dots stands for nested ones.
+    const dotted = parts.length > 1 ? new FieldPath(parts) : undefined;
+    const textIn = (fields: Fields | undefined) =>
+      fieldText(fields?.variable(parts) ?? (dotted && fields?.get(dotted)));
     return () => {
       const { matched, fields } = this;
-      const own = this.group(name) ?? fieldText(matched?.variable(parts));
-      return own ?? (fields === matched ? undefined : fieldText(fields?.variable(parts)));
+      return this.group(name) ?? textIn(matched) ?? (fields === matched ? undefined : textIn(fields));
     };
   }
 

@@ -1,5 +1,6 @@
 import { messageOf, SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
+import { ANY_LISTS } from '../../rules/lists/value-list.js';
 import { reviveRule } from '../../rules/load.js';
 import { PerlError } from '../../rules/perl.js';
 import { ActionRunner } from '../actions/action-runner.js';
@@ -240,7 +241,7 @@ export class Storage {
   private revive(key: string, json: string | undefined): RuleActions | undefined {
     if (json === undefined) return undefined;
     const { block, ...identity } = parse<SavedRule>(key, json);
-    const rule = reviveRule(block, identity, dialectOf(this.state.ruleSet));
+    const rule = reviveRule(block, identity, { ...dialectOf(this.state.ruleSet), lists: ANY_LISTS });
     return rule && new ActionRunner(rule, this.state);
   }
 

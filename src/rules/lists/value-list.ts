@@ -25,3 +25,15 @@ export interface ValueList {
 }
 
 export type Lists = ReadonlyMap<string, ValueList>;
+
+const EMPTY_LIST: ValueList = {
+  columns: [],
+  size: 0,
+  version: '',
+  entries: () => [],
+  has: () => false,
+  lookup: () => undefined,
+};
+
+/** Has every name, with columns that are not known. It serves to read a rule whose conditions will not be tested, and whose lists may be gone. */
+export const ANY_LISTS: Lists = Object.assign(new Map(), { get: () => EMPTY_LIST });

@@ -257,7 +257,7 @@ export class Reader {
       );
     }
     const columns = owner.kind === 'lookup' ? owner.list.columns : undefined;
-    if (owner.kind === 'lookup' && columns && !columns.some((column) => `${column}.`.startsWith(`${key}.`))) {
+    if (owner.kind === 'lookup' && columns?.length && !columns.some((column) => `${column}.`.startsWith(`${key}.`))) {
       const message = bytes`the list '${toBytes(owner.name)}' has no column '${excerpt(key)}'`;
       const help = choicesHelp(key, columns.map(fromBytes));
       this.fail({ code: 'unknown-column', message, help }, offset);
