@@ -2,8 +2,9 @@ import type { Bytes } from '../../base/text.js';
 import type { Fields } from '../../events/fields.js';
 import { type Condition, conditionsOf, operandsOf, type RuleSet } from '../../rules/model.js';
 import { secondLiteral } from '../../rules/regex/literals.js';
-import { needsFields, requiredLiterals } from '../../rules/where/index.js';
+import { type Clue, clueOf, needsFields, requiredLiterals } from '../../rules/where/index.js';
 import type { EngineSettings } from '../settings.js';
+import { FieldIndex, type FieldIndexEntry } from './field-index.js';
 import { Prefilter, type PrefilterEntry } from './prefilter.js';
 
 /** Whether testing a bracketed expression can change state, so that it must be done even if the pattern cannot match. */
@@ -15,11 +16,12 @@ export function runsBeforePattern({ context, contextFirst }: Condition, { cleant
   });
 }
 
-/** What an event must have for a condition to accept it. Either of the two may be enough. */
+/** What an event must have for a condition to accept it. Any one of these may be enough. */
 interface Need {
   readonly inLine?: Literals;
   /** `any`: it must have fields, whatever they hold. */
   readonly inFields?: Literals | 'any' | undefined;
+  readonly clue?: Clue;
 }
 
 type Literals = Omit<PrefilterEntry, 'id'>;
@@ -35,6 +37,8 @@ function needOf(condition: Condition, settings: EngineSettings, tracing: boolean
   }
   // A trace says why a `where` is false, and code with state must see every line.
   if (!where || tracing || pattern.matcher.stateful) return undefined;
+  const clue = clueOf(where);
+  if (clue) return { clue };
   const inFields = requiredLiterals(where) ?? (needsFields(where) ? 'any' : undefined);
   return inFields && { inFields };
 }
@@ -45,6 +49,7 @@ const NONE = new Int32Array(0);
 export class Candidates {
   private readonly ofLines: Prefilter | undefined;
   private readonly ofFields: Prefilter | undefined;
+  private readonly index: FieldIndex | undefined;
   /** For each rule, the first at or after it that every event must try, and every event that has fields. */
   private readonly nextForAll: Int32Array;
   private readonly nextWithFields: Int32Array;
@@ -63,6 +68,7 @@ export class Candidates {
   ) {
     const entries: PrefilterEntry[] = [];
     const fieldEntries: PrefilterEntry[] = [];
+    const clues: FieldIndexEntry[] = [];
     this.nextAlways = this.nextForAll = new Int32Array(rules.length + 1).fill(rules.length);
     this.nextWithFields = this.nextForAll.slice();
     for (const [id, rule] of [...rules.entries()].reverse()) {
@@ -71,14 +77,16 @@ export class Candidates {
       const withFields = always || needs.some((need) => need?.inFields === 'any');
       this.nextForAll[id] = always ? id : (this.nextForAll[id + 1] as number);
       this.nextWithFields[id] = withFields ? id : (this.nextWithFields[id + 1] as number);
-      for (const { inLine, inFields } of always ? [] : (needs as Need[])) {
+      for (const { inLine, inFields, clue } of always ? [] : (needs as Need[])) {
+        if (clue) clues.push({ id, clue });
         if (inLine) entries.push({ id, ...inLine });
         if (typeof inFields === 'object' && !withFields) fieldEntries.push({ id, ...inFields });
       }
     }
     this.ofLines = entries.length > 0 ? new Prefilter(entries.reverse()) : undefined;
     this.ofFields = fieldEntries.length > 0 ? new Prefilter(fieldEntries.reverse()) : undefined;
-    this.merged = new Int32Array(this.ofFields ? 2 * rules.length : 0);
+    this.index = clues.length > 0 ? new FieldIndex(clues) : undefined;
+    this.merged = new Int32Array(this.ofFields || this.index ? 3 * rules.length : 0);
     const sharers = new Map<Bytes | undefined, number>();
     for (const { literals } of entries) sharers.set(literals[0], (sharers.get(literals[0]) ?? 0) + 1);
     this.seconds = rules.map((rule) => {
@@ -90,7 +98,7 @@ export class Candidates {
   }
 
   scan(line: Bytes, fields: Fields | undefined): void {
-    const { ofLines, ofFields } = this;
+    const { ofLines, ofFields, index } = this;
     this.nextAlways = fields ? this.nextWithFields : this.nextForAll;
     this.count = 0;
     if (ofLines) {
@@ -103,6 +111,7 @@ export class Candidates {
       this.found = found;
     }
     if (fields && ofFields) this.addFound(ofFields.found, ofFields.scan(fields.searchText));
+    if (index) this.addFound(index.found, index.scan(line, fields));
   }
 
   /** The first candidate at or after `from`, or the number of rules if there is none. */

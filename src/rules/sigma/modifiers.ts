@@ -64,6 +64,7 @@ export class Modifiers {
     if (scalar.value === null) {
       throw this.fault(`the modifier ${names[0]} has no value`, 'give it one, or test for null with no modifier');
     }
+    if (names.includes('expand')) this.checkEscapes(scalar.text);
     if (names.includes('re')) return this.regex(scalar.text);
     if (names.includes('fieldref')) return this.fieldReference(scalar.text);
     if (names.includes('exists')) return this.exists(scalar.text);
@@ -77,6 +78,14 @@ export class Modifiers {
 
   private fault(message: string, help: string): SigmaFault {
     return new SigmaFault('sigma-modifier', this.line, message, help);
+  }
+
+  /** In `Users\%name%` the specification sees no placeholder, and pySigma sees one. */
+  private checkEscapes(text: string): void {
+    const [, name] = /\\%([^%\\*?]+)%/.exec(text.replace(/\\[\\*?]|(\\%)|%[^%\\*?]+%/g, '$1')) ?? [];
+    if (name === undefined) return;
+    const help = `write \\\\%${excerpt(name)}% for a backslash and a placeholder, or \\% for each percent sign`;
+    throw this.fault(`it is not clear whether \\%${excerpt(name)}% is a placeholder`, help);
   }
 
   /** Of each group, one may stand beside `main`. */

@@ -1,5 +1,6 @@
 export { equalitiesWithOpening, excludes, fieldNamesOf, needsFields } from './analysis.js';
 export { ExpressionLimitError } from './budget.js';
+export { type Clue, clueOf } from './clues.js';
 export { compileTest, compileValue } from './compile.js';
 export { requiredLiterals } from './literals.js';
 export { parseExpr, parseLets } from './parse.js';

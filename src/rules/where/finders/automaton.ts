@@ -65,17 +65,19 @@ export class LiteralAutomaton {
     }
   }
 
-  /** Tells `found` the place of each literal in the list, once. It stops, and gives true, as soon as `found` does. */
-  scan(text: Bytes, found: (index: number) => boolean): boolean {
+  /** Tells `found` the place in the list of each literal that a text holds, once. It stops, and gives true, if `found` does. */
+  scan(texts: readonly Bytes[], found: (index: number) => boolean): boolean {
     const { firsts, nexts, seenIn } = this;
     const round = ++this.round;
-    let state = ROOT;
-    for (let at = -1; at <= text.length; at++) {
-      state = this.step(state, at < 0 ? START : at < text.length ? text.charCodeAt(at) & 0xff : END);
-      // What follows a literal that has been seen was seen with it.
-      for (let next = firsts[state] as number; next !== 0 && seenIn[next] !== round; next = nexts[next] as number) {
-        seenIn[next] = round;
-        if (found(next - 1)) return true;
+    for (const text of texts) {
+      let state = ROOT;
+      for (let at = -1; at <= text.length; at++) {
+        state = this.step(state, at < 0 ? START : at < text.length ? text.charCodeAt(at) & 0xff : END);
+        // What follows a literal that has been seen was seen with it.
+        for (let next = firsts[state] as number; next !== 0 && seenIn[next] !== round; next = nexts[next] as number) {
+          seenIn[next] = round;
+          if (found(next - 1)) return true;
+        }
       }
     }
     return false;

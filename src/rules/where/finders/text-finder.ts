@@ -51,6 +51,6 @@ export class TextFinder implements Finder {
       return false;
     }
     this.automaton ??= new LiteralAutomaton(patterns.map(({ literal }) => literal));
-    return this.automaton.scan(text, (index) => (patterns[index] as WildcardPattern).test(text));
+    return this.automaton.scan([text], (index) => (patterns[index] as WildcardPattern).test(text));
   }
 }
