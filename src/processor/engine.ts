@@ -287,7 +287,9 @@ export class Engine {
   }
 
   operationCounts(): Map<string, number> {
-    return new Map([...this.state.rules].map(([id, compiled]) => [id, compiled.operationCount]));
+    const counts = new Map<string, number>();
+    for (const [id, { operations }] of this.state.rules) if (operations) counts.set(id, operations.byKey.size);
+    return counts;
   }
 
   size(): { operations: number; contexts: number; stored: number; delayed: number } {

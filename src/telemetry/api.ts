@@ -2,11 +2,11 @@
 
 import { hostname } from 'node:os';
 import { type Bytes, bytes, fromBytes, toBytes } from '../base/text.js';
-import { loadedRules, operationsByRule, stateSize, watermarkDelay } from './families.js';
+import { stateSize, watermarkDelay } from './families.js';
 import { search } from './search.js';
 import { TREND_SECONDS, type Trends } from './trends.js';
 import { VERSION } from './version.js';
-import type { TelemetryView } from './view.js';
+import { loadedRules, operationsByRule, type TelemetryView } from './view.js';
 
 /** A request that cannot be answered, with the HTTP status that says why. */
 export class Refusal extends Error {
@@ -108,7 +108,8 @@ function rules(view: TelemetryView, trends: Trends, query: URLSearchParams) {
   const wanted = matcherOf(query);
   const operations = operationsByRule(view);
   const plans = new Map(view.placements?.()?.map((plan) => [plan.id, plan]));
-  const all = loadedRules(view).map(({ id, type, file, line, descText }) => {
+  const flat = trends.events.rates.map(() => 0);
+  const all = loadedRules(view).map(({ id, type, file, line, descText, sigma }) => {
     const counted = view.counters?.rules.get(id);
     const plan = plans.get(id);
     return {
@@ -117,6 +118,7 @@ function rules(view: TelemetryView, trends: Trends, query: URLSearchParams) {
       file,
       line,
       desc: shown(descText),
+      title: sigma?.title ?? null,
       placement: plan?.placement ?? null,
       key: plan?.key ?? null,
       reason: plan?.reason ?? null,
@@ -127,12 +129,12 @@ function rules(view: TelemetryView, trends: Trends, query: URLSearchParams) {
       errors: counted?.errors ?? 0,
       lastMatch: counted?.lastMatch ?? 0,
       operations: operations.get(id) ?? 0,
-      matchTrend: trends.rules.get(id)?.matches.rates ?? [],
-      cpuTrend: trends.rules.get(id)?.cpu.rates ?? [],
+      matchTrend: trends.rules.get(id)?.matches.rates ?? flat,
+      cpuTrend: trends.rules.get(id)?.cpu.rates ?? flat,
     };
   });
-  const found = all.filter(({ id, desc, type, placement }) =>
-    wanted(toBytes(`${id} ${desc} ${type} ${placement ?? ''}`)),
+  const found = all.filter(({ id, desc, title, type, placement }) =>
+    wanted(toBytes(`${id} ${desc} ${title ?? ''} ${type} ${placement ?? ''}`)),
   );
   found.sort((a, b) => b[sort] - a[sort] || b.matches - a.matches);
   const cpuSeconds = all.reduce((sum, rule) => sum + rule.cpuSeconds, 0);

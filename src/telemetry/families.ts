@@ -4,16 +4,19 @@ import { getHeapStatistics } from 'node:v8';
 import { fieldCounts } from '../events/match-variables.js';
 import type { Limit, RuleCounters } from '../processor/counters.js';
 import { type Durations, spanCounts } from './numbers.js';
+import type { RuleSeries } from './rule-series.js';
 import { VERSION } from './version.js';
-import type { InputView, OutputView, PartitionView, TelemetryView } from './view.js';
+import { type InputView, loadedRules, type OutputView, type PartitionView, type TelemetryView } from './view.js';
 
 export type Labels = Readonly<Record<string, string | number>>;
 type Samples<Value> = Iterable<readonly [Labels, Value | undefined]>;
 
+type Reader<Value> = (view: TelemetryView, rules: readonly RuleSeries[]) => Samples<Value>;
+
 /** One metric. `read` gives its series now; a value that is undefined does not apply, and is left out. */
 export type Family = { readonly name: string; readonly help: string; readonly labels: readonly string[] } & (
-  | { readonly type: 'counter' | 'gauge'; read(view: TelemetryView): Samples<number> }
-  | { readonly type: 'histogram'; read(view: TelemetryView): Samples<Durations> }
+  | { readonly type: 'counter' | 'gauge'; readonly read: Reader<number> }
+  | { readonly type: 'histogram'; readonly read: Reader<Durations> }
 );
 
 const LIMITS: readonly Limit[] = [
@@ -31,24 +34,16 @@ const LIMITS: readonly Limit[] = [
 ];
 const PARTITION_STATES: readonly PartitionView['state'][] = ['restoring', 'running', 'paused', 'waiting'];
 
-function family(name: string, help: string, labels: string[], read: (view: TelemetryView) => Samples<number>): Family {
+function family(name: string, help: string, labels: string[], read: Reader<number>): Family {
   return { name, help, labels, read, type: name.endsWith('_total') ? 'counter' : 'gauge' };
 }
 
 /** Makes families with one series for each of some kind of thing. */
-function over<Item>(labels: string[], list: (view: TelemetryView) => Samples<Item>) {
+function over<Item>(labels: string[], list: Reader<Item>) {
   return (name: string, help: string, value: (item: Item) => number | undefined) =>
-    family(name, help, labels, function* (view) {
-      for (const [labelled, item] of list(view)) if (item !== undefined) yield [labelled, value(item)];
+    family(name, help, labels, function* (view, rules) {
+      for (const [labelled, item] of list(view, rules)) if (item !== undefined) yield [labelled, value(item)];
     });
-}
-
-export function operationsByRule(view: TelemetryView): Map<string, number> {
-  const counts = new Map<string, number>();
-  for (const { engine } of view.engines?.() ?? []) {
-    for (const [rule, count] of engine.operationCounts()) counts.set(rule, (counts.get(rule) ?? 0) + count);
-  }
-  return counts;
 }
 
 export function stateSize(view: TelemetryView) {
@@ -66,17 +61,12 @@ export function watermarkDelay({ watermark }: PartitionView): number | undefined
   return Math.max(0, Math.floor(Date.now() / 1000 - watermark));
 }
 
-/** Only loaded rules have series, so that edits over the years do not pile them up. */
-export const loadedRules = (view: TelemetryView) => (view.counters ? (view.rules?.()?.rules ?? []) : []);
-
 const each = <Item>(items: Iterable<Item> | undefined, labelsOf: (item: Item) => Labels): Samples<Item> =>
   Array.from(items ?? [], (item) => [labelsOf(item), item]);
 
 const whole = over<TelemetryView>([], (view) => [[{}, view]]);
 const state = over([], (view) => [[{}, stateSize(view)]]);
-const rule = over<RuleCounters>(['rule'], (view) =>
-  loadedRules(view).map(({ id }) => [{ rule: id }, view.counters?.rule(id)]),
-);
+const rule = over<RuleCounters>(['rule'], (_, rules) => rules.map((of) => [{ rule: of.rule.id }, of.counters]));
 const partition = over<PartitionView>(['stage', 'topic', 'partition'], (view) =>
   each(view.partitions?.(), ({ stage, topic, partition }) => ({ stage, topic, partition })),
 );
@@ -93,9 +83,9 @@ function labelsOfInput(input: string): Labels {
 }
 
 const RULES: Family[] = [
-  family('secant_rule_info', 'Always 1; says what a rule is.', ['rule', 'file', 'type', 'placement'], (view) => {
+  family('secant_rule_info', 'Always 1; says what a rule is.', ['rule', 'file', 'type', 'placement'], (view, rules) => {
     const placements = new Map(view.placements?.()?.map(({ id, placement }) => [id, placement]));
-    return loadedRules(view).map(({ id, file, type }) => [
+    return rules.map(({ rule: { id, file, type } }) => [
       { rule: id, file, type, placement: placements.get(id) ?? 'local' },
       1,
     ]);
@@ -106,10 +96,12 @@ const RULES: Family[] = [
   rule('secant_rule_actions_total', 'Actions that the rule ran.', (of) => of.actions),
   rule('secant_rule_errors_total', "Faults in the rule's patterns, Perl and actions.", (of) => of.errors),
   rule('secant_rule_last_match_timestamp_seconds', 'Last match on the event clock; 0 if none.', (of) => of.lastMatch),
-  family('secant_rule_operations', 'Open operations of the rule.', ['rule'], (view) => {
-    const counts = operationsByRule(view);
-    return loadedRules(view).map(({ id }) => [{ rule: id }, counts.get(id) ?? 0]);
-  }),
+  family('secant_rule_operations', 'Open operations of the rule.', ['rule'], (_, rules) =>
+    rules.map((of) => [{ rule: of.rule.id }, of.operations]),
+  ),
+  family('secant_rules_dormant', 'Sigma rules that have no series yet.', [], (view, rules) => [
+    [{}, view.counters && loadedRules(view).length - rules.length],
+  ]),
   family('secant_rules_loaded', 'Rules in force; the label is a hash of them.', ['version'], (view) => {
     const rules = view.rules?.();
     return rules ? [[{ version: rules.version }, rules.rules.length]] : [];

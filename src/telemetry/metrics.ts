@@ -3,6 +3,7 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { FAMILIES, type Family, type Labels } from './families.js';
 import type { Durations } from './numbers.js';
+import { type RuleSeries, RuleSeriesSet } from './rule-series.js';
 import type { TelemetryView } from './view.js';
 
 function* seriesOf(name: string, labels: Labels, durations: Durations) {
@@ -16,13 +17,17 @@ function* seriesOf(name: string, labels: Labels, durations: Durations) {
   yield { metricName: `${name}_count`, labels, value: durations.count };
 }
 
-function metricOf(family: Family, view: TelemetryView): Counter | Gauge | Histogram {
+function metricOf(
+  family: Family,
+  view: TelemetryView,
+  rules: () => readonly RuleSeries[],
+): Counter | Gauge | Histogram {
   const { name, help } = family;
   const options = { name, help, labelNames: family.labels, registers: [] };
   if (family.type === 'histogram') {
     // A Histogram can only be filled one observation at a time, so its two readers are replaced.
     const get = async () => {
-      const samples = [...family.read(view)];
+      const samples = [...family.read(view, rules())];
       const values = samples.flatMap(([labels, durations]) =>
         durations ? [...seriesOf(name, labels, durations)] : [],
       );
@@ -34,7 +39,7 @@ function metricOf(family: Family, view: TelemetryView): Counter | Gauge | Histog
     metric.reset();
     // reset() leaves a zero in a metric with no labels, which would pass for a reading.
     metric.remove({});
-    for (const [labels, value] of family.read(view)) {
+    for (const [labels, value] of family.read(view, rules())) {
       if (value !== undefined && Number.isFinite(value)) metric.inc(labels, value);
     }
   };
@@ -43,8 +48,13 @@ function metricOf(family: Family, view: TelemetryView): Counter | Gauge | Histog
 }
 
 /** Nothing here runs per event: the runtime counts in plain numbers, and each scrape copies them. */
-export function createRegistry(view: TelemetryView): Registry {
+export function createScraper(view: TelemetryView): () => Promise<string> {
   const registry = new Registry();
-  for (const family of FAMILIES) registry.registerMetric(metricOf(family, view));
-  return registry;
+  const series = new RuleSeriesSet();
+  let rules: readonly RuleSeries[] = [];
+  for (const family of FAMILIES) registry.registerMetric(metricOf(family, view, () => rules));
+  return () => {
+    rules = series.scrape(view, performance.now() / 1000);
+    return registry.metrics();
+  };
 }

@@ -8,7 +8,7 @@ import { messageOf, SecantError } from '../base/errors.js';
 import { Level, type Log } from '../base/log.js';
 import { createGate, isLoopback, parseAddress, readToken } from './access.js';
 import { createApi, type Endpoint, Refusal } from './api.js';
-import { createRegistry } from './metrics.js';
+import { createScraper } from './metrics.js';
 import type { TelemetrySettings } from './settings.js';
 import { Trends } from './trends.js';
 import type { TelemetryView } from './view.js';
@@ -58,7 +58,7 @@ const probe = (fault: string | undefined) => (fault === undefined ? plain(200, '
 const pageFile = (path: string) => readFile(new URL(`./page${path}`, import.meta.url));
 
 function createRouter(view: TelemetryView, trends: Trends, gate: ReturnType<typeof createGate>) {
-  const registry = createRegistry(view);
+  const scrape = createScraper(view);
   const api = createApi(view, trends);
   let queries = 0;
 
@@ -84,7 +84,7 @@ function createRouter(view: TelemetryView, trends: Trends, gate: ReturnType<type
     const [path = '/'] = url.split('?', 1);
     if (path === '/healthz') return probe(view.unhealthy());
     if (path === '/readyz') return probe(view.unhealthy() ?? view.unready());
-    if (path === '/metrics') return { status: 200, type: 'text/plain; version=0.0.4', body: await registry.metrics() };
+    if (path === '/metrics') return { status: 200, type: 'text/plain; version=0.0.4', body: await scrape() };
     const type = ASSETS.get(path);
     if (type) return { status: 200, type, body: await pageFile(path) };
 

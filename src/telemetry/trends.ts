@@ -1,13 +1,17 @@
-import { loadedRules } from './families.js';
-import type { TelemetryView } from './view.js';
+import { loadedRules, type TelemetryView } from './view.js';
 
 export const TREND_SECONDS = 10;
 const POINTS = 30;
 
 /** The rate of a counter over each of the last few intervals, oldest first. */
 class Trend {
-  readonly rates: number[] = [];
+  readonly rates: number[];
   private last = 0;
+
+  /** It has been zero for so many intervals. */
+  constructor(intervals = 0) {
+    this.rates = new Array<number>(intervals).fill(0);
+  }
 
   add(total: number, seconds: number): void {
     this.rates.push(Number((Math.max(0, total - this.last) / seconds).toPrecision(3)));
@@ -19,6 +23,7 @@ class Trend {
 /** Five minutes of history for the status page's plots, so that they are not empty when it is opened. */
 export class Trends {
   readonly events = new Trend();
+  /** Only those that have done something. */
   rules = new Map<string, { readonly matches: Trend; readonly cpu: Trend }>();
 
   constructor(private readonly view: TelemetryView) {}
@@ -27,12 +32,14 @@ export class Trends {
   sample(seconds: number): void {
     const { counters } = this.view;
     if (!counters) return;
+    const past = this.events.rates.length;
     this.events.add(counters.events, seconds);
     const known = this.rules;
     this.rules = new Map();
     for (const { id } of loadedRules(this.view)) {
-      const trends = known.get(id) ?? { matches: new Trend(), cpu: new Trend() };
-      const { matches, cpuSeconds } = counters.rule(id);
+      const { matches = 0, cpuSeconds = 0 } = counters.rules.get(id) ?? {};
+      if (matches === 0 && cpuSeconds === 0) continue;
+      const trends = known.get(id) ?? { matches: new Trend(past), cpu: new Trend(past) };
       trends.matches.add(matches, seconds);
       trends.cpu.add(cpuSeconds, seconds);
       this.rules.set(id, trends);

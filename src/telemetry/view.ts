@@ -14,6 +14,8 @@ export interface RuleView {
   readonly file: string;
   readonly line: number;
   readonly descText: Bytes;
+  /** Set if it was made from a Sigma rule. */
+  readonly sigma?: { readonly title: string } | undefined;
 }
 
 export interface OperationView {
@@ -104,4 +106,14 @@ export interface TelemetryView {
   unhealthy(): string | undefined;
   /** Why it is not at work: starting, restoring, cut off from the brokers, stopping. */
   unready(): string | undefined;
+}
+
+export const loadedRules = (view: TelemetryView) => (view.counters ? (view.rules?.()?.rules ?? []) : []);
+
+export function operationsByRule(view: TelemetryView): Map<string, number> {
+  const counts = new Map<string, number>();
+  for (const { engine } of view.engines?.() ?? []) {
+    for (const [rule, count] of engine.operationCounts()) counts.set(rule, (counts.get(rule) ?? 0) + count);
+  }
+  return counts;
 }

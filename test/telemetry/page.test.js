@@ -2,7 +2,7 @@ import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { startTelemetry } from '../../src/telemetry/index.js';
 import { findProgram, lacks } from '../support/needs.js';
-import { MARKUP, sampleView, serveView } from './sample-view.js';
+import { MARKUP, sampleView, serveView, sigmaView } from './sample-view.js';
 
 describe.skipIf(lacks('the status page', 'chromium'))('the status page, in Chromium', () => {
   let browser;
@@ -48,6 +48,17 @@ describe.skipIf(lacks('the status page', 'chromium'))('the status page, in Chrom
     await shows(() => column(1)).toEqual(['match', 'correlate', 'logs/2', 'logs', 'pager\nhttp']);
     await shows(() => column(2)).toContain(MARKUP);
     expect([faults, await page.locator('main img').count()]).toEqual([[], 0]);
+  });
+
+  test('shows a hundred of 4,000 Sigma rules, those that matched first, and finds one by its title', async () => {
+    const view = sigmaView(4000);
+    view.counters.rule('sigma-2500').matches = 1;
+    const { page, faults, column, shows } = await visit(await serveView(view));
+    await shows(() => page.innerText('.foot')).toMatch(/^100 of 4,000 rules/);
+    expect((await column(1))[0]).toBe('Odd tool number 2500 was run\nSigma, sigma-2500');
+    await page.fill('#search', 'NUMBER 3999');
+    await shows(() => page.locator('tbody strong').allInnerTexts()).toEqual([`Odd tool number 3999 ${MARKUP}`]);
+    expect(faults).toEqual([]);
   });
 
   test('asks for the token, follows the process, and says when it has gone', async () => {

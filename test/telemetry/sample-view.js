@@ -74,6 +74,19 @@ export function sampleView(changes = {}) {
   };
 }
 
+/** A view with this many Sigma rules, `sigma-0` and so on, of which none has done anything. */
+export function sigmaView(count) {
+  const rules = Array.from({ length: count }, (_, n) => ({
+    id: `sigma-${n}`,
+    type: 'Single',
+    file: `rule-${n}.yml`,
+    line: 1,
+    descText: 'alert',
+    sigma: { title: `Odd tool number ${n} ${n === 3999 ? MARKUP : 'was run'}` },
+  }));
+  return sampleView({ counters: new Counters(), rules: () => ({ version: 'abc123', rules }), placements: () => [] });
+}
+
 /** Serves a view until the running test ends, and gives its address on loopback. */
 export async function serveView(view, settings = {}) {
   const telemetry = await startTelemetry({ http: '0', ...settings }, view, () => {});
