@@ -1,5 +1,7 @@
 import type { Bytes } from '../../../base/text.js';
 
+export type Span = readonly [start: number, end: number];
+
 /**
  * The groups during a match, kept by the rules of Perl 5.36. Backtracking does not undo a capture by itself: a failed
  * alternative unsets the groups above the highest one that was closed before it, and a loop restores a saved copy.
@@ -43,6 +45,10 @@ export class Groups {
 
   textOf(group: number, text: Bytes): Bytes | undefined {
     return this.isSet(group) ? text.slice(this.marks[3 * group], this.marks[3 * group + 1]) : undefined;
+  }
+
+  spanOf(group: number): Span | undefined {
+    return this.isSet(group) ? [this.marks[3 * group] as number, this.marks[3 * group + 1] as number] : undefined;
   }
 
   /** A copy of the groups above `floor`. */

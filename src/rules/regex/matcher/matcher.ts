@@ -3,6 +3,7 @@ import { RegexLimitError } from '../errors.js';
 import { standsAt } from '../letter-case.js';
 import type { Conditional, Node, Pattern, Verb } from '../tree.js';
 import { type Choice, Retry, Scope } from './frames.js';
+import type { Span } from './groups.js';
 import { BYTES_PER_STEP, Machine } from './machine.js';
 import { compileProgram, Op, type Program, type Step } from './program.js';
 import { atAnchor, atBoundary, holds, repeatsAt } from './tests.js';
@@ -42,6 +43,26 @@ export class Matcher {
         return captured;
       }
       return null;
+    } finally {
+      machine.end();
+    }
+  }
+
+  /** Where each match and its groups are, from left to right. One limit holds for them all. */
+  locateAll(text: Bytes): [whole: Span, ...groups: (Span | undefined)[]][] {
+    const { machine } = this;
+    const found: [Span, ...(Span | undefined)[]][] = [];
+    machine.begin(text);
+    try {
+      for (let start = this.startFrom(text, 0); start >= 0 && start <= text.length; ) {
+        if (this.attempt(start)) {
+          const groups = Array.from({ length: this.program.groups }, (_, at) => machine.groups.spanOf(at + 1));
+          found.push([[start, machine.at], ...groups]);
+          this.nextStart = Math.max(machine.at, start + 1);
+        }
+        start = this.startFrom(text, this.nextStart);
+      }
+      return found;
     } finally {
       machine.end();
     }
