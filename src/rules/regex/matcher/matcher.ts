@@ -58,9 +58,9 @@ export class Matcher {
         if (this.attempt(start)) {
           const groups = Array.from({ length: this.program.groups }, (_, at) => machine.groups.spanOf(at + 1));
           found.push([[start, machine.at], ...groups]);
-          this.nextStart = Math.max(machine.at, start + 1);
-        }
-        start = this.startFrom(text, this.nextStart);
+          // `startFrom` takes it that the place before has failed, which it has not.
+          start = Math.max(machine.at, start + 1);
+        } else start = this.startFrom(text, this.nextStart);
       }
       return found;
     } finally {

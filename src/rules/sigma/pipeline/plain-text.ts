@@ -6,7 +6,9 @@ import type { YamlScalar } from '../yaml-node.js';
 export const textValue = (pieces: readonly Piece[], cased = false): Value => ({ kind: 'text', pieces, cased });
 
 export function plainText(pieces: readonly Piece[]): string {
-  return pieces.map((piece) => (typeof piece === 'string' ? piece.replace(/[*?]/g, '\\$&') : writePieces([piece]))).join('');
+  return pieces
+    .map((piece) => (typeof piece === 'string' ? piece.replace(/[*?]/g, '\\$&') : writePieces([piece])))
+    .join('');
 }
 
 /** One character of the plain text. `isBackslash` marks a backslash of the value's own, which must escape nothing. */

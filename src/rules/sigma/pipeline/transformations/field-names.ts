@@ -79,7 +79,8 @@ function readMapping(parameters: Parameters): Map<string, string[]> {
   return new Map(
     Array.from(entries, ([name, node]) => {
       const names = asTexts(node, `what '${name}' is mapped to`);
-      if (names.length === 0) throw pipelineFault(node.line, `'${name}' is mapped to no name`, 'use drop_detection_item');
+      if (names.length === 0)
+        throw pipelineFault(node.line, `'${name}' is mapped to no name`, 'use drop_detection_item');
       return [name, names];
     }),
   );

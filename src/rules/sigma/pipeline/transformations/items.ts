@@ -34,7 +34,11 @@ function readHashes(parameters: Parameters): (item: Item) => Detection {
       if (!algorithms.includes(algorithm)) {
         throw pipelineFault(item.line, `'${excerpt(text)}' is none of the hashes ${algorithms.join(', ')}`);
       }
-      return { ...plain, field: prefix + (unnamed ? '' : algorithm) || undefined, values: [textValue(parsePieces(hash))] };
+      return {
+        ...plain,
+        field: prefix + (unnamed ? '' : algorithm) || undefined,
+        values: [textValue(parsePieces(hash))],
+      };
     });
   };
 }

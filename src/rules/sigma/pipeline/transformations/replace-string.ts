@@ -55,7 +55,8 @@ export function readReplaceString(parameters: Parameters): ValueChange {
     };
     for (const spans of regex.matches(textOf(characters))) {
       add(characters.slice(done, spans[0][0]));
-      for (const part of replacement) add(typeof part === 'number' ? characters.slice(...(spans[part] ?? [0, 0])) : part);
+      for (const part of replacement)
+        add(typeof part === 'number' ? characters.slice(...(spans[part] ?? [0, 0])) : part);
       done = spans[0][1];
     }
     add(characters.slice(done));
