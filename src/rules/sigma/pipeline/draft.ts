@@ -1,5 +1,6 @@
 import { SigmaFault } from '../fault.js';
 import type { CorrelationDocument, Detection, DetectionRule, Item, LogSource, Value } from '../model.js';
+import { joined } from '../search.js';
 import type { YamlNode, YamlScalar } from '../yaml-node.js';
 
 /** Steps feed one another, so a few of them could else double a rule until memory runs out. */
@@ -16,10 +17,6 @@ export const LOG_SOURCE_KEYS = ['category', 'product', 'service'] as const;
 export function tooLarge(line: number): SigmaFault {
   const limits = `${MOST_VALUES} values, or a text or name beyond ${LONGEST_TEXT} characters`;
   return new SigmaFault('sigma-limit', line, `the rule grows beyond ${limits}`, 'put long lists in a --list');
-}
-
-export function join(kind: 'and' | 'or', operands: readonly Detection[]): Detection {
-  return operands.length === 1 ? (operands[0] as Detection) : { kind, operands };
 }
 
 /** Each once, though a search may stand in several places. */
@@ -47,7 +44,7 @@ export function mapItems(root: Detection, change: (item: DraftItem) => Detection
     }
     const operands = node.operands.flatMap((operand) => visit(operand) ?? []);
     if (node.operands.every((operand, at) => operand === operands[at])) return node;
-    return operands.length > 0 ? join(node.kind, operands) : undefined;
+    return operands.length > 0 ? joined(node.kind, operands) : undefined;
   };
   return visit(root);
 }
@@ -57,6 +54,16 @@ export function split(item: Item, build: (plain: Item) => Detection): Detection 
   const detection = build({ ...item, negated: false });
   if (!item.negated) return detection;
   return detection.kind === 'item' ? { ...detection, negated: true } : { kind: 'not', operand: detection };
+}
+
+/** An item may have come from a filter or a pipeline, and its line is of that file. */
+function inFileOf<Result>({ file }: Item, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof SigmaFault) || file === undefined) throw error;
+    throw new SigmaFault(error.code, error.line, error.message, error.help, file);
+  }
 }
 
 const countOf = (values: readonly Value[]) =>
@@ -90,9 +97,9 @@ export class Draft {
   changeItems(id: string | undefined, change: (item: DraftItem) => Detection | undefined): void {
     let values = 0;
     const checked = (item: DraftItem) => {
-      const changed = change(item);
+      const changed = inFileOf(item, () => change(item));
       for (const each of changed === item ? [item] : itemsIn(changed)) values += countOf(each.values);
-      if (values > MOST_VALUES) throw tooLarge(item.line);
+      if (values > MOST_VALUES) throw tooLarge(this.rule.line);
       if (!changed || changed === item || id === undefined) return changed;
       const applied = [...(item.applied ?? []), id];
       return mapItems(changed, (each): DraftItem => ({ ...each, applied }));

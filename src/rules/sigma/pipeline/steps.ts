@@ -76,11 +76,12 @@ export class StepReader {
     }
     const logsources = [...around, ...conditions.logsources];
     const readNested = (items: YamlNode) => this.readAll(items, 'items', logsources);
-    const rewrite = transformation.read(parameters, { id, conditions, logsources, vars: this.vars, readNested });
+    const { file, vars } = this;
+    const rewrite = transformation.read(parameters, { file, id, conditions, logsources, vars, readNested });
     parameters.finish();
     this.routes ||= type === 'add_condition' && logsources.length > 0;
 
-    const place = `${type} at ${this.file}:${node.line}`;
+    const place = `${type} at ${file}:${node.line}`;
     return (draft) => {
       try {
         if (conditions.rule?.(draft) === false) return;
@@ -91,7 +92,7 @@ export class StepReader {
           throw new StepFault('sigma-limit', draft.rule.line, `a regular expression takes too long (${place})`);
         }
         if (!(error instanceof SigmaFault) || error instanceof StepFault) throw error;
-        throw new StepFault(error.code, error.line, `${error.message} (${place})`, error.help);
+        throw new StepFault(error.code, error.line, `${error.message} (${place})`, error.help, error.file);
       }
     };
   }

@@ -9,6 +9,7 @@ export type Rewrite = (draft: Draft) => void;
 
 /** What a transformation may ask of the step that it is part of. */
 export interface StepScope {
+  readonly file: string;
   readonly id: string | undefined;
   readonly conditions: Conditions;
   /** Those that its rule conditions name, and those of the steps around it. */

@@ -1,8 +1,9 @@
 // The transformations that rename fields: in items, in references to fields, in `fields` and in correlations.
 import type { Detection, Item, Value } from '../../model.js';
 import { STAR, tidy } from '../../pieces.js';
+import { joined } from '../../search.js';
 import { asMap, asTexts } from '../../yaml-node.js';
-import { type Draft, type DraftItem, join, LONGEST_TEXT, MOST_VALUES, split, tooLarge } from '../draft.js';
+import { type Draft, type DraftItem, LONGEST_TEXT, MOST_VALUES, split, tooLarge } from '../draft.js';
 import { type Parameters, pipelineFault } from '../parameters.js';
 import type { StepScope, Transformation, Transformations } from '../transformation.js';
 
@@ -25,7 +26,7 @@ function underNames(item: Item, names: readonly string[]): Detection {
     const under = (kind: 'and' | 'or', values: readonly Value[]) =>
       values.length > 0 ? [{ kind, operands: names.map((field) => ({ ...plain, field, values })) }] : [];
     const present = plain.values.filter((value) => !isAbsence(value));
-    return join(plain.all ? 'and' : 'or', [...under('or', present), ...under('and', plain.values.filter(isAbsence))]);
+    return joined(plain.all ? 'and' : 'or', [...under('or', present), ...under('and', plain.values.filter(isAbsence))]);
   });
 }
 

@@ -3,7 +3,8 @@ import { excerpt } from '../../../diagnostic.js';
 import { SigmaFault } from '../../fault.js';
 import type { Detection, Item, Value } from '../../model.js';
 import { parsePieces } from '../../pieces.js';
-import { join, split } from '../draft.js';
+import { joined } from '../../search.js';
+import { split } from '../draft.js';
 import { type Parameters, pipelineFault } from '../parameters.js';
 import { charactersOf, piecesOf, plainText, textValue } from '../plain-text.js';
 import { PythonRegex } from '../python-regex.js';
@@ -14,7 +15,7 @@ const HASH_BY_LENGTH: Readonly<Record<number, string>> = { 32: 'MD5', 40: 'SHA1'
 /** Makes a detection of each value, and joins them as the item did. */
 const byValue = (item: Item, change: (value: Value, plain: Item) => Detection | undefined): Detection =>
   split(item, (plain) =>
-    join(
+    joined(
       plain.all ? 'and' : 'or',
       plain.values.flatMap((value) => change(value, plain) ?? []),
     ),
@@ -72,7 +73,7 @@ function readExtraction(parameters: Parameters): (item: Item) => Detection {
     }
     return byValue(item, (value, plain) => {
       const parts = partsOf(value).map((part) => ({ ...plain, ...part }));
-      return parts.length > 0 ? join('and', parts) : keepsOthers ? { ...plain, values: [value] } : undefined;
+      return parts.length > 0 ? joined('and', parts) : keepsOthers ? { ...plain, values: [value] } : undefined;
     });
   };
 }

@@ -1,7 +1,7 @@
 // The transformations that change values, and leave an item's field and shape.
 import { excerpt } from '../../../diagnostic.js';
 import type { Value } from '../../model.js';
-import { valueOf } from '../../modifiers.js';
+import { plainValue } from '../../modifiers.js';
 import { parsePieces } from '../../pieces.js';
 import { asMap, itemsOf } from '../../yaml-node.js';
 import { LONGEST_TEXT, tooLarge } from '../draft.js';
@@ -35,7 +35,9 @@ export const VALUES: Transformations = {
       if (value.kind !== 'text') return undefined;
       return mapping
         .get(plainText(value.pieces))
-        ?.map((mapped) => (mapped.value === null ? valueOf(mapped) : textValue(parsePieces(mapped.text), value.cased)));
+        ?.map((mapped) =>
+          mapped.value === null ? plainValue(mapped) : textValue(parsePieces(mapped.text), value.cased),
+        );
     };
   }),
 
@@ -44,7 +46,7 @@ export const VALUES: Transformations = {
     const type = parameters.optional('force_type') && parameters.choice('force_type', TYPES);
     if (type && scalar.value === null) throw pipelineFault(scalar.line, 'force_type needs a text or a number');
     const forced = type && (type === 'num' ? numberOf(scalar.text, scalar.line) : textValue(parsePieces(scalar.text)));
-    const value = forced ?? valueOf(scalar);
+    const value = forced ?? plainValue(scalar);
     return () => value;
   }),
 

@@ -48,8 +48,7 @@ function readAddCondition(parameters: Parameters, step: StepScope): Rewrite {
       return part;
     };
     const search = isTemplate ? readSearch(filled(node, partOf)) : written;
-    // Messages about an item give its line with the rule's file.
-    const marks = { line: rule.line, applied: step.id === undefined ? [] : [step.id] };
+    const marks = { file: step.file, applied: step.id === undefined ? [] : [step.id] };
     const operand = mapItems(search, (item): DraftItem => ({ ...item, ...marks })) as Detection;
     const added: Detection = { kind: 'search', name, operand };
     const first: Detection = negated ? { kind: 'not', operand: added } : added;
@@ -68,9 +67,15 @@ const onFields = (key: string, change: (fields: readonly string[], names: string
   });
 
 function refuseUnmapped({ detection, renamed }: Draft): void {
-  for (const { field, line } of itemsIn(detection)) {
+  for (const { field, line, file } of itemsIn(detection)) {
     if (field === undefined || renamed.has(field)) continue;
-    throw new SigmaFault('sigma-pipeline-failure', line, `the field '${excerpt(field)}' is not mapped`);
+    throw new SigmaFault(
+      'sigma-pipeline-failure',
+      line,
+      `the field '${excerpt(field)}' is not mapped`,
+      undefined,
+      file,
+    );
   }
 }
 
