@@ -5,6 +5,7 @@ import { readRuleSet } from '../rules/load.js';
 import { type RuleSet, type RuleSource, sourcesOf } from '../rules/model.js';
 import { cached, type PatternType, perlFunc, regExp, subStr, tValue } from '../rules/pattern.js';
 import type { Perl } from '../rules/perl.js';
+import type { SigmaSettings } from '../rules/sigma/settings.js';
 import type { ActionType } from './actions/action-type.js';
 import { BUILT_IN_ACTIONS } from './actions/index.js';
 import { noteDialect } from './dialect.js';
@@ -18,7 +19,7 @@ export interface LanguagePlugin {
 }
 
 export interface LoadOptions {
-  readonly settings?: Partial<EngineSettings> | undefined;
+  readonly settings?: (Partial<EngineSettings> & SigmaSettings & { readonly format?: string | undefined }) | undefined;
   /** Needed only if a rule has Perl in it. */
   readonly perl?: Perl | undefined;
   readonly plugins?: readonly LanguagePlugin[] | undefined;
@@ -39,6 +40,14 @@ function byName<Type extends { readonly name: string }>(what: string, types: rea
   return found;
 }
 
+/** On plain text such a rule would stay silent for ever, or, if it only says what must not be, match every line. */
+function refuseText({ rules }: RuleSet): void {
+  const rule = rules.find(({ sigma }) => sigma?.testsFields);
+  if (!rule) return;
+  const cause = `the Sigma rule at ${rule.file}:${rule.line} tests fields, and lines have none under --format=text`;
+  throw new SecantError('rules', `${cause}; give --format=json, or logfmt, syslog, docker or cri`);
+}
+
 /** Reads rule text. A faulty rule is skipped, and `diagnostics` says why. */
 export function loadRules(sources: readonly RuleSource[], { settings, perl, plugins = [] }: LoadOptions = {}): RuleSet {
   const { bufsize, maxNesting, regexTimeout } = completeSettings(settings);
@@ -54,8 +63,19 @@ export function loadRules(sources: readonly RuleSource[], { settings, perl, plug
     all.flatMap((plugin) => plugin.actions ?? []),
   );
   const { lists, diagnostics } = readLists(sourcesOf('list', sources));
-  const dialect = { ruleTypes: RULE_TYPES, patternTypes, actionTypes, bufsize, maxNesting, regexTimeout, perl, lists };
+  const dialect = {
+    ruleTypes: RULE_TYPES,
+    patternTypes,
+    actionTypes,
+    bufsize,
+    maxNesting,
+    regexTimeout,
+    perl,
+    lists,
+    sigma: settings ?? {},
+  };
   const ruleSet = readRuleSet(sources, dialect, diagnostics);
+  if (settings?.format === 'text') refuseText(ruleSet);
   noteDialect(ruleSet, dialect);
   return ruleSet;
 }

@@ -15,6 +15,11 @@ export interface ComputedScope {
   readonly lists: Lists;
   readonly regexTimeout: number;
   readonly maxNesting: number;
+  /** The expressions of a generated rule, by keyword. They stand in for CEL text. */
+  readonly built?: {
+    readonly exprs: ReadonlyMap<string, Expr>;
+    readonly lets: ReadonlyMap<string, Condition['lets']>;
+  };
 }
 
 /** What an expression in that place of the rule can name. */
@@ -35,13 +40,15 @@ function read<Result>(
 }
 
 export function readExpr(scope: ComputedScope, keyword: string, names: Names): Expr | undefined {
-  return read(scope, keyword, names, parseExpr);
+  return scope.built?.exprs.get(keyword) ?? read(scope, keyword, names, parseExpr);
 }
 
 export const holdsAggregate = (expr: Expr): boolean => nodesOf(expr).some(({ kind }) => kind === 'aggregate');
 
 /** A further pattern has the lets of the first, unless its own replace them. */
 export function readComputed(scope: ComputedScope, suffix: string, names: Names): Pick<Condition, 'where' | 'lets'> {
+  const { built } = scope;
+  if (built) return { where: built.exprs.get(`where${suffix}`), lets: built.lets.get(`let${suffix}`) ?? NO_LETS };
   const own = read(scope, `let${suffix}`, names, parseLets);
   const lets = own ? new Map([...names.lets, ...own]) : names.lets;
   const where = read(scope, `where${suffix}`, { ...names, lets, aggregates: false }, (text, exprScope) => {

@@ -153,6 +153,7 @@ function completeCondition(
     suffix,
     pattern,
     varmap,
+    sees: undefined,
     ...readComputed(scope, suffix, { lets, groups, opening, aggregates }),
     computed: new Map(),
     step: isStep ? `step${suffix || 1}` : undefined,

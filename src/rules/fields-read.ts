@@ -25,6 +25,7 @@ function namesReadBy(rule: Rule): (readonly string[] | 'all')[] {
 }
 
 export function fieldsReadBy(rules: readonly Rule[]): Pick<RuleSet, 'readsFields' | 'fieldsRead'> {
-  const read = rules.flatMap(namesReadBy);
+  // A Sigma detection has no state and comes before all rules that have, so it never sees an event that was sent.
+  const read = rules.flatMap((rule) => (rule.sigma?.type === 'detection' ? [[]] : namesReadBy(rule)));
   return { readsFields: read.length > 0, fieldsRead: new FieldSelection(read.includes('all') ? 'all' : read.flat()) };
 }

@@ -21,6 +21,10 @@ import type { Perl } from './perl.js';
 import { keywordsWithPerl, warnOfInternals } from './perl-internals.js';
 import { OPTIONS, type RuleContent, type RuleSyntaxes, readKind, readRule } from './rule.js';
 import { RuleFields, RuleRejected } from './rule-fields.js';
+import { definitionIn } from './sigma/definition.js';
+import { generateRules } from './sigma/generate.js';
+import { readGenerated } from './sigma/generated-rule.js';
+import type { SigmaSettings } from './sigma/settings.js';
 
 /** The rule types, pattern types and actions that rules may use, and the limits on them. */
 export interface Dialect {
@@ -32,6 +36,7 @@ export interface Dialect {
   readonly regexTimeout: number;
   readonly perl: Perl | undefined;
   readonly lists: Lists;
+  readonly sigma: SigmaSettings;
 }
 
 type Options = Pick<RuleFile, 'sets' | 'takesAllInput'>;
@@ -42,6 +47,8 @@ function readBlock(fields: RuleFields, number: number, dialect: Dialect): RuleCo
     throw new SecantError('perl', `the rule at line ${fields.first.line} needs Perl, and loadRules was given none`);
   };
   try {
+    const definition = definitionIn(fields.block);
+    if (definition) return readGenerated(definition, { ...dialect, fields, number, perl });
     const kind = readKind(fields, { ...dialect.ruleTypes, Options: OPTIONS });
     if (kind.syntax !== OPTIONS) {
       const scope = { ...dialect, fields, number, slots: [], patterns: [], contexts: [], perl };
@@ -157,6 +164,35 @@ function loadFile(
   return { path, name, rules: loaded.map(([rule]) => rule), ...options };
 }
 
+/** A Sigma rule keeps its ID through an edit. `others` are the SEC rules, whose IDs and file names come first. */
+function loadSigma(
+  sources: readonly RuleSource[],
+  others: readonly Rule[],
+  nameOf: (path: string) => string,
+  dialect: Dialect,
+): { files: RuleFile[]; diagnostics: Diagnostic[] } {
+  const [ruleFiles, pipelines] = [sourcesOf('sigma', sources), sourcesOf('pipeline', sources)];
+  if (ruleFiles.length + pipelines.length === 0) return { files: [], diagnostics: [] };
+  const taken = new Map(others.map(({ id, file, line }) => [id, `${file}:${line}`]));
+  const generated = generateRules(ruleFiles, pipelines, { ...dialect, settings: dialect.sigma, taken });
+  const { diagnostics } = generated;
+  const files = ruleFiles.map(({ path }) => ({
+    path,
+    name: nameOf(path),
+    rules: [] as Rule[],
+    sets: [],
+    takesAllInput: true,
+  }));
+  const byPath = new Map(files.map((file) => [file.path, file]));
+  for (const { id, file, block } of generated.rules) {
+    const { name, rules } = byPath.get(file) as (typeof files)[number];
+    const fields = new RuleFields(block, file, diagnostics);
+    const content = readBlock(fields, rules.length, dialect) as RuleContent | undefined;
+    if (content) rules.push({ id, named: true, fingerprint: fingerprintOf(fields), file, fileName: name, ...content });
+  }
+  return { files, diagnostics };
+}
+
 const labelsOf = ({ labels, slots }: Rule) => (labels.length > 0 ? [labels, slots] : []);
 
 /** Reads rule files. A faulty rule gives a diagnostic and takes no number; the others load. `earlier` are the lists'. */
@@ -164,12 +200,16 @@ export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect, ea
   const names = new Set<string>();
   const ids = new Set<string>();
   const diagnostics = [...earlier];
-  const files = sourcesOf('sec', sources).map((source) => {
+  const nameOf = (path: string) => claim(basename(path).replace(/[^\w.-]/g, '_'), names);
+  const secFiles = sourcesOf('sec', sources).map((source) => {
     const found: Diagnostic[] = [];
-    const file = loadFile(source, claim(basename(source.path).replace(/[^\w.-]/g, '_'), names), dialect, ids, found);
+    const file = loadFile(source, nameOf(source.path), dialect, ids, found);
     for (const diagnostic of found.sort((a, b) => a.line - b.line)) diagnostics.push(diagnostic);
     return file;
   });
+  const secRules = secFiles.flatMap((file) => file.rules);
+  const sigma = loadSigma(sources, secRules, nameOf, dialect);
+  const files = [...sigma.files, ...secFiles];
   const rules = files.flatMap((file) => file.rules);
   const meaning = files.map(({ name, sets, takesAllInput, rules: own }) => [
     name,
@@ -188,8 +228,9 @@ export function readRuleSet(sources: readonly RuleSource[], dialect: Dialect, ea
   return {
     files,
     rules,
+    sigmaRules: rules.length - secRules.length,
     lists: dialect.lists,
-    diagnostics,
+    diagnostics: diagnostics.concat(sigma.diagnostics),
     version: fingerprint(JSON.stringify([...meaning, ...lists])),
     lines: dialect.bufsize || lines,
     ...fieldsReadBy(rules),

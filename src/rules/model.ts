@@ -1,5 +1,6 @@
 import type { Bytes } from '../base/text.js';
 import type { FieldSelection } from '../events/field-selection.js';
+import type { FieldValue } from '../events/field-value.js';
 import type { Block, RuleField } from './blocks.js';
 import type { ClosingKey } from './closing-key.js';
 import type { Diagnostic } from './diagnostic.js';
@@ -80,6 +81,8 @@ export interface Condition {
   readonly suffix: string;
   readonly pattern: Pattern;
   readonly varmap: Varmap | undefined;
+  /** A Sigma rule looks only at input events, or only at the alerts of Sigma rules. */
+  readonly sees: 'input' | 'alerts' | undefined;
   /** An event that the pattern matches must pass this too. */
   readonly where: Expr | undefined;
   readonly lets: ReadonlyMap<string, Expr>;
@@ -124,6 +127,21 @@ export interface RuleTraits {
 
 export type Label = readonly [name: string, value: Template];
 
+/** The Sigma rule that a rule was generated from. Its `event` action raises that rule's alert. Text is Unicode. */
+export interface SigmaOrigin {
+  readonly title: string;
+  /** `detection`, or the type of the correlation. */
+  readonly type: string;
+  /** Undefined for a detection. */
+  readonly groupBy: readonly string[] | undefined;
+  /** The slot that holds a correlation's group as JSON. */
+  readonly groupSlot: number | undefined;
+  /** The field `sigma` of its alerts. */
+  readonly record: FieldValue;
+  /** It has more than keywords, so plain text is not enough for it. */
+  readonly testsFields: boolean;
+}
+
 export interface Rule<Params = unknown> {
   readonly id: string;
   /** Its ID is from `rem=id`, and so outlives an edit. */
@@ -160,6 +178,7 @@ export interface Rule<Params = unknown> {
   readonly traits: RuleTraits;
   /** From `rem=key:`. */
   readonly key: Template | undefined;
+  readonly sigma: SigmaOrigin | undefined;
 }
 
 export interface RuleFile {
@@ -178,8 +197,15 @@ export interface SecSource {
   readonly text: Bytes;
 }
 
+/** A file of Sigma rules, or of a pipeline that rewrites them. */
+export interface SigmaSource<Kind extends 'sigma' | 'pipeline'> {
+  readonly kind: Kind;
+  readonly path: string;
+  readonly text: Bytes;
+}
+
 /** One of the files that a rule set is made of. */
-export type RuleSource = SecSource | ListSource;
+export type RuleSource = SecSource | ListSource | SigmaSource<'sigma'> | SigmaSource<'pipeline'>;
 
 export type SourceKind = NonNullable<RuleSource['kind']>;
 
@@ -198,6 +224,8 @@ export interface RuleSet {
   readonly files: readonly RuleFile[];
   /** The rules of all files, in order. */
   readonly rules: readonly Rule[];
+  /** How many of them are Sigma rules. Those come first, so that no other rule can keep an event from them. */
+  readonly sigmaRules: number;
   readonly lists: Lists;
   readonly diagnostics: readonly Diagnostic[];
   /** A hash of everything that decides what the rules do. */
@@ -208,6 +236,13 @@ export interface RuleSet {
   readonly readsFields: boolean;
   readonly fieldsRead: FieldSelection;
   readonly perl: Perl | undefined;
+}
+
+const MOST_TRACED_SIGMA_RULES = 20;
+
+/** Whether `--trace` says why the rule's `where` is false. Of a whole collection, that would bury the matches. */
+export function tracesMisses({ sigma }: Pick<Rule, 'sigma'>, { sigmaRules }: RuleSet): boolean {
+  return !sigma || sigmaRules <= MOST_TRACED_SIGMA_RULES;
 }
 
 export function conditionsOf(rule: Pick<Rule, 'triggers' | 'closer'>): readonly Condition[] {

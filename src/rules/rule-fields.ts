@@ -58,6 +58,11 @@ export class RuleFields {
     return field ?? { keyword: EMPTY, value: EMPTY, line: 0 };
   }
 
+  /** Other fields, whose faults are reported in the same place. */
+  withBlock(block: Block): RuleFields {
+    return new RuleFields(block, this.file, this.diagnostics);
+  }
+
   warn(field: RuleField, code: string, message: Bytes, help?: Bytes): void {
     this.report('warning', field, new RuleFault(code, message, help));
   }

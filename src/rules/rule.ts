@@ -139,6 +139,7 @@ class Reading implements RuleReader {
       labelSlotsFrom,
       labels: readLabels(fields, (text) => this.template(text)),
       hasSteps: kind.syntax.patterns === 'steps',
+      sigma: undefined,
     };
   }
 

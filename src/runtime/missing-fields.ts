@@ -4,7 +4,9 @@ import { needsFields } from '../rules/where/index.js';
 
 const CURE = 'give --format=json, logfmt, syslog, docker or cri, or give the rule ptype=JSON and pattern=*';
 
-function cannotHold({ where, pattern }: Condition): boolean {
+function cannotHold({ where, pattern, sees }: Condition): boolean {
+  // The loader refuses a Sigma rule that would stay silent.
+  if (sees) return false;
   return where !== undefined && (pattern.type !== json || pattern.negated) && needsFields(where);
 }
 

@@ -6,9 +6,11 @@ import { Level, type Log } from '../base/log.js';
 import type { Bytes } from '../base/text.js';
 import { readTextFile } from '../base/text-file.js';
 import { kindOf, type RuleSource, type SourceKind, type SourcePlace } from '../rules/model.js';
+import { pipelinePath } from '../rules/sigma/pipeline/shipped.js';
 import { expandGlob } from '../source/glob.js';
+import { distinctPaths, sigmaFilesOf } from './sigma-files.js';
 
-type SourceSetting = 'conf' | 'list';
+type SourceSetting = 'conf' | 'list' | 'sigma' | 'sigmaPipeline';
 
 /** The settings that name the files. `encoding` is the code page of those that are not Unicode. */
 export type SourceSettings = { readonly [Setting in SourceSetting]?: readonly string[] } & {
@@ -73,6 +75,21 @@ const SOURCE_KINDS: Readonly<Record<SourceKind, SourceFinder>> = {
       return `${name}=${anchors.path(path)}`;
     },
   },
+  sigma: {
+    setting: 'sigma',
+    isGlob: true,
+    faultSpoils: 'rule',
+    find: (values) => distinctPaths(values.flatMap(sigmaFilesOf)).map((path) => ({ kind: 'sigma', path })),
+    anchor: (glob, anchors) => anchors.glob(glob),
+  },
+  pipeline: {
+    setting: 'sigmaPipeline',
+    isGlob: false,
+    // With a field left unmapped, a selection never matches and an exclusion never excludes.
+    faultSpoils: 'all',
+    find: (values) => distinctPaths(values.map(pipelinePath)).map((path) => ({ kind: 'pipeline', path })),
+    anchor: (value, anchors) => anchors.path(pipelinePath(value)),
+  },
 };
 
 function finders(settings: SourceSettings): [SourceFinder, values: readonly string[]][] {
@@ -91,8 +108,11 @@ export function anchorSources(settings: SourceSettings, anchors: Anchors): Sourc
 
 /** Says for each pattern in the settings whether it matches a file now. */
 export function matchPatterns(settings: SourceSettings): Map<string, boolean> {
-  const globs = finders(settings).flatMap(([{ isGlob }, values]) => (isGlob ? values : []));
-  return new Map(globs.map((glob) => [glob, matchesOf(glob).length > 0]));
+  return new Map(
+    finders(settings).flatMap(([{ isGlob, find }, values]) =>
+      isGlob ? values.map((glob) => [glob, find([glob]).length > 0] as const) : [],
+    ),
+  );
 }
 
 /** The files that the settings name now. Rule files are in the order in which their rules are tried. */
@@ -109,7 +129,8 @@ function firstLegacyLine(text: Bytes): number {
 /** `log` hears of what looks like a mistake. */
 export function readSource(place: SourcePlace, encoding?: string, log?: Log): RuleSource {
   const text = readTextFile(place.path, 'rules', encoding);
-  const line = firstLegacyLine(text);
+  // YAML that is not UTF-8 is refused when it is read.
+  const line = place.kind === 'sigma' || place.kind === 'pipeline' ? 0 : firstLegacyLine(text);
   const warning = `${place.path}:${line}: this is not UTF-8, so it matches only a log in the same code page`;
   if (line > 0) log?.(Level.warning, warning);
   return { ...place, text };
@@ -118,7 +139,8 @@ export function readSource(place: SourcePlace, encoding?: string, log?: Log): Ru
 /** Throws if a file cannot be read, or if there is no rule file. */
 export function readRuleSources(settings: SourceSettings, log?: Log): RuleSource[] {
   const patterns = matchPatterns(settings);
-  if (patterns.size === 0) throw new SecantError('usage', 'no rule file is named; give one with --conf=FILE');
+  if (patterns.size === 0)
+    throw new SecantError('usage', 'no rule file is named; give one with --conf=FILE or --sigma=FILE');
   const idle = [...patterns].flatMap(([glob, matched]) => (matched ? [] : glob));
   if (idle.length === patterns.size) throw new SecantError('rules', `no rule file matches ${idle.join(' or ')}`);
   for (const glob of idle) log?.(Level.warning, `no rule file matches ${glob}`);

@@ -1,10 +1,18 @@
 // Settings that several commands have. A command overrides only what differs for it, such as a default or the help.
 import type { SettingGroup } from '../base/settings.js';
+import { sigmaSettings } from '../rules/sigma/settings.js';
 
-/** The files that a rule set is made of. Each has a row in rule-files.ts. */
+/** The files that a rule set is made of. Each has a row in rule-files.ts. And which Sigma rules run. */
 export const sourceSettings = {
   conf: { type: 'list', value: 'GLOB', help: 'rule files' },
   list: { type: 'list', value: 'NAME=FILE', help: 'a list for inList and lookup: one value to a line, or a .csv file' },
+  sigma: { type: 'list', value: 'FILE_OR_FOLDER', help: 'Sigma rules, beside or in place of --conf' },
+  sigmaPipeline: {
+    type: 'list',
+    value: 'FILE',
+    help: 'maps the fields and log sources of Sigma rules; or the name of one that comes with Secant',
+  },
+  ...sigmaSettings,
 } as const satisfies SettingGroup;
 
 export const ruleSettings = {

@@ -24,6 +24,7 @@ export class Simulation {
   private readonly verdicts: [ticket: number, succeeded: boolean][] = [];
   private fromTimer = false;
   private readonly mostScripts: number;
+  private readonly needsFields: boolean;
 
   constructor(rules: RuleSet, { settings, log, onEffect, onSynthetic, origin, tracer }: SimulationOptions) {
     const perform = (effect: Effect) => {
@@ -34,6 +35,7 @@ export class Simulation {
     const trace = tracer?.step.bind(tracer);
     this.engine = new Engine(rules, { perform, log, synthetic: onSynthetic, origin, trace }, { settings });
     this.mostScripts = completeSettings(settings).maxChain;
+    this.needsFields = rules.rules.some(({ sigma }) => sigma?.testsFields);
   }
 
   /** Goes from timer to timer, so that a script that one of them starts ends in the same second. */
@@ -44,6 +46,9 @@ export class Simulation {
   }
 
   feed(event: Event, source: Source): void {
+    // Its callers may give fields with each line, so only the line shows that the format has been forgotten.
+    if (this.needsFields && !event.fields && /^\s*\{\s*"/.test(event.line))
+      throw new SecantError('usage', 'Sigma rules test fields, and this JSON is read as text; set format to json');
     this.run(false, () => this.engine.feed(event, source));
   }
 

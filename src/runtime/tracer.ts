@@ -41,14 +41,21 @@ function takesLine(rule: Rule | undefined, suffix: string): boolean {
   return next === DONT_CONT || next === END_MATCH;
 }
 
+function success(rule: Rule | undefined, { suffix }: Step<'match'>): string {
+  if (rule?.sigma) return rule.sigma.type === 'temporal_ordered' ? `step ${suffix || 1} matches` : 'matches';
+  return `pattern${suffix} matches${takesLine(rule, suffix) ? ' and takes the line' : ''}`;
+}
+
 function blockage({ suffix, contexts }: Step<'blocked'>): string {
   const states = contexts.map(([name, exists]) => `${show(name)} ${exists ? 'exists' : 'does not exist'}`);
   return `stopped by context${suffix}${states.length > 0 ? `: ${states.join(', ')}` : ', which is false'}`;
 }
 
-function falsehood({ suffix, part, values }: Step<'where'>): string {
+function falsehood(rule: Rule | undefined, { suffix, part, values }: Step<'where'>): string {
   const states = values.map(([name, json]) => `${show(name)} is ${json === undefined ? 'missing' : show(json)}`);
-  return `where${suffix} is false at ${show(part)}${states.length > 0 ? `: ${states.join(', ')}` : ''}`;
+  const step = rule?.sigma?.type === 'temporal_ordered' ? `step ${suffix || 1} ` : '';
+  const what = rule?.sigma ? `${step}does not match` : `where${suffix} is false`;
+  return `${what} at ${show(part)}${states.length > 0 ? `: ${states.join(', ')}` : ''}`;
 }
 
 function progress({ desc, change, counts }: Step<'operation'>): string {
@@ -92,16 +99,13 @@ export class Tracer {
         this.detail(`context ${step.names.map(show).join(' = ')} expires`);
         break;
       case 'match':
-        this.ofRule(
-          step.rule,
-          `pattern${step.suffix} matches${takesLine(this.rule(step.rule), step.suffix) ? ' and takes the line' : ''}`,
-        );
+        this.ofRule(step.rule, success(this.rule(step.rule), step));
         break;
       case 'blocked':
         this.ofRule(step.rule, blockage(step));
         break;
       case 'where':
-        this.ofRule(step.rule, falsehood(step));
+        this.ofRule(step.rule, falsehood(this.rule(step.rule), step));
         // The line may still match no rule.
         this.unmatched = unmatched;
         break;
@@ -144,7 +148,8 @@ export class Tracer {
 
   private ofRule(id: string, text: string): void {
     const rule = this.rule(id);
-    this.detail(`${printable(rule ? `${rule.fileName}:${rule.line}` : id)} ${text}`);
+    const title = rule?.sigma ? ` "${rule.sigma.title}"` : '';
+    this.detail(`${printable(rule ? `${rule.fileName}:${rule.line}${title}` : id)} ${text}`);
   }
 
   private detail(text: string): void {

@@ -17,6 +17,7 @@ import type { DeliverSettings } from '../../runtime/deliver/settings.js';
 import { loadPlugins, type Plugins, pluginSettings } from '../../runtime/plugins/index.js';
 import { readRuleSources } from '../../runtime/rule-files.js';
 import { applicationSettings, sourceSettings } from '../../runtime/settings.js';
+import { withOperands } from '../../runtime/sigma-files.js';
 import { outputSettings } from '../../sink/settings.js';
 import { inputSettings } from '../../source/settings.js';
 import type { Command, Environment } from '../command.js';
@@ -153,9 +154,10 @@ export const command: Command<typeof settings> = {
   operands: 'FILE... | -- stream FLAG... | -- deliver FLAG...',
   async run(given, operands, { read }) {
     const isCommandLine = /^(?:stream|deliver)$/.test(operands[0] ?? '') && operands[1]?.startsWith('-');
-    const conf = [...given.conf, ...operands];
-    if (conf.length === 0) throw new SecantError('usage', 'name the rule files to check: secant check FILE...');
-    const report = await examine(isCommandLine ? await subjectOf(given, operands, read) : { ...given, conf });
+    const named = withOperands(given, isCommandLine ? [] : operands);
+    if (named.conf.length + named.sigma.length === 0 && !isCommandLine)
+      throw new SecantError('usage', 'name the rule files to check: secant check FILE...');
+    const report = await examine(isCommandLine ? await subjectOf(given, operands, read) : named);
     const { files, rules, errors, warnings, diagnostics } = report;
     if (given.json) process.stdout.write(`${JSON.stringify({ ...report, diagnostics: diagnostics.map(jsonOf) })}\n`);
     else {

@@ -1,5 +1,6 @@
 import { SecantError } from '../../base/errors.js';
 import { Level } from '../../base/log.js';
+import { printable } from '../../base/printable.js';
 import type { SettingGroup } from '../../base/settings.js';
 import { createPerl } from '../../perl/host.js';
 import { perlSettings } from '../../perl/settings.js';
@@ -9,10 +10,11 @@ import { streamRefusals } from '../../processor/planning/refusals.js';
 import { planSettings } from '../../processor/planning/settings.js';
 import { engineSettings } from '../../processor/settings.js';
 import { formatDiagnostic } from '../../rules/diagnostic.js';
-import type { RuleSet } from '../../rules/model.js';
+import type { Rule, RuleSet } from '../../rules/model.js';
 import { loadPlugins, pluginSettings } from '../../runtime/plugins/index.js';
 import { readRuleSources } from '../../runtime/rule-files.js';
 import { sourceSettings } from '../../runtime/settings.js';
+import { withOperands } from '../../runtime/sigma-files.js';
 import { inputSettings } from '../../source/settings.js';
 import { createLog } from '../../telemetry/logger.js';
 import type { Command } from '../command.js';
@@ -35,11 +37,9 @@ const settings = {
 function describe({ rules }: RuleSet, plan: Plan): string {
   const entries = plan.rules.map(({ id, placement, key, reason }, index) => {
     const [why, cure] = reason.split('. To free it: ');
-    const place = `${rules[index]?.file}:${rules[index]?.line}`;
-    const lines = [
-      `${id}  (${rules[index]?.type}, ${place})`,
-      `  ${placement}${key === null ? '' : ` by '${key}'`}: ${why}`,
-    ];
+    const { sigma, type, file, line } = rules[index] as Rule;
+    const kind = sigma ? `Sigma ${sigma.type} ${JSON.stringify(printable(sigma.title))}` : type;
+    const lines = [`${id}  (${kind}, ${file}:${line})`, `  ${placement}${key === null ? '' : ` by '${key}'`}: ${why}`];
     return [...lines, ...(cure ? [`  to free it: ${cure}`] : [])].join('\n');
   });
   const tally = ['stateless', 'keyed', 'pinned'].map(
@@ -53,13 +53,14 @@ export const command: Command<typeof settings> = {
   settings,
   operands: 'FILE...',
   async run(given, operands) {
-    const globs = [...given.conf, ...operands];
-    if (globs.length === 0) throw new SecantError('usage', 'name the rule files: secant explain FILE...');
+    const named = withOperands(given, operands);
+    if (named.conf.length + named.sigma.length === 0)
+      throw new SecantError('usage', 'name the rule files: secant explain FILE...');
     const log = createLog({ log: undefined, syslog: undefined, debug: Level.warning, logFormat: 'text' });
     const plugins = (await loadPlugins(given.plugin)).language;
     const perl = createPerl({ log, settings: given });
     try {
-      const sources = readRuleSources({ ...given, conf: globs }, log);
+      const sources = readRuleSources(named, log);
       const ruleSet = loadRules(sources, { settings: given, perl, plugins });
       const faults = ruleSet.diagnostics.filter(({ severity }) => severity === 'error');
       const refusals = streamRefusals(ruleSet, { allowExec: true }).map((refusal) => ({

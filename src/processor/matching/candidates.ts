@@ -1,6 +1,6 @@
 import type { Bytes } from '../../base/text.js';
 import type { Fields } from '../../events/fields.js';
-import { type Condition, conditionsOf, operandsOf, type RuleSet } from '../../rules/model.js';
+import { type Condition, conditionsOf, operandsOf, type RuleSet, tracesMisses } from '../../rules/model.js';
 import { secondLiteral } from '../../rules/regex/literals.js';
 import { type Clue, clueOf, needsFields, requiredLiterals } from '../../rules/where/index.js';
 import type { EngineSettings } from '../settings.js';
@@ -62,17 +62,20 @@ export class Candidates {
   private count = 0;
 
   constructor(
-    { rules }: RuleSet,
+    ruleSet: RuleSet,
     readonly settings: EngineSettings,
     readonly tracing: boolean,
   ) {
+    const { rules } = ruleSet;
     const entries: PrefilterEntry[] = [];
     const fieldEntries: PrefilterEntry[] = [];
     const clues: FieldIndexEntry[] = [];
     this.nextAlways = this.nextForAll = new Int32Array(rules.length + 1).fill(rules.length);
     this.nextWithFields = this.nextForAll.slice();
     for (const [id, rule] of [...rules.entries()].reverse()) {
-      const needs = conditionsOf(rule).map((condition) => needOf(condition, settings, tracing));
+      const needs = conditionsOf(rule).map((condition) =>
+        needOf(condition, settings, tracing && tracesMisses(rule, ruleSet)),
+      );
       const always = needs.includes(undefined);
       const withFields = always || needs.some((need) => need?.inFields === 'any');
       this.nextForAll[id] = always ? id : (this.nextForAll[id + 1] as number);

@@ -1,7 +1,7 @@
 import type { Bytes } from '../../base/text.js';
 import { fieldText } from '../../events/field-value.js';
 import { groupOf } from '../../rules/condition.js';
-import { type Closer, type Condition, operandsOf } from '../../rules/model.js';
+import { type Closer, type Condition, operandsOf, type RuleSet, tracesMisses } from '../../rules/model.js';
 import { MATCHED, type Match } from '../../rules/pattern.js';
 import { fill, type Values } from '../../rules/template.js';
 import { compileTest, whyFalse } from '../../rules/where/index.js';
@@ -34,7 +34,7 @@ export class CompiledCondition {
   constructor(
     readonly condition: Condition & Partial<Omit<Closer, keyof Condition>>,
     private readonly owner: Pick<RuleActions, 'rule' | 'reporter'>,
-    private readonly scope: ExpressionScope & { readonly host: Pick<EngineHost, 'trace'> },
+    private readonly scope: ExpressionScope & { readonly host: Pick<EngineHost, 'trace'>; readonly ruleSet: RuleSet },
   ) {
     const { pattern, context, contextFirst, computed, equalities = [] } = condition;
     const { slots, closer } = owner.rule;
@@ -59,7 +59,8 @@ export class CompiledCondition {
 
   /** Tries the pattern and `where`, which touch no state. `opening` holds an operation's values, for the second half of a pair. */
   capture(opening = NO_VALUES): Match | null {
-    const { pattern, closing, where, suffix } = this.condition;
+    const { pattern, closing, where, suffix, sees } = this.condition;
+    if (sees !== undefined && this.event.isInput !== (sees === 'input')) return null;
     const text = this.event.text(pattern.lines);
     this.variables.text = text;
     this.owner.reporter.counters.evaluations++;
@@ -124,7 +125,8 @@ export class CompiledCondition {
     this.where ??= compileTest(where);
     try {
       if (this.where(variables)) return true;
-      this.scope.host.trace?.({ kind: 'where', rule: owner.rule.id, suffix, ...whyFalse(where, variables) });
+      if (this.scope.host.trace && tracesMisses(owner.rule, this.scope.ruleSet))
+        this.scope.host.trace({ kind: 'where', rule: owner.rule.id, suffix, ...whyFalse(where, variables) });
     } catch (error) {
       owner.reporter.survive(error, `where${suffix}`);
     }

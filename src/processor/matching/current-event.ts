@@ -33,6 +33,8 @@ export class CurrentEvent implements EventView {
   idle = true;
   line: Bytes = EMPTY;
   source: Bytes | undefined = undefined;
+  /** False for a synthetic or internal event. */
+  isInput = false;
   /** Its internal context. */
   context: Bytes | undefined = undefined;
   fields: Fields | undefined = undefined;
@@ -65,6 +67,7 @@ export class CurrentEvent implements EventView {
     this.source = source;
     this.context = context;
     this.fields = fields;
+    this.isInput = source !== undefined;
     if (this.size === 1) return;
     this.buffer = this.bufferFor(this.joint || source === undefined ? '' : `/${bufferKey ?? source}`);
     const { lines } = this.buffer;

@@ -10,8 +10,9 @@ import {
   type Rule,
   type RuleSet,
   rulesNamedBy,
+  type SigmaOrigin,
 } from '../../rules/model.js';
-import { linesOf, type Shape } from '../../rules/regex/analysis.js';
+import { linesOf } from '../../rules/regex/analysis.js';
 import { constantOf, type Template, withDescription } from '../../rules/template.js';
 import { THIS } from '../contexts/contexts.js';
 import { dialectOf } from '../dialect.js';
@@ -19,6 +20,7 @@ import { runsBeforePattern } from '../matching/candidates.js';
 import { typeOf } from '../rule-types/index.js';
 import type { EngineSettings } from '../settings.js';
 import { canCoincide, type Name, nameOf } from './names.js';
+import type { MadeLine } from './overlap.js';
 import type { Certainty } from './route.js';
 import { type VariableUse, variableUse } from './variables.js';
 
@@ -39,8 +41,8 @@ export interface Facts {
   /** State that all its users share as one: Perl's globals, or a plugin's. */
   readonly shares: readonly string[];
   /** What its synthetic events, and the lines that it rewrites, look like. */
-  readonly events: readonly Shape[];
-  readonly rewrites: readonly Shape[];
+  readonly events: readonly MadeLine[];
+  readonly rewrites: readonly MadeLine[];
   /** It waits for a delayed event or a program, which a partition must look after. */
   readonly waits: boolean;
   readonly certainty: readonly Certainty[];
@@ -50,8 +52,9 @@ export interface Facts {
 
 export const PERL_GLOBALS = "Perl's globals";
 
-function shapesOf(template: Template, desc: Template): Shape[] {
-  return linesOf(withDescription(template, desc).map((part) => (typeof part === 'string' ? part : null)));
+function linesMadeBy(template: Template, desc: Template, alertOf?: SigmaOrigin): MadeLine[] {
+  const pieces = withDescription(template, desc).map((part) => (typeof part === 'string' ? part : null));
+  return linesOf(pieces).map((shape) => ({ shape, alertOf }));
 }
 
 /** Each action of a rule, with what `%s` means in it. */
@@ -152,7 +155,7 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
     }
 
     const certainty = conditions.map(certaintyOf);
-    const rewrites = having('rewrites-event').flatMap(([{ text }, desc]) => shapesOf(text, desc));
+    const rewrites = having('rewrites-event').flatMap(([{ text }, desc]) => linesMadeBy(text, desc));
     const cachesByState = conditions.some(({ varmap, contextFirst }, index) => {
       const afterUncertain = certainty.slice(0, index).some((earlier) => earlier !== 'certain');
       const isUncertain =
@@ -187,8 +190,8 @@ export function gatherFacts(ruleSet: RuleSet, settings: EngineSettings, trustPer
       variables: variableUse(rule, trustPerl),
       shares: [...new Set(shares)],
       events: [
-        ...having('raises-event').flatMap(([{ text }, desc]) => shapesOf(text, desc)),
-        ...having('spawns').map((): Shape => [null]),
+        ...having('raises-event').flatMap(([{ text }, desc]) => linesMadeBy(text, desc, rule.sigma)),
+        ...having('spawns').map((): MadeLine => ({ shape: [null] })),
       ],
       rewrites,
       waits:

@@ -1,11 +1,10 @@
 import { fromBytes } from '../../base/text.js';
 import { type Condition, conditionsOf, END_MATCH, type Rule, type RuleSet } from '../../rules/model.js';
-import type { Shape } from '../../rules/regex/analysis.js';
 import { constantOf } from '../../rules/template.js';
 import { typeOf } from '../rule-types/index.js';
 import type { Facts } from './facts.js';
 import { canCoincide, haveSameText, type Name } from './names.js';
-import { Overlaps } from './overlap.js';
+import { type MadeLine, Overlaps } from './overlap.js';
 import { inherits } from './variables.js';
 
 /** A reason why two rules, or one rule and itself, must be planned together. */
@@ -146,15 +145,15 @@ class Flow {
   linksFrom(facts: Facts): Link[] {
     const { rule: from } = facts;
     const links: Link[] = [];
-    const shapes = [...facts.events];
+    const lines = [...facts.events];
     // Stateless rules that run on this rule's partition, and whose events therefore start there.
     const carried = new Set<Rule>();
     const carry = (rule: Rule) => {
       const { events = [], rewrites = [] } = carried.has(rule) ? {} : (this.facts.get(rule) ?? {});
       carried.add(rule);
-      shapes.push(...events, ...rewrites);
+      lines.push(...events, ...rewrites);
     };
-    shapes.push(...facts.rewrites);
+    lines.push(...facts.rewrites);
     for (const [to, conditions] of this.followers(facts)) {
       if (this.stateful.has(to)) links.push({ kind: 'gate', from, to, conditions });
       else carry(to);
@@ -163,13 +162,13 @@ class Flow {
     }
     this.ownersMakeLines ||= [from, ...carried].some((rule) => this.facts.get(rule)?.events.length);
     const fed = new Set<Rule>();
-    // Carrying a rule adds its shapes to the list that is being walked.
-    for (const shape of shapes) {
+    // Carrying a rule adds its lines to the list that is being walked.
+    for (const line of lines) {
       for (const to of this.ruleSet.rules) {
-        if (fed.has(to) || !conditionsOf(to).some((condition) => this.overlaps.accepts(condition, shape))) continue;
+        if (fed.has(to) || !conditionsOf(to).some((condition) => this.overlaps.accepts(condition, line))) continue;
         fed.add(to);
         if (!this.stateful.has(to)) carry(to);
-        else links.push(...feeding(from, to, shape));
+        else links.push(...feeding(from, to, line));
       }
     }
     return links;
@@ -178,9 +177,9 @@ class Flow {
   /** A multi-line pattern sees all synthetic events in one buffer, so if one may match them, all need one place. */
   bufferLinks(): Link[] {
     const raisers = [...this.facts.values()].filter(({ events }) => events.length > 0);
-    const shapes = raisers.flatMap(({ events }) => events);
+    const lines = raisers.flatMap(({ events }) => events);
     const reads = (condition: Condition) =>
-      condition.pattern.lines > 1 && shapes.some((shape) => this.overlaps.accepts(condition, shape));
+      condition.pattern.lines > 1 && lines.some((line) => this.overlaps.accepts(condition, line));
     const reader = this.ruleSet.rules.find((rule) => conditionsOf(rule).some(reads));
     if (!reader) return [];
     return raisers.map(({ rule }) => ({
@@ -207,6 +206,8 @@ class Flow {
           const met = conditionsOf(to).filter(
             (other) =>
               to !== rule &&
+              // A Sigma rule has seen the event before any rule that could stop it.
+              !other.sees &&
               (opaque || this.facts.get(to)?.certainty.includes('opaque') || this.overlaps.between(own, other)),
           );
           return met.map((other): [Rule, [Condition, Condition]] => [to, [own, other]]);
@@ -237,9 +238,11 @@ class Flow {
   }
 }
 
-function feeding(from: Rule, to: Rule, shape: Shape): Link[] {
+function feeding(from: Rule, to: Rule, { shape }: MadeLine): Link[] {
   const line = shape.map((piece) => (piece === null ? '...' : fromBytes(piece))).join('');
-  const cure = `make the line and the pattern differ, or ${DECLARE}`;
+  const cure = to.sigma
+    ? 'nothing; correlations that count the alerts of one another run on one partition'
+    : `make the line and the pattern differ, or ${from.sigma ? 'follow the alert up with a rule that has no state' : DECLARE}`;
   const links: Link[] = [
     {
       kind: 'whole',

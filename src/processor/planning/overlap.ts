@@ -1,20 +1,35 @@
 import { hasTrait } from '../../rules/action-traits.js';
 import { groupOf } from '../../rules/condition.js';
 import { json } from '../../rules/json-pattern.js';
-import { type Closer, type Condition, conditionsOf, type Rule, type RuleSet } from '../../rules/model.js';
+import {
+  type Closer,
+  type Condition,
+  conditionsOf,
+  type Rule,
+  type RuleSet,
+  type SigmaOrigin,
+} from '../../rules/model.js';
 import { canMatchAmongLines, canMatchShape, mayOverlap, type Shape } from '../../rules/regex/analysis.js';
 import { type Closing, compileRegex, quoteRegex, type Regex } from '../../rules/regex/index.js';
 import { excludes, needsFields, nodesOf } from '../../rules/where/index.js';
 import type { Expr } from '../../rules/where/tree.js';
+import { alertMayMatch, alertMayPass } from './alerts.js';
 
 /** What a pattern's lines look like. With no evidence, it may match anything. */
 type Look = Regex | Closing | 'anything';
+
+/** A synthetic event, or a line that is rewritten. */
+export interface MadeLine {
+  readonly shape: Shape;
+  /** Set if it is the alert of a Sigma rule. */
+  readonly alertOf?: SigmaOrigin | undefined;
+}
 
 /** Evidence about which lines can reach which patterns. */
 export class Overlaps {
   private readonly looks = new Map<Condition, readonly Look[]>();
 
-  /** A synthetic event has no fields, but a line that is rewritten keeps its own. */
+  /** A synthetic event has no fields unless it is an alert, but a line that is rewritten keeps its own. */
   private readonly madeLinesHaveFields: boolean;
 
   constructor(private readonly ruleSet: RuleSet) {
@@ -32,9 +47,13 @@ export class Overlaps {
   }
 
   /** Whether a line that a rule makes may match. */
-  accepts(condition: Condition, shape: Shape): boolean {
-    const { type, negated, lines } = condition.pattern;
-    if (condition.where && needsFields(condition.where) && !this.madeLinesHaveFields) return false;
+  accepts(condition: Condition, { shape, alertOf }: MadeLine): boolean {
+    const { where, sees, pattern } = condition;
+    const { type, negated, lines } = pattern;
+    if (sees === 'input' || (sees === 'alerts' && !alertOf)) return false;
+    if (alertOf && where && !alertMayPass(where, alertOf)) return false;
+    if (alertOf && type === json && !negated && alertMayMatch(pattern.matcher, alertOf)) return true;
+    if (!alertOf && where && needsFields(where) && !this.madeLinesHaveFields) return false;
     if (type === json && !negated)
       return this.madeLinesHaveFields || shape[0] === null || shape.some((piece) => piece?.includes('{'));
     const canMatch = lines > 1 ? canMatchAmongLines : canMatchShape;

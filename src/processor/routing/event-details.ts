@@ -61,6 +61,7 @@ export function pack(
 
 export function unpack({ event }: DetailScope, line: Bytes, details: EventDetails | undefined): void {
   event.resume(line, details?.source, details?.context, details?.earlier);
+  event.isInput = !details?.generation;
   event.fields = details?.record === undefined ? details?.fields && nest(details.fields) : Fields.parse(details.record);
   event.cache = details?.cache && new Map(details.cache.map(([entry, pairs]) => [entry, fromPairs(pairs)]));
 }

@@ -89,7 +89,8 @@ export class Router {
     const id = routedRule ? '' : (routed.rule.split('/')[0] as string);
     const former = routedRule ? undefined : state.former.byId.get(id);
     // A rule that has kept its ID through an edit, or has become stateless, matches the line afresh.
-    const link = routedRule?.link ?? (kind !== 'hit' || line !== '' ? this.walker.find(id) : undefined);
+    const hasEvent = kind !== 'hit' || line !== '' || details?.record !== undefined;
+    const link = routedRule?.link ?? (hasEvent ? this.walker.find(id) : undefined);
     if (!link && !(former && withoutLabels(nameOf(former.compiled.rule)) === withoutLabels(routed.rule))) return false;
     state.synthetic.enter(details?.generation ?? 0, ROOT, details?.lineage, order);
     unpack(state, line, details);

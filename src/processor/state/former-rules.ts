@@ -75,9 +75,11 @@ export class FormerRules implements Entity {
 
   save(write: (key: string, value: string | null) => void): void {
     const { rules } = this.scope.ruleSet;
+    const routed = rules.filter(({ id }) => this.isRouted?.(id));
+    const files = new Set(routed.map(({ fileName }) => fileName));
     const saved: SavedRuleSet = {
-      order: rules.map(({ id, fileName }) => [id, fileName]),
-      routed: rules.filter(({ id }) => this.isRouted?.(id)).map(savedRuleOf),
+      order: rules.filter(({ fileName }) => files.has(fileName)).map(({ id, fileName }) => [id, fileName]),
+      routed: routed.map(savedRuleOf),
       former: Array.from(this.byId.values(), ({ compiled, ...neighbours }) => ({
         rule: savedRuleOf(compiled.rule),
         ...neighbours,

@@ -7,7 +7,7 @@ import type { Check, Finding, LintOptions, WrittenRule } from './finding.js';
 import { checkGluedFields } from './glued-fields.js';
 import { checkLets } from './lets.js';
 import { checkMatchVariables } from './match-variables.js';
-import { checkEntries, checkTargets, checkVariables } from './references.js';
+import { checkEntries, checkSigmaOutput, checkTargets, checkVariables } from './references.js';
 import { checkRegexes } from './regexes.js';
 import { checkHiddenRules, checkPairs } from './shadows.js';
 
@@ -55,10 +55,14 @@ function diagnosticOf({ rule, field, code, message, help }: Finding): Diagnostic
 /** The loader's diagnostics, and warnings about rules that load but will not do what they seem to, in file order. */
 export function lintRules(rules: RuleSet, sources: readonly RuleSource[], options: LintOptions = {}): Diagnostic[] {
   const written = sourcesOf('sec', sources).flatMap((source) => writtenRules(rules, source));
-  const findings = CHECKS.flatMap((check) => [...check({ ...options, rules, written })]).map(diagnosticOf);
+  // The checks are of rule text, which a Sigma rule has none of.
+  const files = rules.files.slice(sourcesOf('sigma', sources).length);
+  const subject = { ...options, rules: { ...rules, files, rules: rules.rules.slice(rules.sigmaRules) }, written };
+  const findings = CHECKS.flatMap((check) => [...check(subject)]).map(diagnosticOf);
+  findings.push(...checkSigmaOutput(rules, options));
   const distinct = new Map(findings.map((found) => [`${found.file}:${found.line}:${found.message}`, found]));
   const [first] = sources;
-  if (first && written.length === 0) {
+  if (first && written.length + rules.sigmaRules === 0) {
     distinct.set('', {
       severity: 'warning',
       code: 'no-rules',

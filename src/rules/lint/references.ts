@@ -1,9 +1,9 @@
 import { type Bytes, bytes, joinBytes, toBytes } from '../../base/text.js';
 import { hasTrait } from '../action-traits.js';
-import { suggestion } from '../diagnostic.js';
-import { type Action, conditionsOf, operandsOf, type Rule } from '../model.js';
+import { type Diagnostic, suggestion } from '../diagnostic.js';
+import { type Action, conditionsOf, operandsOf, type Rule, type RuleSet } from '../model.js';
 import { constantOf, type Template } from '../template.js';
-import { type Finding, fieldOf, inFaultyRule, type Subject } from './finding.js';
+import { type Finding, fieldOf, inFaultyRule, type LintOptions, type Subject } from './finding.js';
 
 const CLOCK_PARTS = 'sec min hour hmsstr mday mdaystr mon monstr year wday wdaystr tzname tzoff tzoff2'.split(' ');
 const PREDEFINED = ['s', 't', 'u', ...CLOCK_PARTS.map((name) => `.${name}`)];
@@ -93,6 +93,20 @@ function* missingTargets(rule: Rule, ruleCount: number, outputs: readonly Bytes[
       };
     }
   }
+}
+
+/** All Sigma rules write to one output, so the first speaks for them. */
+export function checkSigmaOutput({ rules }: RuleSet, { outputs }: LintOptions): Diagnostic[] {
+  const rule = rules.find(({ sigma, actions }) => sigma && actions.some(({ name }) => hasTrait(name, 'writes')));
+  if (!rule) return [];
+  return [...missingTargets(rule, 0, outputs)].map(({ code, message, help }) => ({
+    severity: 'warning',
+    code,
+    file: rule.file,
+    line: rule.line,
+    message: bytes`${message}, which --sigma-output names`,
+    help,
+  }));
 }
 
 /** Rule sets, outputs, and rules that an action names by their place. */

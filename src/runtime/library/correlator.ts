@@ -81,7 +81,7 @@ export class Correlator {
     this.takesBytes = (settings.format ?? 'text') !== 'text';
     this.perl = createPerl({ log, settings });
     try {
-      const sources = [...readRules(options.rules), ...readListSources(options.lists)];
+      const sources = [...readRules(options), ...readListSources(options.lists)];
       const rules = loadRules(sources, { settings, perl: this.perl, plugins });
       refuseFaults(rules, log);
       const onEffect = (effect: Effect, fromTimer: boolean) => {

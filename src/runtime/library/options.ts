@@ -6,6 +6,8 @@ import { toBytes } from '../../base/text.js';
 import { perlSettings } from '../../perl/settings.js';
 import { engineSettings } from '../../processor/settings.js';
 import type { RuleSource } from '../../rules/model.js';
+import { pipelinePath } from '../../rules/sigma/pipeline/shipped.js';
+import { sigmaSettings } from '../../rules/sigma/settings.js';
 import type { ActionRecord } from '../../sink/record.js';
 import { formatSettings, recordSettings } from '../../source/formats/settings.js';
 import type { Plugin } from '../plugins/api.js';
@@ -15,17 +17,25 @@ const SETTINGS = {
   ...engineSettings,
   ...perlSettings,
   ...formatSettings,
+  ...sigmaSettings,
   avroSchema: recordSettings.avroSchema,
 } as const satisfies SettingGroup;
 
-/** The settings of the engine, of Perl and of the lines' format, named as in a `--config` file. */
+/** The settings of the engine, of Perl, of the lines' format and of Sigma, named as in a `--config` file. */
 export type Settings = Partial<SettingsOf<typeof SETTINGS>>;
+
+/** A path, or text under a file name. */
+type FileOrText = string | { readonly name: string; readonly text: string };
 
 export interface CorrelatorOptions {
   /** Paths or globs of rule files, or rule text under a name, in the order in which they see each line. */
-  readonly rules: readonly (string | { readonly name: string; readonly text: string })[];
+  readonly rules?: readonly FileOrText[];
+  /** Sigma rules, beside or in place of `rules`: files, folders or text. */
+  readonly sigma?: readonly FileOrText[];
+  /** Pipelines for those: files, text, or the names of those that come with Secant. */
+  readonly sigmaPipelines?: readonly FileOrText[];
   /** For `inList` and `lookup`, by name: a path, or text under a file name. One that ends in `.csv` is a table. */
-  readonly lists?: Readonly<Record<string, string | { readonly name: string; readonly text: string }>>;
+  readonly lists?: Readonly<Record<string, FileOrText>>;
   readonly settings?: Settings;
   /** Their pattern types, actions and decoders are used. */
   readonly plugins?: readonly Plugin[];
@@ -68,14 +78,29 @@ export function readListSources(lists: CorrelatorOptions['lists'] = {}): RuleSou
   });
 }
 
-export function readRules(rules: CorrelatorOptions['rules']): RuleSource[] {
-  if (!Array.isArray(rules) || rules.length === 0) throw new SecantError('usage', 'rules must be a list of rule files');
-  const sources = rules.flatMap((entry: CorrelatorOptions['rules'][number]) => {
-    if (typeof entry === 'string') return readRuleSources({ conf: [entry] });
-    return readText(entry, 'rules');
-  });
+export function readRules(options: CorrelatorOptions): RuleSource[] {
+  const read = (
+    option: 'rules' | 'sigma' | 'sigmaPipelines',
+    readPath: (path: string) => RuleSource[],
+    kind?: 'sigma' | 'pipeline',
+  ) => {
+    const entries = options[option] ?? [];
+    if (!Array.isArray(entries)) throw new SecantError('usage', `${option} must be a list of rule files`);
+    return entries.flatMap((entry: FileOrText): RuleSource[] =>
+      typeof entry === 'string' ? readPath(entry) : [{ ...(kind && { kind }), ...readText(entry, option) }],
+    );
+  };
+  const rules = [
+    ...read('rules', (glob) => readRuleSources({ conf: [glob] })),
+    ...read('sigma', (glob) => readRuleSources({ sigma: [glob] }), 'sigma'),
+  ];
+  if (rules.length === 0) throw new SecantError('usage', 'rules must be a list of rule files, unless sigma is');
+  const pipelines = read(
+    'sigmaPipelines',
+    (name) => [readSource({ kind: 'pipeline', path: pipelinePath(name) })],
+    'pipeline',
+  );
   // Two globs may find the same file.
-  const isFirst = (source: RuleSource, index: number) =>
-    sources.findIndex(({ path, text }) => path === source.path && text === source.text) === index;
-  return sources.filter(isFirst);
+  const sources = new Map([...rules, ...pipelines].map((source) => [`${source.path}\0${source.text}`, source]));
+  return [...sources.values()];
 }

@@ -3,7 +3,7 @@ import { Level, type Log } from '../../base/log.js';
 import { fromBytes } from '../../base/text.js';
 import { loadRules } from '../../processor/language.js';
 import { formatDiagnostic } from '../../rules/diagnostic.js';
-import type { RuleSet, RuleSource } from '../../rules/model.js';
+import { type RuleSet, type RuleSource, sourcesOf } from '../../rules/model.js';
 import type { Perl } from '../../rules/perl.js';
 import type { PipelineNumbers } from '../../telemetry/numbers.js';
 import type { Plugins } from '../plugins/index.js';
@@ -40,12 +40,16 @@ function compile(sources: readonly RuleSource[], settings: RunSettings, { perl, 
     const more = counts[severity] - MOST_SHOWN[severity];
     if (more > 0) log(Level[severity], `and ${more} more like these, which \`secant check\` lists`);
   }
-  for (const file of rules.files) log(Level.info, `${file.rules.length} rules loaded from ${file.path}`);
+  const sigmaFiles = sourcesOf('sigma', sources).length;
+  if (sigmaFiles > 0) log(Level.info, `${rules.sigmaRules} Sigma rules loaded from ${sigmaFiles} files`);
+  for (const file of rules.files.slice(sigmaFiles))
+    log(Level.info, `${file.rules.length} rules loaded from ${file.path}`);
   for (const [name, { size, columns }] of rules.lists) {
     const key = columns?.[0] ? `, with the key ${fromBytes(columns[0])}` : '';
     log(Level.info, `${size} entries loaded into the list ${name}${key}`);
   }
-  if (rules.rules.length + counts.error === 0) log(Level.warning, `there is no rule in ${settings.conf.join(' or ')}`);
+  const none = `there is no ${sigmaFiles > 0 ? 'selected ' : ''}rule in ${[...settings.conf, ...settings.sigma].join(' or ')}`;
+  if (rules.rules.length + counts.error === 0) log(Level.warning, none);
   return rules;
 }
 

@@ -8,6 +8,8 @@ import { type Baseline, type RuleSnapshot, reasonToRefuse, ruleSnapshotOf } from
 
 /** An edit is taken up once the files have been the same for this long, since an editor may be halfway through. */
 const STILL_MS = 1000;
+/** A look at thousands of files takes long, so looks are spaced to take no more than this share of the time. */
+const LOOKING_SHARE = 0.02;
 /** How often to ask whether a reload is `due`. */
 export const POLL_MS = 250;
 
@@ -41,6 +43,7 @@ export class Reloader {
   private seen = '';
   private since = 0;
   private lookedAt = 0;
+  private lookMs = 0;
 
   constructor(options: ReloaderOptions) {
     this.options = options;
@@ -87,9 +90,12 @@ export class Reloader {
   /** Whether it is time to `reload`. Files that were refused are watched whatever the settings say, until mended. */
   due(now = Date.now()): boolean {
     if (!this.options.settings.watch && this.refusal === undefined) return false;
-    if (Math.abs(now - this.lookedAt) < STILL_MS / 2) return false;
+    const pause = this.seen === this.read ? Math.min(this.lookMs / LOOKING_SHARE, 10 * STILL_MS) : 0;
+    if (Math.abs(now - this.lookedAt) < Math.max(pause, STILL_MS / 2)) return false;
     this.lookedAt = now;
+    const began = performance.now();
     const seen = this.look();
+    this.lookMs = performance.now() - began;
     if (seen !== this.seen) [this.seen, this.since] = [seen, now];
     return seen !== this.read && Math.abs(now - this.since) >= STILL_MS;
   }

@@ -1,10 +1,10 @@
 // Decides whether an edit of the rule files is refused: it is if it brings a fault that the running rules did not have.
 
+import { basename } from 'node:path';
 import { SecantError } from '../../base/errors.js';
 import { fingerprint } from '../../base/hash.js';
-import { EMPTY } from '../../base/text.js';
 import { readBlocks, trim } from '../../rules/blocks.js';
-import type { RuleSet, RuleSource } from '../../rules/model.js';
+import { kindOf, type RuleSet, type RuleSource } from '../../rules/model.js';
 import { faultSpoilsAll } from '../rule-files.js';
 
 /** What later edits are judged against. It is stored, so its fields are a format. */
@@ -38,6 +38,14 @@ function faultsIn(file: RuleSource, rules: RuleSet): Flaw[] {
   const errors = rules.diagnostics.filter((found) => found.severity === 'error' && found.file === path);
   if (!errors[0]) return [];
   if (faultSpoilsAll(file)) throw new SecantError('rules', `the ${file.kind} at ${path}:${errors[0].line} is faulty`);
+  if (file.kind === 'sigma') {
+    return errors.map(({ line, message }) => ({
+      kind: 'fault',
+      // A message may name the line of another rule, which an edit above that moves.
+      name: fingerprint(JSON.stringify([basename(path), message.replace(/:\d+/g, '')])),
+      message: `the rule at ${path}:${line} is faulty`,
+    }));
+  }
   const blocks = new Map(readBlocks(text).blocks.flatMap((block) => block.map(({ line }) => [line, block] as const)));
   return errors.map(({ line, source, message }) => {
     const fields = blocks.get(line)?.flatMap(({ keyword, value }) => (keyword === 'rem' ? [] : [keyword, value]));
@@ -55,11 +63,13 @@ export function ruleSnapshotOf(
   const faults = sources.flatMap((source) => faultsIn(source, rules));
   const flaws = [...faults];
   const filled: string[] = [];
-  const texts = new Map(sources.map(({ path, text }) => [path, text]));
+  const byPath = new Map(sources.map((source) => [source.path, source]));
   for (const { name, path, rules: own } of rules.files) {
     const message = `${path} is empty (to drop its rules, remove it or leave a comment in it)`;
-    if (own.length > 0) filled.push(name);
-    else if (trim(texts.get(path) ?? EMPTY) === '') flaws.push({ kind: 'blank', name, message });
+    const source = byPath.get(path) as RuleSource;
+    if (trim(source.text) === '') flaws.push({ kind: 'blank', name, message });
+    // A Sigma file may hold only filters, or rules that correlations take in.
+    else if (own.length > 0 || kindOf(source) === 'sigma') filled.push(name);
   }
   for (const [pattern, matched] of patterns) {
     if (matched) filled.push(pattern);

@@ -5,6 +5,8 @@ import type { Setting, SettingGroup, SettingsOf } from '../../base/settings.js';
 import { didYouMean } from '../../base/suggest.js';
 import { engineSettings } from '../../processor/settings.js';
 import { type RuleSource, sourcesOf } from '../../rules/model.js';
+import { pipelinePath } from '../../rules/sigma/pipeline/shipped.js';
+import { sigmaSettings } from '../../rules/sigma/settings.js';
 import { formatSettings } from '../../source/formats/settings.js';
 import { inputSettings } from '../../source/settings.js';
 import { createTimestampReader, timestampSettings } from '../../source/timestamps/index.js';
@@ -18,6 +20,7 @@ const SETTINGS = {
   ...engineSettings,
   ...timestampSettings,
   ...formatSettings,
+  ...sigmaSettings,
   encoding: inputSettings.encoding,
   clock: { type: 'choice', choices: ['event', 'manual'], help: "whether a line's own timestamp moves the clock" },
 } as const satisfies SettingGroup;
@@ -63,18 +66,27 @@ function readSettings(value: YamlValue | undefined, inherited: TestSettings): Te
 function readRules(
   root: YamlValue,
   named: YamlValue | undefined,
-  globs: string[],
+  files: { conf: string[] } | { sigma: string[] },
   { encoding }: TestSettings,
 ): RuleSource[] {
   try {
-    if (globs.length === 0) throw new Error('name at least one rule file');
+    if (Object.values(files).flat().length === 0) throw new Error('name at least one rule file');
     // With several patterns, one that matches nothing would only be logged.
     const log = (_: unknown, message: string) => {
       throw new Error(message);
     };
-    return readRuleSources({ conf: globs, encoding }, log);
+    return readRuleSources({ ...files, encoding }, log);
   } catch (error) {
     return named ? named.fail(messageOf(error)) : root.fail(`${messageOf(error)}; name the rule files under rules`);
+  }
+}
+
+function readPipeline(item: YamlValue, locate: (name: string) => string): RuleSource {
+  const name = item.text();
+  try {
+    return readSource({ kind: 'pipeline', path: locate(pipelinePath(name)) });
+  } catch (error) {
+    return item.fail(messageOf(error));
   }
 }
 
@@ -102,7 +114,7 @@ function readListSources(
 /** Throws a SecantError that names the file, line and key of the first fault. */
 export function readSuite(path: string, lists: readonly string[] = []): Suite {
   const root = YamlValue.read(path);
-  const file = root.mapping(['rules', 'lists', 'plugins', 'settings', 'start', 'tests']);
+  const file = root.mapping(['rules', 'sigma', 'sigmaPipelines', 'lists', 'plugins', 'settings', 'start', 'tests']);
   const shared = readSettings(file.settings, { timezone: 'UTC' });
   const locate = (name: string, folder = dirname(path)) => (isAbsolute(name) ? name : join(folder, name));
 
@@ -123,20 +135,20 @@ export function readSuite(path: string, lists: readonly string[] = []): Suite {
   });
   if (tests.length === 0) file.tests?.fail('the list is empty');
 
-  const globs = file.rules?.items().map((item) => item.text()) ?? [
-    basename(path).replace(/(?:\.test)?\.ya?ml$/i, '.sec'),
-  ];
   const modules = file.plugins?.items().map((item) => item.text()) ?? [];
   const plugins = modules.map((module) => (namesFile(module) ? locate(module) : module));
   // The folder's own name is no pattern.
   const folder = dirname(path).replace(/[\\*?[\]{}\s"'~]/g, '\\$&');
+  const globsOf = (named: YamlValue) => named.items().map((item) => locate(item.text(), folder));
+  const namesake = locate(basename(path).replace(/(?:\.test)?\.ya?ml$/i, '.sec'), folder);
+  const conf = file.rules ? globsOf(file.rules) : file.sigma ? undefined : [namesake];
   return {
-    sources: readRules(
-      root,
-      file.rules,
-      globs.map((glob) => locate(glob, folder)),
-      shared,
-    ).concat(readListSources(file.lists, lists, locate, shared)),
+    sources: [
+      ...(conf ? readRules(root, file.rules, { conf }, shared) : []),
+      ...(file.sigma ? readRules(root, file.sigma, { sigma: globsOf(file.sigma) }, shared) : []),
+      ...(file.sigmaPipelines?.items().map((item) => readPipeline(item, locate)) ?? []),
+      ...readListSources(file.lists, lists, locate, shared),
+    ],
     plugins,
     tests,
   };

@@ -16,6 +16,7 @@ const FORMAT_1_STAGE = 'c/e stage';
 const MOST_TEXT_BYTES = 256 << 20;
 /** Text seldom packs better than this, so a larger one is not worth the time to try. */
 const BEST_PACKING = 16;
+const MOST_NAMED = 5;
 
 /** A source that is too large to store, with a hash of its text. */
 type OmittedSource = SourcePlace & { readonly hash: string };
@@ -56,20 +57,28 @@ export function storedSources({ sources, outline }: LastGood): readonly RuleSour
   }
 }
 
-/** Leaves out the text of one source after another, from the largest down, until the record fits. */
+/** Leaves out the text of the largest sources, so that the record fits. */
 function pack(last: LastGood, limit: number): { value: Buffer; omitted: readonly RuleSource[] } {
   const { sources = [], ...rest } = last;
   const largestFirst = sources.toSorted((a, b) => b.text.length - a.text.length);
-  const outline: (RuleSource | OmittedSource)[] = [...sources];
-  for (const [count, source] of largestFirst.entries()) {
-    const { text, ...place } = source;
-    if (text.length <= BEST_PACKING * limit) {
-      const value = gzipSync(JSON.stringify(count === 0 ? last : { ...rest, outline }));
-      if (value.length <= limit) return { value, omitted: largestFirst.slice(0, count) };
-    }
-    outline[sources.indexOf(source)] = { ...place, hash: fingerprint(text) };
+  const without = (count: number) => {
+    const omitted = new Set(largestFirst.slice(0, count));
+    const outline = sources.map((source): RuleSource | OmittedSource => {
+      const { text, ...place } = source;
+      return omitted.has(source) ? { ...place, hash: fingerprint(text) } : source;
+    });
+    return { value: gzipSync(JSON.stringify(count === 0 ? last : { ...rest, outline })), omitted: [...omitted] };
+  };
+  let fitting: ReturnType<typeof without> | undefined;
+  let least = largestFirst.filter(({ text }) => text.length > BEST_PACKING * limit).length;
+  // There may be thousands of files and each try packs them all, so it halves the range, and stops when it is near.
+  for (let [count, most] = [least, sources.length]; least <= most; count = (least + most) >> 1) {
+    const packed = without(count);
+    if (packed.value.length > limit) least = count + 1;
+    else [fitting, most] = [packed, count - 1];
+    if (fitting && most - least < Math.floor(sources.length / 8) - 1) break;
   }
-  return { value: gzipSync(JSON.stringify(rest)), omitted: sources };
+  return fitting ?? { value: gzipSync(JSON.stringify(rest)), omitted: sources };
 }
 
 export class LastGoodStore {
@@ -100,7 +109,11 @@ export class LastGoodStore {
     const { topic, partition } = this.at;
     const { value, omitted } = pack(last, this.kafka.recordLimit(topic) - KEY.length);
     if (omitted.length > 0) {
-      const paths = omitted.map(({ path }) => path).join(' or ');
+      const named = omitted.slice(0, MOST_NAMED).map(({ path }) => path);
+      const paths = [
+        ...named,
+        ...(omitted.length > MOST_NAMED ? [`one of ${omitted.length - MOST_NAMED} more`] : []),
+      ].join(' or ');
       const effect = `a process that starts with faulty files will stand by if ${paths} has changed`;
       this.log(Level.warning, `the rules and lists are too large for a record of ${topic}, so ${effect}`);
     }
