@@ -20,6 +20,7 @@ export const START = Date.UTC(2024, 11, 10, 7);
 
 /** `rules` is the text of one file, or `{ path: text }`. A path that ends in `.txt` is a list, named as the rest. */
 export function load(rules, settings) {
+  if (Array.isArray(rules)) return loadRules(rules, { settings });
   const files = typeof rules === 'string' ? { 'test.sec': rules } : rules;
   return loadRules(
     Object.entries(files).map(([path, text]) => ({
