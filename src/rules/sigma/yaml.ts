@@ -13,7 +13,7 @@ import {
 import { type Bytes, NOT_ASCII } from '../../base/text.js';
 import { excerpt } from '../diagnostic.js';
 import { SigmaFault } from './fault.js';
-import { asMap, itemsOf, type YamlMap, type YamlNode, type YamlScalar } from './yaml-node.js';
+import { asMap, isNull, itemsOf, type YamlMap, type YamlNode, type YamlScalar } from './yaml-node.js';
 
 /** All public rules in one file are a quarter of this. */
 export const LARGEST_FILE = 32 << 20;
@@ -119,6 +119,12 @@ class TreeBuilder {
       const items: YamlNode[] = [];
       while (!this.atEnd()) items.push(this.node(depth + 1));
       node = { kind: 'list', items, line };
+    }
+    if (anchor && isNull(node)) {
+      throw this.fault(
+        `'&${excerpt(anchor)}' is read as a YAML anchor`,
+        'put quotes around a value that starts with &',
+      );
     }
     if (anchor) this.anchors.set(anchor, { node, weight: this.weight - weight, height: this.deepest - depth });
     this.deepest = Math.max(deepest, this.deepest);
