@@ -24,6 +24,8 @@ export class CompiledCondition {
   readonly after: Test | undefined;
   private readonly event: CurrentEvent;
   private readonly variables: MatchVariables;
+  /** False for a pattern whose numbered groups are all that is read. Keeping each match would slow it. */
+  private readonly usesVariables: boolean;
   /** It is compiled for the first event that gets this far: of thousands of rules, most never see one. */
   private where: ((bindings: Bindings) => boolean) | undefined = undefined;
   /** For each slot: the group that fills it, or else how to read it. */
@@ -55,6 +57,7 @@ export class CompiledCondition {
       return expr ? variables.evaluator(expr) : variables.reader(slot);
     });
     this.equalities = equalities.map(({ slot, value }) => [slot, variables.evaluator(value, fieldText)]);
+    this.usesVariables = Boolean(condition.where ?? condition.varmap) || this.groups.includes(LOOK_UP);
   }
 
   /** Tries the pattern and `where`, which touch no state. `opening` holds an operation's values, for the second half of a pair. */
@@ -62,7 +65,7 @@ export class CompiledCondition {
     const { pattern, closing, where, suffix, sees } = this.condition;
     if (sees !== undefined && this.event.isInput !== (sees === 'input')) return null;
     const text = this.event.text(pattern.lines);
-    this.variables.text = text;
+    if (this.usesVariables) this.variables.text = text;
     this.owner.reporter.counters.evaluations++;
     let match: Match | null;
     try {
@@ -79,12 +82,14 @@ export class CompiledCondition {
   /** Caches a match if the varmap asks for that, and gives the rule's values. */
   bind(match: Match, opening = NO_VALUES): Values {
     const { groups, variables } = this;
-    const entry = this.condition.varmap?.entry;
-    variables.match = match;
-    variables.openingValues = opening;
-    if (entry !== undefined) {
-      this.event.cache ??= new Map();
-      this.event.cache.set(entry, variables.all());
+    if (this.usesVariables) {
+      const entry = this.condition.varmap?.entry;
+      variables.match = match;
+      variables.openingValues = opening;
+      if (entry !== undefined) {
+        this.event.cache ??= new Map();
+        this.event.cache.set(entry, variables.all());
+      }
     }
     if (groups.length === 0) return NO_VALUES;
     const values = new Array<Bytes | undefined>(groups.length);
