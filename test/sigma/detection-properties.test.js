@@ -135,8 +135,19 @@ test('the automaton finds exactly the literals that texts hold, and never misses
     new LiteralAutomaton(literals).scan(texts, (index) => found.push(index) < 0);
     const wrong = literals.filter(({ text: part, atStart, atEnd }, index) => {
       const holds = texts.some((whole) => `^${whole}$`.includes(`${atStart ? '^' : ''}${part}${atEnd ? '$' : ''}`));
-      return found.filter((each) => each === index).length !== Number(holds) && (holds || part.length <= 30);
+      return found.filter((each) => each === index).length !== Number(holds) && (holds || part.length <= 22);
     });
     expect(wrong, `seed ${seed}`).toEqual([]);
   }
+});
+
+test('the automaton stays right when texts reach more states than it keeps rows for', () => {
+  const random = createRandom(1);
+  const words = [
+    ...new Set(random.several(4000, 4000, () => random.several(12, 12, () => random.pick([...'abcd'])).join(''))),
+  ];
+  const automaton = new LiteralAutomaton(words.map((text) => ({ text, atStart: false, atEnd: false })));
+  const found = [];
+  automaton.scan([words.slice(1).join(' ')], (index) => found.push(words[index]) < 0);
+  expect(found).toEqual(words.slice(1));
 });

@@ -177,6 +177,21 @@ function requiredBy(value: Value, { lists }: TestScope): Value[] {
   return each.length > 0 ? each : [value];
 }
 
+/** Nothing in it can be refused. */
+function isSimple(value: Value): boolean {
+  if (value.kind === 'text') {
+    const [only, ...more] = value.pieces.filter((piece) => !isStar(piece));
+    return typeof only !== 'object' && more.length === 0;
+  }
+  return value.kind === 'number' || value.kind === 'boolean';
+}
+
+/** Throws what `itemExpr` would. Most items are so simple that they need not be built for that. */
+export function checkItem(test: ItemTest, scope: TestScope): void {
+  if (test.values.every(isSimple)) valuesNode(test.field);
+  else itemExpr(test, scope);
+}
+
 /** `search` is the name of the search that it stands in, for `--trace`. */
 export function itemExpr({ field, values, all, negated }: ItemTest, scope: TestScope, search?: string): Expr {
   const describe = (some: readonly Value[], verb = 'is'): Bytes => {

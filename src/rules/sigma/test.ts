@@ -2,7 +2,7 @@
 import { fromBytes } from '../../base/text.js';
 import { RuleFault } from '../diagnostic.js';
 import { SigmaFault } from './fault.js';
-import { type ItemTest, itemExpr, type TestScope } from './item-expression.js';
+import { checkItem, type ItemTest, type TestScope } from './item-expression.js';
 import type { Detection, Item } from './model.js';
 
 export type { ItemTest, TestScope };
@@ -25,8 +25,8 @@ function itemTest({ field, values, all, negated, line, file }: Item, scope: Test
     ...(negated && { negated }),
   };
   try {
-    // The loader does this again, where the line is no longer known.
-    itemExpr(test, scope);
+    // When the loader builds it, the line is no longer known.
+    checkItem(test, scope);
   } catch (error) {
     if (!(error instanceof RuleFault)) throw error;
     throw new SigmaFault(error.code, line, fromBytes(error.message), error.help && fromBytes(error.help), file);

@@ -12,8 +12,15 @@ const START = 256;
 const END = 257;
 const SYMBOLS = 258;
 /** Of a longer literal only the end is kept, which says more than the start of a path does. */
-const LONGEST = 32;
+const LONGEST = 24;
 const ROOT = 0;
+/** A row holds its state, the first literal that ends there, and then the next row for each column. */
+const STATE = 0;
+const FIRST = 1;
+/** The column of the bytes that no literal has. */
+const OTHER = 2;
+/** When there are this many, all are forgotten. */
+const MOST_ROWS = 8000;
 
 const lengthOf = ({ text, atStart, atEnd }: Literal): number => text.length + Number(atStart) + Number(atEnd);
 
@@ -35,6 +42,11 @@ export class LiteralAutomaton {
   private readonly nexts: Int32Array;
   private readonly seenIn: Float64Array;
   private round = 0;
+  /** Texts reach few of the states. Those that they do get a row of all their moves, so that a byte costs one look. */
+  private rows = new Int32Array(0);
+  private readonly rowOfState = new Map<number, number>();
+  private readonly columns = new Uint16Array(SYMBOLS).fill(OTHER);
+  private width = OTHER + 1;
 
   /** No literal may be empty and stand anywhere. */
   constructor(literals: readonly Literal[]) {
@@ -55,7 +67,8 @@ export class LiteralAutomaton {
         const length = lengthOf(literal);
         if (depth >= length) continue;
         const at = Math.max(0, length - LONGEST) + depth;
-        const [from, symbol] = [reached[index] as number, symbolOf(literal, at)];
+        const from = reached[index] as number;
+        const symbol = symbolOf(literal, at);
         const state = this.move(from, symbol) || this.addState(states++, from, symbol);
         reached[index] = state;
         if (at < length - 1) continue;
@@ -67,20 +80,64 @@ export class LiteralAutomaton {
 
   /** Tells `found` the place in the list of each literal that a text holds, once. It stops, and gives true, if `found` does. */
   scan(texts: readonly Bytes[], found: (index: number) => boolean): boolean {
-    const { firsts, nexts, seenIn } = this;
-    const round = ++this.round;
+    const { columns } = this;
+    this.round++;
     for (const text of texts) {
-      let state = ROOT;
-      for (let at = -1; at <= text.length; at++) {
-        state = this.step(state, at < 0 ? START : at < text.length ? text.charCodeAt(at) & 0xff : END);
-        // What follows a literal that has been seen was seen with it.
-        for (let next = firsts[state] as number; next !== 0 && seenIn[next] !== round; next = nexts[next] as number) {
-          seenIn[next] = round;
-          if (found(next - 1)) return true;
+      let row = this.rowFor(this.step(ROOT, START));
+      let { rows } = this;
+      if (this.report(rows[row + FIRST] as number, found)) return true;
+      for (let at = 0, { length } = text; at < length; at++) {
+        const symbol = text.charCodeAt(at) & 0xff;
+        const next = rows[row + (columns[symbol] as number)] as number;
+        if (next !== 0) row = next;
+        else {
+          row = this.learn(row, symbol);
+          rows = this.rows;
         }
+        if (rows[row + FIRST] !== 0 && this.report(rows[row + FIRST] as number, found)) return true;
       }
+      if (this.report(this.firsts[this.step(rows[row + STATE] as number, END)] as number, found)) return true;
     }
     return false;
+  }
+
+  private report(first: number, found: (index: number) => boolean): boolean {
+    const { nexts, seenIn, round } = this;
+    // What follows a literal that has been seen was seen with it.
+    for (let next = first; next !== 0 && seenIn[next] !== round; next = nexts[next] as number) {
+      seenIn[next] = round;
+      if (found(next - 1)) return true;
+    }
+    return false;
+  }
+
+  /** Works out where a symbol leads from a row, and notes it there. */
+  private learn(row: number, symbol: number): number {
+    const state = this.step(this.rows[row + STATE] as number, symbol);
+    if (this.rowOfState.size < MOST_ROWS) {
+      const next = this.rowFor(state);
+      this.rows[row + (this.columns[symbol] as number)] = next;
+      return next;
+    }
+    this.rowOfState.clear();
+    this.rows.fill(0);
+    return this.rowFor(state);
+  }
+
+  private rowFor(state: number): number {
+    let row = this.rowOfState.get(state);
+    if (row !== undefined) return row;
+    // No row is at 0, which stands for a move that is not yet known.
+    row = (this.rowOfState.size + 1) * this.width;
+    if (row + this.width > this.rows.length) {
+      const grown = new Int32Array(2 * row);
+      grown.set(this.rows);
+      this.rows = grown;
+    }
+    this.rows[row + STATE] = state;
+    this.rows[row + FIRST] = this.firsts[state] as number;
+    this.rowOfState.set(state, row);
+    return row;
   }
 
   private slotOf(from: number, symbol: number): number {
@@ -106,6 +163,7 @@ export class LiteralAutomaton {
 
   private addState(state: number, from: number, symbol: number): number {
     const fallback = from === ROOT ? ROOT : this.step(this.fallbacks[from] as number, symbol);
+    if (this.columns[symbol] === OTHER) this.columns[symbol] = this.width++;
     this.fallbacks[state] = fallback;
     this.firsts[state] = this.firsts[fallback] as number;
     if (from === ROOT) this.fromRoot[symbol] = state;
