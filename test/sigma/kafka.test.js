@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { START } from '../stages/simulation.js';
 import { makeApp } from '../stream/app.js';
-import { eventually, lacksKafka } from '../support/kafka.js';
+import { consume, createTopic, eventually, lacksKafka } from '../support/kafka.js';
 import { createRandom } from '../support/random.js';
-import { runSecant } from '../support/secant.js';
+import { runSecant, writeFiles } from '../support/secant.js';
 import { DETECTIONS, randomCorrelation, randomEvents, TYPES } from './naive-correlations.js';
 import { correlation, counting, detection, yamlOf } from './rule-text.js';
 
@@ -86,5 +86,31 @@ it.skipIf(lacksKafka('Sigma on Kafka'))(
     });
     expect(delivered.toSorted()).toEqual(sent().slice(delivered.length).sort());
     expect(delivered.filter((text) => text.startsWith('then')).length).toBeGreaterThan(5);
+  },
+);
+
+it.skipIf(lacksKafka('Sigma on Kafka'))(
+  'a process with a faulty file runs the last good rules, though they are too large for one record',
+  { timeout: 120_000 },
+  async () => {
+    const random = createRandom(1);
+    const noise = () => random.several(300, 300, () => random.between(0, 36 ** 5).toString(36)).join('');
+    const fileOf = (index) => [
+      `rules/${index}.yml`,
+      yamlOf([detection(`d${index}`, undefined, { description: noise() })]),
+    ];
+    const files = Object.fromEntries(Array.from({ length: 200 }, (_, index) => fileOf(index)));
+    const app = await makeApp('# none', { files, flags: ['--sigma=rules', '--format=json'] });
+    const config = { 'max.message.bytes': '100000', 'cleanup.policy': 'compact' };
+    await createTopic(app.brokers, `${app.id}.state`, { partitions: 1, config });
+    expect((await app.run('--partitions=1')).stderr).not.toContain('too large');
+    const keys = (await consume(app.brokers, `${app.id}.state`)).map(({ key }) => key);
+    expect(keys).toContain('r/version/2');
+
+    writeFiles(app.folder, Object.fromEntries(Object.keys(files).map((path) => [path, 'title: ['])));
+    writeFiles(app.folder, { 'rules/new.yml': yamlOf([detection('new')]) });
+    await app.send(['{"kind":"d7"}', '{"kind":"new"}']);
+    expect((await app.run('--partitions=1')).stderr).toContain('loaded the 200 rules that the application ran last');
+    expect(await app.texts()).toEqual(['d7 {"kind":"d7"}']);
   },
 );

@@ -1,4 +1,4 @@
-// The rules that the application ran last, as one record in the state topic. See docs/formats.md.
+// The rules that the application ran last, as one record in the state topic, or a few. See docs/formats.md.
 
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { messageOf, SecantError } from '../../../base/errors.js';
@@ -17,6 +17,10 @@ const MOST_TEXT_BYTES = 256 << 20;
 /** Text seldom packs better than this, so a larger one is not worth the time to try. */
 const BEST_PACKING = 16;
 const MOST_NAMED = 5;
+/** All public Sigma rules take two. */
+const MOST_PIECES = 4;
+const PIECE = /^r\/version\/(\d)$/;
+const pieceKey = (piece: number) => bytes`${KEY}/${piece}`;
 
 /** A source that is too large to store, with a hash of its text. */
 type OmittedSource = SourcePlace & { readonly hash: string };
@@ -32,6 +36,17 @@ export interface LastGood {
   /** In place of `sources`: the same, less the text of the largest. */
   readonly outline?: readonly (RuleSource | OmittedSource)[];
 }
+
+/** The record of one that is stored in pieces. They are written before it. */
+interface Head extends LastGood {
+  readonly pieces?: number;
+  readonly hash?: string;
+}
+
+const hashOf = (value: Buffer) => fingerprint(value.toString('latin1'));
+
+const unpack = (value: Buffer) =>
+  JSON.parse(gunzipSync(value, { maxOutputLength: MOST_TEXT_BYTES }).toString()) as Head;
 
 /** Undefined for an application that has never run. Of one that stored no rules, only its plans' hashes are known. */
 export type History = LastGood | { readonly plans: readonly string[] } | undefined;
@@ -87,6 +102,7 @@ export class LastGoodStore {
   private readonly log: Log;
   private last: LastGood | undefined;
   private stage: string | undefined;
+  private pieces: Buffer[] = [];
   private position = 0;
   private reading: Promise<unknown> = Promise.resolve();
 
@@ -107,7 +123,10 @@ export class LastGoodStore {
   /** Outside any transaction: each process writes it before it starts a version's tasks, and all write the same. */
   async write(last: LastGood): Promise<void> {
     const { topic, partition } = this.at;
-    const { value, omitted } = pack(last, this.kafka.recordLimit(topic) - KEY.length);
+    const room = this.kafka.recordLimit(topic) - pieceKey(0).length;
+    // A release that cannot read pieces cannot run Sigma rules either.
+    const mostPieces = last.sources?.some(({ kind }) => kind === 'sigma') ? MOST_PIECES : 1;
+    const { value, omitted } = pack(last, room * mostPieces);
     if (omitted.length > 0) {
       const named = omitted.slice(0, MOST_NAMED).map(({ path }) => path);
       const paths = [
@@ -118,7 +137,12 @@ export class LastGoodStore {
       this.log(Level.warning, `the rules and lists are too large for a record of ${topic}, so ${effect}`);
     }
     const outbox = this.kafka.outbox();
-    outbox.add(topic, partition, { key: KEY, value });
+    const pieces = Math.ceil(value.length / room);
+    for (let piece = 0; pieces > 1 && piece < pieces; piece++)
+      outbox.add(topic, partition, { key: pieceKey(piece), value: value.subarray(piece * room, (piece + 1) * room) });
+    const { version, formats, baseline } = last;
+    const head: Head | undefined = pieces > 1 ? { version, formats, baseline, pieces, hash: hashOf(value) } : undefined;
+    outbox.add(topic, partition, { key: KEY, value: head ? gzipSync(JSON.stringify(head)) : value });
     await this.kafka.producer().send(outbox);
     this.last = last;
   }
@@ -145,14 +169,22 @@ export class LastGoodStore {
     }
   }
 
+  /** If a process died while it wrote newer pieces, the head stands alone, and has no sources. */
+  private completed(head: Head): LastGood {
+    if (head.pieces === undefined) return head;
+    const value = Buffer.concat(this.pieces.slice(0, head.pieces).filter(Boolean));
+    return hashOf(value) === head.hash ? unpack(value) : head;
+  }
+
   private take(records: RecordCursor): void {
     const key = records.keyText();
     if (key === FORMAT_1_STAGE) this.stage = records.text() ?? '';
+    const [, piece] = PIECE.exec(key ?? '') ?? [];
+    if (piece) this.pieces[Number(piece)] = Buffer.from(records.value() ?? []);
     if (key !== KEY) return;
     try {
       const value = records.value();
-      const last =
-        value && (JSON.parse(gunzipSync(value, { maxOutputLength: MOST_TEXT_BYTES }).toString()) as LastGood);
+      const last = value && this.completed(unpack(value));
       if (last && !(Array.isArray(last.baseline.faults) && Array.isArray(last.baseline.filled))) {
         throw new Error('a field is missing');
       }
