@@ -36,10 +36,10 @@ const leaveOutTheRest = {
   },
 };
 
-/** Most runs open no socket and start no child, so each of Node's own modules loads when it is first used. */
+/** Most runs open no socket, start no child and read no Sigma, so these modules load when they are first used. */
 function requireLazily(code) {
   return code.replace(
-    /^let (\w+) = (require\("node:[\w/]+"\));$/gm,
+    /^let (\w+) = (require\("(?:node:[\w/]+|js-yaml)"\));$/gm,
     'let $1 = new Proxy({}, { get: (_, key) => ($1 = $2)[key] });',
   );
 }

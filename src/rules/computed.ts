@@ -8,7 +8,7 @@ import type { Lists } from './lists/value-list.js';
 import type { Condition } from './model.js';
 import type { RuleFields } from './rule-fields.js';
 import { type ExprScope, nodesOf, parseExpr, parseLets } from './where/index.js';
-import type { Expr } from './where/tree.js';
+import { type Expr, onceForEach } from './where/tree.js';
 
 export interface ComputedScope {
   readonly fields: RuleFields;
@@ -43,7 +43,7 @@ export function readExpr(scope: ComputedScope, keyword: string, names: Names): E
   return scope.built?.exprs.get(keyword) ?? read(scope, keyword, names, parseExpr);
 }
 
-export const holdsAggregate = (expr: Expr): boolean => nodesOf(expr).some(({ kind }) => kind === 'aggregate');
+export const holdsAggregate = onceForEach((expr) => nodesOf(expr).some(({ kind }) => kind === 'aggregate'));
 
 /** A further pattern has the lets of the first, unless its own replace them. */
 export function readComputed(scope: ComputedScope, suffix: string, names: Names): Pick<Condition, 'where' | 'lets'> {

@@ -30,7 +30,7 @@ export class CompiledCondition {
   private where: ((bindings: Bindings) => boolean) | undefined = undefined;
   /** For each slot: the group that fills it, or else how to read it. */
   private readonly groups: number[];
-  private readonly readers: ((() => Bytes | undefined) | undefined)[];
+  private readers: ((() => Bytes | undefined) | undefined)[] | undefined = undefined;
   private readonly equalities: readonly (readonly [slot: number, read: () => Bytes | undefined])[];
 
   constructor(
@@ -38,7 +38,7 @@ export class CompiledCondition {
     private readonly owner: Pick<RuleActions, 'rule' | 'reporter'>,
     private readonly scope: ExpressionScope & { readonly host: Pick<EngineHost, 'trace'>; readonly ruleSet: RuleSet },
   ) {
-    const { pattern, context, contextFirst, computed, equalities = [] } = condition;
+    const { pattern, context, contextFirst, equalities = [] } = condition;
     const { slots, closer } = owner.rule;
     const test = context && this.traced(compileExpression(context, owner.reporter, scope));
     const variables = new MatchVariables(condition, scope.event, owner.reporter);
@@ -50,11 +50,6 @@ export class CompiledCondition {
     this.groups = slots.map((slot) => {
       if (slot.closing !== (condition === closer) || !pattern.setsVariables) return SKIP;
       return (GROUP_NUMBER.test(slot.name) && groupOf(slot, condition)) || LOOK_UP;
-    });
-    this.readers = slots.map((slot, index) => {
-      const expr = computed.get(index);
-      if (this.groups[index] !== LOOK_UP) return undefined;
-      return expr ? variables.evaluator(expr) : variables.reader(slot);
     });
     this.equalities = equalities.map(({ slot, value }) => [slot, variables.evaluator(value, fieldText)]);
     this.usesVariables = Boolean(condition.where ?? condition.varmap) || this.groups.includes(LOOK_UP);
@@ -92,6 +87,7 @@ export class CompiledCondition {
       }
     }
     if (groups.length === 0) return NO_VALUES;
+    this.readers ??= this.compileReaders();
     const values = new Array<Bytes | undefined>(groups.length);
     for (let slot = 0; slot < groups.length; slot++) {
       const group = groups[slot] as number;
@@ -120,6 +116,15 @@ export class CompiledCondition {
       if (values[slot] === undefined) return [];
     }
     return [values];
+  }
+
+  private compileReaders() {
+    const { variables, condition } = this;
+    return this.owner.rule.slots.map((slot, index) => {
+      const expr = condition.computed.get(index);
+      if (this.groups[index] !== LOOK_UP) return undefined;
+      return expr ? variables.evaluator(expr) : variables.reader(slot);
+    });
   }
 
   private passes(where: Expr, match: Match, opening: Values): boolean {
