@@ -244,6 +244,15 @@ describe('refusals', () => {
     ]);
   });
 
+  it('says nothing of a faulty rule that is excluded', () => {
+    const documents = ['x', 'y'].flatMap((name) => [
+      detection(name, { 'x|odd': 1 }),
+      detection(`${name}2`, { 'x|re': '(' }),
+    ]);
+    const faults = faultsOf(documents, { settings: { sigmaExclude: ['x*'] } });
+    expect(faults.map((text) => text.split(' ')[0])).toEqual(['rules.yml:5:', 'rules.yml:7:']);
+  });
+
   it('takes no definition from a SEC file', () => {
     const [{ block }] = loadSigma([a]).rules;
     expect(loadRules([{ path: 'x.sec', text: `${block[0].keyword}=${block[0].value}\n` }]).rules).toEqual([]);

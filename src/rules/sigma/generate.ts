@@ -5,12 +5,12 @@ import { Catalog, idOf, refusalOf, type SigmaRule } from './catalog.js';
 import { readCorrelation } from './correlation.js';
 import { defineCorrelation } from './define-correlation.js';
 import { blockOf, type Definition } from './definition.js';
-import { readDocuments } from './documents.js';
+import { type ReadDocuments, readDocuments } from './documents.js';
 import { SigmaFault } from './fault.js';
 import { applyFilters } from './filters.js';
 import type { CorrelationDocument, DetectionRule, Reference, RefusedDocument, SigmaFile } from './model.js';
 import { type Pipeline, readPipelines } from './pipeline/index.js';
-import { type SigmaSettings, selectionOf, targetOf } from './settings.js';
+import { exclusionOf, type SigmaSettings, selectionOf, targetOf } from './settings.js';
 import { type TestScope, testOf } from './test.js';
 import { entryOf } from './yaml-node.js';
 
@@ -108,6 +108,17 @@ function correlationIn({ document }: RefusedDocument) {
   return document && correlation?.kind === 'map' ? [{ document, correlation }] : [];
 }
 
+/** Excluding a rule that cannot even be read also ends the complaints about it. A filter cannot be excluded. */
+function readFaults({ documents, refused, diagnostics }: ReadDocuments, settings: SigmaSettings): Diagnostic[] {
+  const isExcluded = exclusionOf(settings);
+  const excluded = refused.filter((document) => document.kind !== 'filter' && isExcluded(document));
+  const isWithin = (fault: Diagnostic, { file, line }: RefusedDocument) =>
+    fault.file === file &&
+    fault.line >= line &&
+    ![...documents, ...refused].some((next) => next.file === file && next.line > line && next.line <= fault.line);
+  return diagnostics.filter((fault) => !excluded.some((document) => isWithin(fault, document)));
+}
+
 /** A rule that is refused gives a diagnostic, and the others load. */
 export function generateRules(
   files: readonly SigmaFile[],
@@ -137,6 +148,9 @@ export function generateRules(
     const block = blockOf(alerts(rule) ? { ...definition, target } : definition, rule.line);
     return [{ id: definition.heading.id, file: rule.file, block }];
   });
-  const diagnostics = [pipeline, read, filtered, catalog, definitions].flatMap((each) => each.diagnostics);
+  const diagnostics = [
+    ...readFaults(read, scope.settings),
+    ...[pipeline, filtered, catalog, definitions].flatMap((each) => each.diagnostics),
+  ];
   return { rules, diagnostics: diagnostics.sort(inOrder) };
 }

@@ -29,18 +29,24 @@ function matcherOf(patterns: readonly string[]): (text: string | undefined) => b
   return (text) => text !== undefined && patterns.length > 0 && regex.test(text);
 }
 
+export function exclusionOf({ sigmaExclude = [] }: SigmaSettings) {
+  const matches = matcherOf(sigmaExclude);
+  return ({ id, name, tags = [] }: Partial<Pick<Metadata, 'id' | 'name' | 'tags'>>) =>
+    [id, name, ...tags].some(matches);
+}
+
 /** Which rules are to raise alerts. A rule that states no level, or no status, passes no test of it. */
 export function selectionOf(settings: SigmaSettings): (rule: Metadata) => boolean {
-  const { sigmaLevel, sigmaStatus = [], sigmaTag = [], sigmaExclude = [] } = settings;
+  const { sigmaLevel, sigmaStatus = [], sigmaTag = [] } = settings;
   const statuses = sigmaStatus.map((status) => status.toLowerCase());
   const unknown = statuses.find((status) => !STATUSES.some((known) => known === status));
   if (unknown) throw new SecantError('usage', `--sigma-status has no '${unknown}'; ${oneOf(unknown, STATUSES)}`);
-  const [isWanted, isExcluded] = [matcherOf(sigmaTag), matcherOf(sigmaExclude)];
-  return ({ id, name, level, status, tags }) =>
+  const [isWanted, isExcluded] = [matcherOf(sigmaTag), exclusionOf(settings)];
+  return ({ level, status, ...rule }) =>
     (!sigmaLevel || (level !== undefined && LEVELS.indexOf(level) >= LEVELS.indexOf(sigmaLevel))) &&
     (statuses.length === 0 || (status !== undefined && statuses.includes(status))) &&
-    (sigmaTag.length === 0 || tags.some(isWanted)) &&
-    ![id, name, ...tags].some(isExcluded);
+    (sigmaTag.length === 0 || rule.tags.some(isWanted)) &&
+    !isExcluded(rule);
 }
 
 /** The target of the `write` that each alert is. */
