@@ -97,7 +97,9 @@ export function naiveSequence({ window, steps }, events, end) {
   let usedUpTo = -Infinity;
   const isBlocked = (step, index) =>
     step === firstStep &&
-    seen.slice(0, index).some(({ kind, time }) => notBefore.includes(kind) && time >= seen[index].time - window);
+    events
+      .slice(0, events.indexOf(seen[index]))
+      .some(({ kind, time }) => notBefore.includes(kind) && time >= seen[index].time - window);
   const fire = (second, { start, chosen }) => {
     alerts.push([second, chosen]);
     [seen, waiting, usedUpTo] = [[], undefined, start + window];

@@ -9,6 +9,8 @@ import { type Chain, type Entry, Progress, type Step } from './progress.js';
 
 interface Sequence {
   readonly steps: readonly Step[];
+  /** The first step that must come. An event of one before it blocks this step's events for a window's length. */
+  readonly first: number;
   readonly window: number;
   readonly slots: readonly Slot[];
 }
@@ -43,11 +45,12 @@ function read(reader: RuleReader): Sequence {
     });
     return { thresh: thresh ?? 1, absent };
   });
-  if (steps.every(({ absent }) => absent)) {
+  const first = steps.findIndex(({ absent }) => !absent);
+  if (first < 0) {
     const help = bytes`to act on silence, use a context with a lifetime and an action list`;
     fields.reject(fields.first, new RuleFault('bad-value', bytes`every step is absent, so nothing can start`, help));
   }
-  return { steps, window: fields.required('window', wholeNumber(1)), slots: reader.slots };
+  return { steps, first, window: fields.required('window', wholeNumber(1)), slots: reader.slots };
 }
 
 function replay({ steps, window }: Sequence, log: EventLog<Entry>): Progress {
@@ -93,30 +96,40 @@ function valuesOf({ slots }: Sequence, complete: Chain): Values {
   });
 }
 
-/** The events of the match's window are used up. */
+/** The events of the match's window are used up, but for those that may yet block a later one. */
 function fire(rule: Sequence, operation: Operation, complete: Chain): void {
   const { state } = operation;
-  state.log.dropBefore(complete.start + rule.window + 1);
+  const end = complete.start + rule.window;
+  if (rule.first === 0) state.log.dropBefore(end + 1);
+  else state.log.replace(state.log.entries().filter(([time, step]) => time > end || step < rule.first));
   state.progress = replay(rule, state.log);
   operation.run('action', valuesOf(rule, complete));
 }
 
-/** Whether the event is of the first step that must come, and one that must not has come within a window before it. */
-function isBlocked({ steps, window }: Sequence, { log, progress }: State, now: number, step: number): boolean {
-  if (step === 0 || step !== steps.findIndex(({ absent }) => !absent)) return false;
+function isBlocked({ first, window }: Sequence, { log, progress }: State, now: number, step: number): boolean {
+  if (step === 0 || step !== first) return false;
   const since = Math.max(now - window, log.from);
   if (progress.blockedAt <= now) return progress.blockedAt >= since;
   return log.entries().some(([time, other]) => other < step && time >= since && time <= now);
 }
 
+/** For a late event that blocks: takes out what it would have kept from the log, had it come in its turn. */
+function dropBlocked({ first, window }: Sequence, { log }: State, now: number): void {
+  log.replace(log.entries().filter(([time, step]) => step !== first || time <= now || time > now + window));
+}
+
 function take(rule: Sequence, operation: Operation, now: number, step: number, values: Values): 'ignored' | undefined {
   const { state } = operation;
-  if (state.phase === 'fired' || isBlocked(rule, state, now, step)) return operation.ignore();
+  const blocks = step < rule.first;
+  if (!blocks && (state.phase === 'fired' || isBlocked(rule, state, now, step))) return operation.ignore();
   if (!operation.hasRoom(state.log.size)) return;
   const entry: Entry = [now, step, [...detachValues(values)]];
   if (state.log.add(entry)) state.progress.add(entry, state.log.from);
-  else state.progress = replay(rule, state.log);
-  if (now < operation.start) operation.moveWindow(now);
+  else {
+    if (blocks) dropBlocked(rule, state, now);
+    state.progress = replay(rule, state.log);
+  }
+  if (now < operation.start && state.phase === 'waiting') operation.moveWindow(now);
   operation.keepEvidence();
   operation.trace('counted');
   const { complete } = state.progress;
