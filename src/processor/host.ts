@@ -34,6 +34,8 @@ export type TraceStep =
       readonly part: Bytes;
       readonly values: readonly (readonly [name: Bytes, json: Bytes | undefined])[];
     }
+  /** A pattern or a `where` has failed or passed a limit, and so counts as no match. */
+  | { readonly kind: 'gave-up'; readonly rule: string; readonly keyword: string; readonly why: Bytes }
   | {
       readonly kind: 'operation';
       readonly rule: string;

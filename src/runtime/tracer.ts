@@ -109,6 +109,10 @@ export class Tracer {
         // The line may still match no rule.
         this.unmatched = unmatched;
         break;
+      case 'gave-up':
+        this.ofRule(step.rule, `${step.keyword} gives up: ${show(step.why)}`);
+        this.unmatched = unmatched;
+        break;
       case 'operation':
         this.ofRule(step.rule, progress(step));
         break;

@@ -1,6 +1,7 @@
 import type { Bytes } from '../../base/text.js';
 import { fieldText } from '../../events/field-value.js';
 import { groupOf } from '../../rules/condition.js';
+import { messageBytes } from '../../rules/diagnostic.js';
 import { type Closer, type Condition, operandsOf, type RuleSet, tracesMisses } from '../../rules/model.js';
 import { MATCHED, type Match } from '../../rules/pattern.js';
 import { fill, type Values } from '../../rules/template.js';
@@ -67,7 +68,7 @@ export class CompiledCondition {
       if (pattern.matcher.code) this.scope.perl();
       match = closing ? closing.exec(opening, text) : pattern.matcher.match(text, this.event);
     } catch (error) {
-      this.owner.reporter.survive(error, `pattern${suffix}`);
+      this.giveUp(error, `pattern${suffix}`);
       return null;
     }
     if (pattern.negated) match = match ? null : MATCHED;
@@ -138,9 +139,15 @@ export class CompiledCondition {
       if (this.scope.host.trace && tracesMisses(owner.rule, this.scope.ruleSet))
         this.scope.host.trace({ kind: 'where', rule: owner.rule.id, suffix, ...whyFalse(where, variables) });
     } catch (error) {
-      owner.reporter.survive(error, `where${suffix}`);
+      this.giveUp(error, `where${suffix}`);
     }
     return false;
+  }
+
+  private giveUp(error: unknown, keyword: string): void {
+    const { rule, reporter } = this.owner;
+    reporter.survive(error, keyword);
+    this.scope.host.trace?.({ kind: 'gave-up', rule: rule.id, keyword, why: messageBytes(error) });
   }
 
   private traced(test: Test): Test {
