@@ -79,3 +79,21 @@ it("keeps a former rule's operations until every input has taken up the new rule
   inputs[1].push(at(5, 'fail a'), at(20, 'other'));
   expect(world.catchUp().texts).toEqual(['many from a']);
 });
+
+it.each([
+  ['an edit finishes it', false, ['many from a'], []],
+  ['a restart, which has no list to test, makes it a dead letter', true, [], ['rule_gone']],
+])('a match waits while its rule and its list are removed: %s', (_, restart, texts, deadLetters) => {
+  const rules = { 'a.sec': threshold().replace('desc=', 'where=!inList(_1, "ok")\ndesc='), 'ok.txt': 'b\n' };
+  const inputs = [[at(1, 'fail a'), at(2, 'fail a'), at(4, 'other')], [at(4, 'other')]];
+  const world = new World({ rules, inputs, partitions: 2 }).catchUp();
+  inputs[0].push(at(5, 'fail a'), at(5, 'fail b'));
+  world.catchUp();
+  if (restart) {
+    world.use(absence());
+    for (const task of [...world.matchers, ...world.correlators]) task.crash();
+  } else world.reload(absence());
+  inputs[0].push(at(200, 'other'));
+  world.run(0);
+  expect([world.texts, world.deadLetters.map(({ kind }) => kind)]).toEqual([texts, deadLetters]);
+});
