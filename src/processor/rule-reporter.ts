@@ -20,6 +20,9 @@ export interface ReporterScope {
 /** A fault that comes with every line is logged this often, and after that each time its count doubles. */
 const ALWAYS_LOGGED = 10;
 
+/** By rule and not by engine, so that each partition does not say the same again. */
+const warnedOf = new WeakMap<Rule, Set<Bytes>>();
+
 /** Counts and logs what one rule does: its matches, and the faults that the run survives. */
 export class RuleReporter {
   readonly counters: RuleCounters;
@@ -48,6 +51,14 @@ export class RuleReporter {
     this.log(Level.warning, 'warning', message);
   }
 
+  /** `subject` must be a piece of the rule's own text, which bounds how many there are. */
+  warnOnce(subject: Bytes, message: () => Bytes): void {
+    const subjects = warnedOf.get(this.rule) ?? new Set();
+    if (subjects.has(subject)) return;
+    warnedOf.set(this.rule, subjects.add(subject));
+    this.log(Level.warning, `once ${subject}`, message());
+  }
+
   overLimit(limit: Limit, message: Bytes): void {
     this.scope.counters.limit(limit);
     this.fail(message, limit);
@@ -58,7 +69,7 @@ export class RuleReporter {
     if (error instanceof PerlExit || error instanceof SecantError) throw error;
     const what = toBytes(part);
     if (error instanceof ExpressionLimitError)
-      this.overLimit('expression', bytes`${what} took too many steps on one event, and counts as false or missing`);
+      this.overLimit('expression', bytes`${what} counts as false or missing for one event: ${messageBytes(error)}`);
     else if (error instanceof RegexLimitError)
       this.overLimit('regex', bytes`${what} took too long on one line, and counts as no match (--regex-timeout)`);
     else this.fail(bytes`${what} failed: ${trim(messageBytes(error))}`);

@@ -1,4 +1,5 @@
-import { type Bytes, bytes, EMPTY } from '../base/text.js';
+import { fingerprint } from '../base/hash.js';
+import { type Bytes, bytes, EMPTY, toBytes } from '../base/text.js';
 import { type ListReader, readActionList } from './action-list.js';
 import { NO_LETS, readExpr } from './computed.js';
 import {
@@ -19,7 +20,7 @@ import type { Pattern } from './pattern.js';
 import type { RuleFields } from './rule-fields.js';
 import type { PatternReader, RuleReader, RuleSyntax } from './rule-syntax.js';
 import { type Round, type Slot, slotOf, type Template, withMatchVariables } from './template.js';
-import type { Expr } from './where/tree.js';
+import { type Expr, nodesOf } from './where/tree.js';
 
 /** By the name that `type` gives. */
 export type RuleSyntaxes = Readonly<Record<string, RuleSyntax>>;
@@ -164,7 +165,9 @@ class Reading implements RuleReader {
   }
 
   slotFor(expr: Expr): number {
-    const slot = slotOf({ name: bytes`=${expr.source}`, entry: undefined, closing: false }, this.scope.slots);
+    // Its own text is not enough, as a let may have given a name in it a new meaning.
+    const meaning = fingerprint(JSON.stringify(nodesOf(expr).map(({ source }) => source)));
+    const slot = slotOf({ name: toBytes(`=${meaning}`), entry: undefined, closing: false }, this.scope.slots);
     this.computed.set(slot, expr);
     return slot;
   }

@@ -85,7 +85,9 @@ const timed = (effects) => effects.map(({ time, text }) => `${time} ${text}`).so
 /** Feeds `[the clock's second, event]`, and starts a new engine from the saved changes wherever `restarts` says so. */
 function runDurably(text, steps, restarts) {
   const [rules, effects, store] = [load(text), [], new Map()];
-  const host = { log: (_, message) => effects.push({ text: message }), perform: (effect) => effects.push(effect) };
+  // Some events have a text for `n` on purpose. Any other message spoils the result.
+  const log = (_, message) => message.includes('n is text where a number') || effects.push({ text: message });
+  const host = { log, perform: (effect) => effects.push(effect) };
   let engine = new Engine(rules, host, { durable: true });
   for (const [now, event] of [...steps, [steps.at(-1)[0] + 1000, {}]]) {
     engine.advance(now);

@@ -97,7 +97,48 @@ test('let computes values for where, desc, actions and the match cache', () => {
   ]);
 });
 
+describe('a value of the wrong type', () => {
+  const logOf = (fields, ...events) => {
+    const { at, messages } = startEngine([fields]);
+    at(0, ...events, ...events);
+    return messages.map((message) => message.replace(/^.*?: rule \S+: /, ''));
+  };
+  const report = (name, found, wanted, cure) =>
+    `in an event, ${name} is ${found} where ${wanted} is needed, and so counts as missing; write ${cure}(${name})`;
+
+  test.each(['a.b >= 500', 'a.b == 500', '500 != a.b', 'a.b in [500, 502]', 'a.b / 100 == 5', 'n < a.b', 'a.b == n'])(
+    'is logged once for %s',
+    (where) => {
+      const events = ['500', '502'].map((b) => ({ a: { b }, n: 1 }));
+      expect(logOf(say(where, 'hit'), ...events)).toEqual([report('a.b', 'text', 'a number', 'double')]);
+    },
+  );
+
+  test('is logged for a number that should be text, a text that should be a truth, and in an aggregate', () => {
+    for (const where of ['code != "5"', '!code.startsWith("5")', '!code.matches("^5")'])
+      expect(logOf(say(where, 'hit'), { code: 500 })).toEqual([report('code', 'a number', 'text', 'string')]);
+    for (const where of ['ok', '!ok', 'ok || ok', 'ok == true'])
+      expect(logOf(say(where, 'hit'), { ok: 'true' })).toEqual([report('ok', 'text', 'true or false', 'bool')]);
+    const few = { ...RATIO, let: 'kinds = distinct(rows)', when: 'sum(rows) < 1000 && kinds > 0' };
+    expect(logOf(few, { status: 1, rows: '5000' })).toEqual([report('rows', 'text', 'a number', 'double')]);
+  });
+
+  test('is not logged if the value is missing or null, or the expression allows for it', () => {
+    expect(logOf(say('n > 1 || n == 0 || n in [7] || n / 2 == 0', 'hit'), {}, { n: null }, { n: 2n ** 60n })).toEqual(
+      [],
+    );
+    const either = 'int(n) == 7 || n in [7, "7"] || (type(n) == int && n > 7) || n == null';
+    expect(logOf(say(either, 'hit'), { n: '1' }, { n: 1 })).toEqual([]);
+  });
+});
+
 describe('Aggregate', () => {
+  test('tells apart two arguments that are spelt alike, with a let between them', () => {
+    const lets = 'before = count(n > 5); n = n * 10; after = count(n > 5)';
+    const { at } = startEngine([{ ...RATIO, let: lets, when: 'count() > 0', action: 'write - $+{before} $+{after}' }]);
+    expect(at(0, { status: 1, n: 1 })).toEqual(['0 1']);
+  });
+
   test('fires once, shows its values, and resolves when events leave the window', () => {
     const { at, effects } = startEngine([RATIO]);
     expect(at(0, hit(500), hit(500), hit(200))).toEqual([]);
@@ -198,6 +239,40 @@ describe('Sequence', () => {
     for (const line of ['fail ann from z', 'ok bob from z']) engine.feed({ line }, { name: 'log' });
     engine.backdate();
     expect(at(200)).toEqual(['ann: a then c']);
+  });
+
+  const NO_MFA = {
+    type: 'Sequence3',
+    where: 'step == "mfa"',
+    absent: 'yes',
+    where2: 'step == "login"',
+    where3: 'step == "sudo"',
+    desc: 'no MFA',
+    window: 60,
+    action: 'write - %s',
+  };
+  const [mfa, login, sudo] = ['mfa', 'login', 'sudo'].map((step) => ({ step }));
+
+  test.each([
+    ['after a match', [login, sudo], [mfa]],
+    ['between the steps of a match', [login], [mfa, sudo]],
+  ])('an absent first step that comes %s blocks the next one', (_, early, later) => {
+    const { at } = startEngine([NO_MFA]);
+    expect([...at(0, ...early), ...at(55, ...later)]).toEqual(['no MFA']);
+    expect([at(65, login, sudo), at(115, login, sudo), at(116, login, sudo)]).toEqual([[], [], ['no MFA']]);
+  });
+
+  test.each([
+    [99, []],
+    [40, []],
+    [39, ['no MFA']],
+  ])('an absent first step that is late blocks what came within a window of it (second %i)', (second, alerts) => {
+    const { engine, at } = startEngine([NO_MFA]);
+    at(100, login);
+    engine.backdate(START + second);
+    engine.feed(eventOf(mfa), { name: 'log' });
+    engine.backdate();
+    expect(at(101, sudo)).toEqual(alerts);
   });
 
   test('is pinned, and still right, if state decides which steps an event fills', () => {

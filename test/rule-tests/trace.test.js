@@ -55,3 +55,18 @@ test('secant test traces too', async () => {
   expect(stderr).toMatch(/line: login a\n {2}a.sec:11 pattern matches\n {2}a.sec:11 runs logonly d\n$/);
   expect(status).toBe(0);
 });
+
+test('--trace and the log name the limit that a where has passed', async () => {
+  const rules = ['n.all(a, n.all(b, a == b))', 'size(text + text) > 0'].map(
+    (where) => `type=Single\nwhere=${where}\ndesc=d\naction=none\n`,
+  );
+  const input = `${JSON.stringify({ message: 'big', n: Array(1000).fill(1), text: 'x'.repeat(600_000) })}\n`;
+  const cwd = makeFolder({ 'a.sec': rules.join('\n') });
+  const { stderr } = await runSecant([...RUN, '--format=json', '--notail'], { cwd, input });
+  const [steps, text] = ['took more than 1000000 steps', 'would make a text of more than 1048576 bytes'];
+  for (const why of [steps, text])
+    expect(stderr).toContain(`where counts as false or missing for one event: the expression ${why}\n`);
+  expect(stderr).toContain(`  a.sec:1 where gives up: the expression ${steps}\n`);
+  expect(stderr).toContain(`  a.sec:6 where gives up: the expression ${text}\n`);
+  expect(stderr).toContain('  no rule matches\n');
+});

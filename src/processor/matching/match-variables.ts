@@ -1,14 +1,16 @@
-import { asBytes, type Bytes, EMPTY, toBytes } from '../../base/text.js';
+import { asBytes, type Bytes, bytes, EMPTY, toBytes } from '../../base/text.js';
 import { FieldPath } from '../../events/field-path.js';
 import { type FieldValue, fieldText } from '../../events/field-value.js';
 import { Fields } from '../../events/fields.js';
 import { stringifyJson } from '../../events/json.js';
 import { allVariables, type NamedValues } from '../../events/match-variables.js';
 import { holdsAggregate, letText } from '../../rules/computed.js';
+import { excerpt } from '../../rules/diagnostic.js';
 import type { Closer, Condition } from '../../rules/model.js';
 import { MATCHED, type Match } from '../../rules/pattern.js';
 import type { Slot, Values } from '../../rules/template.js';
 import { compileValue } from '../../rules/where/index.js';
+import { type PlainType, TYPE_WORDS } from '../../rules/where/signature.js';
 import type { Bindings, Expr } from '../../rules/where/tree.js';
 import type { RuleReporter } from '../rule-reporter.js';
 import type { CurrentEvent } from './current-event.js';
@@ -16,6 +18,8 @@ import type { CurrentEvent } from './current-event.js';
 export const NO_VALUES: Values = [];
 export const GROUP_NUMBER = /^[1-9]\d*$/;
 const NO_NAMES: ReadonlyMap<string, readonly number[]> = new Map();
+
+const CONVERSIONS = { text: 'string', number: 'double', boolean: 'bool' } as const;
 
 type Read = () => Bytes | undefined;
 
@@ -56,6 +60,14 @@ export class MatchVariables implements Bindings {
   }
 
   aggregate(): undefined {}
+
+  wrongType({ source }: Expr, found: PlainType, wanted: PlainType): void {
+    this.reporter.warnOnce(source, () => {
+      const name = excerpt(source);
+      const types = toBytes(`${TYPE_WORDS[found]} where ${TYPE_WORDS[wanted]} is needed`);
+      return bytes`in an event, ${name} is ${types}, and so counts as missing; write ${toBytes(CONVERSIONS[wanted])}(${name})`;
+    });
+  }
 
   /** A variable of the pattern's own. */
   group(name: string): Bytes | undefined {

@@ -5,7 +5,7 @@ import { type FieldRecord, type FieldValue, fieldText, isList, isRecord, memberO
 import { Budget } from './budget.js';
 import { asTextOrNumber, BY_VALUE, equal, isPlain, keyOf } from './comparison.js';
 import { ABSENT, type Reading } from './finders/field-reader.js';
-import { plainType, type Type, typeOfValue } from './signature.js';
+import { isPlainType, plainType, type Type, typeOfValue } from './signature.js';
 import { type Bindings, type Expr, type ExprOf, onceForEach, operandsOf } from './tree.js';
 import { givesFalse } from './type-of.js';
 
@@ -41,6 +41,27 @@ const codeOf: (expr: Expr) => Code = onceForEach((expr) => {
 const stepsOf: (expr: Expr) => number = onceForEach((expr) =>
   operandsOf(expr).reduce((steps, operand) => steps + (operand.shared ? 1 : stepsOf(operand)), 1),
 );
+
+/** The nodes whose type is up to the event or a list. */
+const READS: ReadonlySet<Expr['kind']> = new Set(['field', 'fieldAt', 'name', 'member', 'index', 'item']);
+
+/** Reports a value that is not of the wanted type, if quotes may be all that is wrong. It gives the test's result. */
+function unfit(expr: Expr, value: Value, wanted: Type | undefined, { bindings }: Run): false {
+  const found = value === undefined ? undefined : typeOfValue(value);
+  if (found !== wanted && isPlainType(found) && isPlainType(wanted) && READS.has(expr.kind))
+    bindings.wrongType?.(expr, found, wanted);
+  return false;
+}
+
+/** For an operand that is taken as true or false. */
+function testOf(expr: Expr): Code {
+  const code = codeOf(expr);
+  if (!READS.has(expr.kind)) return code;
+  return (run) => {
+    const value = code(run);
+    return value === true || unfit(expr, value, 'boolean', run);
+  };
+}
 
 /** Applies `use` to the value of an operand, unless that is missing. */
 function withValue(operand: Expr, missing: Value, use: (value: FieldValue, run: Run) => Value): Code {
@@ -86,9 +107,20 @@ function compare({ operands, operator }: ExprOf<'compare'>): Code {
   if (value === null && operator === '!=') return (run) => (code(run) ?? null) !== null;
   if (left.kind === 'opening' || right.kind === 'opening') return withBoth(operands, false, asTextOrNumber(operator));
   if (operator === '==' && value !== undefined && (typeof value === 'string' || Number.isSafeInteger(value))) {
-    return (run) => code(run) === value;
+    const [sort, wanted] = [typeof value, typeOfValue(value)];
+    return (run) => {
+      const found = code(run);
+      return found === value || (typeof found !== sort && unfit(other, found, wanted, run));
+    };
   }
-  return withBoth(operands, false, BY_VALUE[operator]);
+  const holds = BY_VALUE[operator];
+  return withBoth(operands, false, (a, b, run) => {
+    if (typeof a === typeof b) return holds(a, b, run);
+    // Of two fields, the one in quotes is the likelier fault.
+    if (READS.has(left.kind) && (typeof a === 'string' || !READS.has(right.kind))) unfit(left, a, typeOfValue(b), run);
+    else unfit(right, b, typeOfValue(a), run);
+    return holds(a, b, run);
+  });
 }
 
 function within({ operands }: ExprOf<'in'>): Code {
@@ -108,7 +140,12 @@ function within({ operands }: ExprOf<'in'>): Code {
   if (collection.kind === 'literal' && isList(collection.value) && collection.value.every(isPlain)) {
     const key = wanted.kind === 'opening' ? fieldText : keyOf;
     const keys = new Set(collection.value.map(key));
-    return withValue(wanted, false, (value) => keys.has(key(value)));
+    const [type, another] = new Set(collection.value.map(typeOfValue));
+    return withValue(
+      wanted,
+      false,
+      (value, run) => keys.has(key(value)) || (another === undefined && unfit(wanted, value, type, run)),
+    );
   }
   return withBoth(operands, false, (value, items, run) =>
     isList(items) ? items.some((item) => same(value, item, run)) : itemAt(items, value) !== undefined,
@@ -155,13 +192,17 @@ function call(expr: ExprOf<'call'>): Code {
     if (!values) return missing;
     for (const value of values) if (typeof value === 'string') run.scan(value.length);
     for (const signature of signatures) if (fits(signature.takes, values)) return signature.run(values, run);
+    for (const [at, operand] of expr.operands.entries()) {
+      const wanted = signatures[0]?.takes[at];
+      if (signatures.every(({ takes }) => takes[at] === wanted)) unfit(operand, values[at], wanted, run);
+    }
     return missing;
   };
 }
 
 function macro(expr: ExprOf<'macro'>): Code {
   const { name, level, operands } = expr;
-  const [test, change] = [codeOf(operands[1]), operands[2] && codeOf(operands[2])];
+  const [test, change] = [testOf(operands[1]), operands[2] && codeOf(operands[2])];
   const steps = stepsOf(operands[1]) + (operands[2] ? stepsOf(operands[2]) : 0);
   const missing = givesFalse(expr) ? false : undefined;
   return withValue(operands[0], missing, (range, run) => {
@@ -255,7 +296,7 @@ function translate(expr: Expr): Code {
     }
     case 'and':
     case 'or': {
-      const codes = expr.operands.map(codeOf);
+      const codes = expr.operands.map(testOf);
       const decisive = expr.kind === 'or';
       return (run) => {
         for (const code of codes) if ((code(run) === true) === decisive) return decisive;
@@ -263,13 +304,13 @@ function translate(expr: Expr): Code {
       };
     }
     case 'not': {
-      const code = codeOf(expr.operands[0]);
+      const code = testOf(expr.operands[0]);
       return (run) => code(run) !== true;
     }
     case 'has':
       return has(expr.operands[0]);
     case 'choice': {
-      const [test, yes, no] = expr.operands.map(codeOf) as [Code, Code, Code];
+      const [test, yes, no] = [testOf(expr.operands[0]), codeOf(expr.operands[1]), codeOf(expr.operands[2])];
       return (run) => (test(run) === true ? yes(run) : no(run));
     }
     case 'compare':
@@ -279,12 +320,11 @@ function translate(expr: Expr): Code {
     case 'call':
       return call(expr);
     case 'matches': {
-      const { regex } = expr;
-      return withValue(
-        expr.operands[0],
-        false,
-        (text, run) => typeof text === 'string' && (run.items ? regex.testOnBudget(text, run) : regex.test(text)),
-      );
+      const { regex, operands } = expr;
+      return withValue(operands[0], false, (text, run) => {
+        if (typeof text !== 'string') return unfit(operands[0], text, 'text', run);
+        return run.items ? regex.testOnBudget(text, run) : regex.test(text);
+      });
     }
     case 'values':
       return (run) => {
@@ -321,6 +361,6 @@ export function compileValue(expr: Expr): (bindings: Bindings) => Value {
 
 /** What it returns throws ExpressionLimitError, or RegexLimitError. */
 export function compileTest(expr: Expr): (bindings: Bindings) => boolean {
-  const code = codeOf(expr);
+  const code = testOf(expr);
   return (bindings) => code(new Run(bindings)) === true;
 }

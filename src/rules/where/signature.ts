@@ -18,6 +18,12 @@ interface Values {
 /** `any` is a type that shows only when the expression runs. */
 export type Type = keyof Values;
 
+/** The types that logs mix up, by putting a value in quotes or not. */
+export type PlainType = 'text' | 'number' | 'boolean';
+
+export const isPlainType = (type: Type | undefined): type is PlainType =>
+  type === 'text' || type === 'number' || type === 'boolean';
+
 /** One way to call a function. A method's receiver is its first argument. */
 export interface Signature {
   readonly takes: readonly Type[];

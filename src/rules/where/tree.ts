@@ -6,7 +6,7 @@ import type { Fields } from '../../events/fields.js';
 import type { RangeSet } from '../lists/range-set.js';
 import type { ValueList } from '../lists/value-list.js';
 import type { FieldReader, Finder } from './finders/field-reader.js';
-import type { Signature, Type } from './signature.js';
+import type { PlainType, Signature, Type } from './signature.js';
 import type { TextRegex } from './text-regex.js';
 
 export const AGGREGATES = ['count', 'distinct', 'sum', 'avg', 'min', 'max', 'percentile'] as const;
@@ -130,4 +130,6 @@ export interface Bindings {
   group(name: string): Bytes | undefined;
   opening(slot: number): Bytes | undefined;
   aggregate(expr: AggregateExpr): FieldValue | undefined;
+  /** Hears of a value from outside the rule that was of no use for its type alone. */
+  wrongType?(expr: Expr, found: PlainType, wanted: PlainType): void;
 }

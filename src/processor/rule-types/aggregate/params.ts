@@ -8,6 +8,7 @@ import { type RuleFields, wholeNumber } from '../../../rules/rule-fields.js';
 import type { RuleReader } from '../../../rules/rule-syntax.js';
 import { slotsIn, type Values } from '../../../rules/template.js';
 import { compileTest, compileValue, nodesOf } from '../../../rules/where/index.js';
+import { signature } from '../../../rules/where/signature.js';
 import type { AggregateExpr, Bindings, Expr } from '../../../rules/where/tree.js';
 import type { Term, Window } from './window.js';
 
@@ -25,6 +26,20 @@ export interface Aggregate {
 }
 
 const aggregatesIn = (expr: Expr) => nodesOf(expr).filter((node) => node.kind === 'aggregate');
+
+/** The argument as a function's operand, so that a value of the wrong type is reported as it is there. */
+function typedArgument(name: AggregateExpr['name'], argument: Expr): Expr {
+  if (name === 'distinct') return argument;
+  const type = name === 'count' ? 'boolean' : 'number';
+  const signatures = [signature([type], type, ([value]) => value)];
+  return {
+    kind: 'call',
+    name,
+    operands: [argument],
+    signatures,
+    source: bytes`${argument.source} as ${toBytes(type)}`,
+  };
+}
 
 function refuse(fields: RuleFields, keyword: string, code: string, message: Bytes, help: Bytes): never {
   return fields.reject(fields.all.get(keyword) ?? fields.first, new RuleFault(code, message, help));
@@ -79,7 +94,7 @@ export function readAggregate(reader: RuleReader): Aggregate {
     const meaning = JSON.stringify([name, rank, nodesOf(argument).map(({ source }) => source)]);
     if (!meanings.includes(meaning)) {
       meanings.push(meaning);
-      terms.push({ name, rank, slot: reader.slotFor(argument) });
+      terms.push({ name, rank, slot: reader.slotFor(typedArgument(name, argument)) });
     }
     termOf.set(node, meanings.indexOf(meaning));
   }
