@@ -56,7 +56,7 @@ test.each([
   ['a == ^"x', 'no closing quote'],
   ['a.matches("^\\d")', 'r"\\d+"'],
   ['a.matches(^"(")', 'faulty regular expression'],
-  ['a.matches(^r"(a)\\1")', 'no references'],
+  ['a.matches(^r"(a)\\1")', 'references to groups are not supported'],
   ['a.matches(^r"\\p{Nope}")', 'Unicode property'],
   ['a.matches(^b)', 'constant text'],
   ['(a).^startswith("x")', "did you mean 'startsWith'"],
