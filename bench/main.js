@@ -1,4 +1,5 @@
 // npm run bench -- [NAME...] [--from=FOLDER] [--scale=N] [--rounds=N] [--sec-seconds=N] [--costs | --lists | --windows]
+// npm run bench -- --sigma=FOLDER [--events=FILE]
 // Runs Secant beside the installed `sec`, checks that they print the same, and gives lines a second, whole process.
 // --from takes NAME.sec and NAME.log from a folder, in place of the built-in workloads.
 import { spawnSync } from 'node:child_process';
@@ -9,6 +10,7 @@ import { parseArgs } from 'node:util';
 import { reportCosts } from './files/costs.js';
 import { reportLists } from './files/lists.js';
 import { measure, median, printTable, SECANT } from './files/measure.js';
+import { reportSigma } from './files/sigma.js';
 import { reportWindows } from './files/windows.js';
 import { WORKLOADS, writeWorkload } from './files/workloads.js';
 
@@ -22,6 +24,8 @@ const { values: options, positionals } = parseArgs({
     costs: { type: 'boolean' },
     lists: { type: 'boolean' },
     windows: { type: 'boolean' },
+    sigma: { type: 'string' },
+    events: { type: 'string' },
   },
 });
 const scratch = mkdtempSync(join(tmpdir(), 'secant-bench-'));
@@ -78,6 +82,7 @@ try {
   console.log(`${cpus().length} x ${cpus()[0]?.model}, Node ${process.version}\n`);
   if (options.costs) await reportCosts(scratch, rounds);
   else if (options.lists) await reportLists(scratch, rounds);
+  else if (options.sigma) await reportSigma(scratch, rounds, options.sigma, options.events);
   else if (options.windows) await reportWindows(scratch, rounds);
   else {
     const hasSec = spawnSync('sec', ['--version']).status === 0;

@@ -44,6 +44,7 @@ test.each([
   [Buffer.from(RULE, 'latin1'), /^rules.yml:6: this line is not UTF-8; save/],
   [RULE.replace('    f', '\tf'), /^rules.yml:6: this is not YAML.*indent with spaces/],
   [ruleWith(String.raw`f: "C:\Windows"`), /^rules.yml:6: this is not YAML.*single quotes/],
+  [ruleWith('\u00a0\u00a0f: 1'), /^rules.yml:6: this line is indented with a no-break space/],
   [ruleWith('f: *.exe'), /^rules.yml:6: '\*.exe' is read as a YAML alias.*quotes/],
   [ruleWith('f: &own [*own]'), /^rules.yml:6: .*no anchor before it/],
   [ruleWith('f: !important'), /^rules.yml:6: '!important' is read as a YAML tag/],

@@ -163,6 +163,9 @@ class TreeBuilder {
       const key = this.node(depth + 1);
       if (key.kind !== 'scalar') throw this.fault(`a ${key.kind} stands where a key should`, 'put quotes around it');
       const name = key.value === null ? '' : key.text;
+      // Text from a web page has these, and they would become a part of a field's name.
+      if (name[0] === '\u00a0')
+        throw this.fault('this line is indented with a no-break space', 'indent with plain spaces');
       const earlier = entries.get(name);
       if (earlier) {
         const help = 'join the two; to demand several values of one field, list them under the modifier all';
