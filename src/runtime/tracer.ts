@@ -42,7 +42,7 @@ function takesLine(rule: Rule | undefined, suffix: string): boolean {
 }
 
 function success(rule: Rule | undefined, { suffix }: Step<'match'>): string {
-  if (rule?.sigma) return rule.sigma.type === 'temporal_ordered' ? `step ${suffix || 1} matches` : 'matches';
+  if (rule?.sigma) return rule.type === 'Sequence' ? `step ${suffix || 1} matches` : 'matches';
   return `pattern${suffix} matches${takesLine(rule, suffix) ? ' and takes the line' : ''}`;
 }
 
@@ -53,7 +53,7 @@ function blockage({ suffix, contexts }: Step<'blocked'>): string {
 
 function falsehood(rule: Rule | undefined, { suffix, part, values }: Step<'where'>): string {
   const states = values.map(([name, json]) => `${show(name)} is ${json === undefined ? 'missing' : show(json)}`);
-  const step = rule?.sigma?.type === 'temporal_ordered' ? `step ${suffix || 1} ` : '';
+  const step = rule?.type === 'Sequence' ? `step ${suffix || 1} ` : '';
   const what = rule?.sigma ? `${step}does not match` : `where${suffix} is false`;
   return `${what} at ${show(part)}${states.length > 0 ? `: ${states.join(', ')}` : ''}`;
 }

@@ -208,7 +208,6 @@ describe('refusals', () => {
     [{ type: 'temporal', condition: 'a and b' }, "b is not among the correlation's rules"],
     [{ type: 'temporal', rules: ['a', 'b'], condition: 'a' }, 'does not use the rule b'],
     [{ type: 'temporal_ordered', rules: ['a', 'b'], condition: 'a and b or b and a' }, 'no single order'],
-    [{ type: 'temporal_ordered', rules: ['a', 'b'], condition: { gte: 1 } }, 'only some of its rules'],
     [{ rules: ['a', 'b'], aliases: { user: { a: 'x' } } }, 'the alias user has no field for b'],
   ])('%j', (own, message) => {
     const documents = [a, b, c, correlation('n', { ...count, ...own })];
@@ -314,7 +313,30 @@ describe('the plan', () => {
   });
 });
 
+it('a late event takes its place among the rules that are counted in order', () => {
+  const two = correlation('n', { type: 'temporal_ordered', rules: ['a', 'b', 'c'], condition: { gte: 2 } });
+  const late = (first, second) => {
+    const { engine, at } = startSigma([a, b, c, two]);
+    at(5, first);
+    engine.backdate(engine.now - 2);
+    return at(5, second);
+  };
+  expect([late(C, A), late(A, C)]).toEqual([['n {"user":"bob"}'], []]);
+});
+
 describe('an edit', () => {
+  it.each([
+    ['event_count', { gte: 2 }],
+    ['temporal_ordered', undefined],
+  ])("of the rules of %s does not let one rule's matches count as another's", (type, condition) => {
+    const over = (rules) => [a, b, c, counting('quiet', ['a', 'c'], 9), correlation('n', { type, rules, condition })];
+    const { engine, at } = startEngine(loadSigma(over(['a', 'b'])));
+    at(0, A);
+    engine.reload(loadSigma(over(['c', 'b'])));
+    expect(at(1, B)).toEqual([]);
+    expect(at(2, C, B)).toHaveLength(1);
+  });
+
   it("of a correlation's title or threshold keeps its windows, and one of what it measures ends them", () => {
     const distinct = (field, gte, title) => [
       a,

@@ -53,6 +53,12 @@ export function randomEvents(random, start, most = 150) {
   return [...events, { time: time + 100 }];
 }
 
+function mostInOrder(seen, step = 0) {
+  if (step === 3) return 0;
+  const at = seen.findIndex(({ rules }) => rules.includes(step));
+  return Math.max(mostInOrder(seen, step + 1), at < 0 ? 0 : 1 + mostInOrder(seen.slice(at + 1), step + 1));
+}
+
 function measureOf(type, fields, rank) {
   const numbers = (seen) => seen.map(({ event }) => Number(event.n)).filter(Number.isFinite);
   const sum = (seen) => numbers(seen).reduce((a, b) => a + b, 0);
@@ -70,6 +76,7 @@ function measureOf(type, fields, rank) {
     value_percentile: ranked(rank),
     value_median: ranked(50),
     temporal: (seen) => new Set(seen.flatMap(({ rules }) => rules)).size,
+    temporal_ordered: (seen) => mostInOrder(seen),
   }[type];
 }
 
@@ -120,16 +127,18 @@ function randomTest(random, type, named) {
   const alertsBy = (holds, atEnd) => (seen, window, end) =>
     naiveAggregate({ window, holds, atEnd }, seen, end)
       .filter(([, what]) => what === 'on')
-      .map(([time, , held]) => [time, type === 'temporal' ? '' : ` ${type}=${measure(held)}`]);
+      .map(([time, , held]) => [time, type.startsWith('temporal') ? '' : ` ${type}=${measure(held)}`]);
   if (type === 'temporal' && random.chance(0.3)) return { alerts: alertsBy((seen) => measure(seen) === 3, false) };
   if (type === 'temporal' && random.chance(0.5)) {
     const [text, holds, atEnd] = random.pick(FORMULAS);
     const truths = (seen) => [0, 1, 2].map((place) => seen.some(({ rules }) => rules.includes(place)));
     return { condition: named(text), alerts: alertsBy((seen) => holds(...truths(seen)), atEnd) };
   }
-  const bound = type === 'temporal' ? 2 : random.between(2, 4);
+  const bound = type.startsWith('temporal') ? 2 : random.between(2, 4);
   const operator = random.pick(['gte', 'gte', ...Object.keys(TESTS)]);
-  const bounds = random.chance(0.2) ? { gt: bound - 0.5, lte: bound + 2 } : { [operator]: bound };
+  // An order that only all the rules can pass is a sequence.
+  const needsAll = type === 'temporal_ordered' && operator === 'gt';
+  const bounds = needsAll || random.chance(0.2) ? { gt: bound - 0.5, lte: bound + 2 } : { [operator]: bound };
   const holds = (seen) => Object.entries(bounds).every(([name, value]) => TESTS[name](measure(seen), value));
   const own = {
     ...(type.startsWith('value') && { field: fields }),
@@ -146,22 +155,23 @@ function randomTest(random, type, named) {
 
 /** Gives its document, and `expected(events)`: its alerts as `second text`. */
 export function randomCorrelation(random, name, type = random.pick(TYPES)) {
+  const isSequence = type === 'temporal_ordered' && random.chance(0.6);
   // What an event means that both fills a step and forbids it is left to the tests of Sequence.
-  const pool =
-    type === 'temporal_ordered'
-      ? ['p', 'q', 'r']
-      : random.pick([
-          ['p', 'q', 'r'],
-          ['pq', 'r', 'p'],
-          ['q', 'p', 'pq'],
-        ]);
+  const pool = isSequence
+    ? ['p', 'q', 'r']
+    : random.pick([
+        ['p', 'q', 'r'],
+        ['pq', 'r', 'p'],
+        ['q', 'p', 'pq'],
+      ]);
   const rules = type.startsWith('temporal') ? pool : pool.slice(0, random.between(1, 3));
   const groupBy = random.pick([['user'], ['user'], ['host', 'user'], ['who'], ['who', 'host'], []]);
   const who = Object.fromEntries(rules.map((rule) => [rule, random.pick(['user', 'peer'])]));
   const hasAlias = groupBy.includes('who');
   const named = (text) => text.replace(/[ABC]/g, (letter) => rules['ABC'.indexOf(letter)]);
-  const { condition, alerts } =
-    type === 'temporal_ordered' ? randomOrder(random, rules, named, hasAlias) : randomTest(random, type, named);
+  const { condition, alerts } = isSequence
+    ? randomOrder(random, rules, named, hasAlias)
+    : randomTest(random, type, named);
   const window = random.between(2, 20);
   const own = {
     type,

@@ -129,7 +129,7 @@ export function makePlan(ruleSet: RuleSet, { partitions, single = false, setting
       routes.set(rule.id, routeOf(facts, partitions, key, pinnedAt));
       placed.set(rule, {
         placement: key ? 'keyed' : 'pinned',
-        key: key ? (rule.sigma?.groupBy?.join(', ') ?? fromBytes(key.spelt)) : null,
+        key: key ? rule.sigma?.groupBy?.join(', ') || fromBytes(key.spelt) : null,
         reason,
       });
     }

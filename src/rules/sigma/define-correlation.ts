@@ -135,9 +135,7 @@ export function defineCorrelation(
         line,
       ),
     };
-  if (bounds.length > 0 && listed.some((_, count) => count > 0 && passes(count, bounds))) {
-    const help = 'leave the condition out, use temporal, or name the steps as in: a and (b or c)';
-    throw fault(line, 'temporal_ordered cannot test for only some of its rules', help);
-  }
+  if (bounds.length > 0 && listed.some((_, count) => count > 0 && passes(count, bounds)))
+    return { type, ...grouped, members: listed, bounds };
   return { type, ...grouped, steps: listed.map((member) => ({ members: [member], absent: false })) };
 }

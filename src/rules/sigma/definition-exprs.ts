@@ -180,7 +180,8 @@ export function intakesOfSequence({ steps, groupBy }: SequenceDefinition, scope:
   return steps.map(({ members }) => intakeOf(members.map((member) => new Part(member, groupBy, scope))));
 }
 
-/** Saved windows are kept through an edit as long as these names stay the same. */
+/** The names of the arguments of aggregates. */
+const STEPS = bytes`the steps that match`;
 const matchOf = ({ id }: Member) => bytes`a match of ${toBytes(id)}`;
 const measuredBy = ({ members }: AggregateDefinition) =>
   toBytes(`the value of ${[...new Set(members.flatMap(({ valueFields }) => valueFields.flat()))].join(', ')}`);
@@ -199,6 +200,7 @@ export function intakesOfAggregate(definition: AggregateDefinition, scope: TestS
     const names = first.member.valueFields;
     const given = new Map<string, Expr>();
     if (type === 'temporal') for (const part of parts) given.set(matchOf(part.member), part.matchesLike(first));
+    else if (type === 'temporal_ordered') given.set(STEPS, listOf(parts.map((part) => part.matchesLike(first))));
     else if (type === 'value_count') given.set(measuredBy(definition), listOf(names.map((name) => first.text(name))));
     else if (names[0] !== undefined)
       given.set(measuredBy(definition), call('number', AS_NUMBER, first.field(names[0])));
@@ -226,6 +228,7 @@ const hasMatched = (member: Member) => compare(aggregate('count', matchOf(member
 export function measureOf(definition: AggregateDefinition): Expr {
   const { type, members, percentile } = definition;
   if (type === 'event_count') return aggregate('count');
+  if (type === 'temporal_ordered') return aggregate('inOrder', STEPS);
   if (type === 'temporal') return call('truths', TRUTHS, listOf(members.map(hasMatched)));
   const name =
     type === 'value_count' ? 'distinct' : type === 'value_sum' ? 'sum' : type === 'value_avg' ? 'avg' : 'percentile';

@@ -48,7 +48,8 @@ interface Grouped extends Common {
 }
 
 export interface AggregateDefinition extends Grouped {
-  readonly type: Exclude<CorrelationType, 'temporal_ordered'>;
+  /** `temporal_ordered` is here if it counts its rules in order, and is else a sequence. */
+  readonly type: CorrelationType;
   readonly members: readonly Member[];
   readonly bounds: readonly Bound[];
   /** In place of the bounds. Its names are places among the members. */

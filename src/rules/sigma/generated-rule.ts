@@ -1,4 +1,5 @@
 // Reads a definition as the Single, Aggregate or Sequence rule that it stands for.
+import { fingerprint } from '../../base/hash.js';
 import { printable } from '../../base/printable.js';
 import { toBytes } from '../../base/text.js';
 import { toFieldValue } from '../../events/field-value.js';
@@ -8,6 +9,7 @@ import type { RuleScope } from '../condition.js';
 import type { Label, SigmaOrigin } from '../model.js';
 import { type RuleContent, type RuleSyntaxes, readRule } from '../rule.js';
 import type { RuleSyntax } from '../rule-syntax.js';
+import type { Slot } from '../template.js';
 import type { Expr } from '../where/tree.js';
 import { type Definition, type Heading, testsFields } from './definition.js';
 import {
@@ -42,7 +44,7 @@ function outlineOf(definition: Definition, scope: TestScope): Outline {
   if (definition.type === 'detection')
     return { type: 'Single', intakes: [intakeOfDetection(definition, scope)], keywords: {} };
   const window = definition.seconds;
-  if (definition.type === 'temporal_ordered') {
+  if ('steps' in definition) {
     const absent = definition.steps.map((step, index) => [`absent${suffixOf(index)}`, step.absent ? 'yes' : 'no']);
     const keywords = { window, ...Object.fromEntries(absent) };
     return { type: 'Sequence', intakes: intakesOfSequence(definition, scope), keywords };
@@ -56,7 +58,7 @@ function outlineOf(definition: Definition, scope: TestScope): Outline {
     intakes: intakesOfAggregate(definition, scope),
     keywords: { window, at: atEnd ? 'end' : 'event' },
     when: whenOf(definition, measure),
-    measure: type === 'temporal' ? undefined : measure,
+    measure: type.startsWith('temporal') ? undefined : measure,
   };
 }
 
@@ -82,6 +84,18 @@ function keywordsOf({ heading, target, type }: Definition, { intakes, measure }:
     desc: printable(title).replaceAll('$', '$$$$') + (type === 'detection' ? '' : values),
     action: target === undefined ? raise : `write ${target} ${line.join(' ')}; ${raise}`,
   };
+}
+
+/**
+ * An operation outlives an edit only if it has a value for each of the rule's slots. This slot's name stands for what
+ * a window holds, so that matches of one rule never come to count as another's.
+ */
+function slotsFor(definition: Definition): Slot[] {
+  if (definition.type === 'detection') return [];
+  const steps = 'steps' in definition ? definition.steps : [{ members: definition.members, absent: false }];
+  const ids = steps.map(({ members, absent }) => [absent, members.map(({ id }) => id)]);
+  const name = toBytes(`window${fingerprint(JSON.stringify([definition.type, definition.groupBy, ids]))}`);
+  return [{ name, entry: undefined, closing: false }];
 }
 
 function originOf(definition: Definition, { slots }: RuleContent): SigmaOrigin {
@@ -129,7 +143,14 @@ export function readGenerated(definition: Definition, scope: Scope): RuleContent
   const syntax: RuleSyntax = intakes.length > 1 ? { ...own, patterns: 'steps' } : own;
   const rule = readRule(
     { type, syntax, suffixes },
-    { ...scope, fields: outer.withBlock(block), built: { exprs, lets }, slots: [], patterns: [], contexts: [] },
+    {
+      ...scope,
+      fields: outer.withBlock(block),
+      built: { exprs, lets },
+      slots: slotsFor(definition),
+      patterns: [],
+      contexts: [],
+    },
     scope.actionTypes,
   );
   const triggers = rule.triggers.map((trigger, index) => {

@@ -33,7 +33,8 @@ interface ValuesExpr extends Written {
 /** A value over all events in a window. */
 export interface AggregateExpr extends Written {
   readonly kind: 'aggregate';
-  readonly name: (typeof AGGREGATES)[number];
+  /** Only Sigma has `inOrder`. */
+  readonly name: (typeof AGGREGATES)[number] | 'inOrder';
   /** What each event gives; for `count`, a condition. It holds no aggregate. */
   readonly argument: Expr | undefined;
   /** For `percentile`: from 0 to 100. */

@@ -4,6 +4,7 @@ import type { AggregateExpr } from '../../../rules/where/tree.js';
 import { EventLog } from '../../operations/event-log.js';
 import type { Accumulator } from './accumulator.js';
 import { Distinct } from './distinct.js';
+import { InOrder } from './in-order.js';
 import { Count, Percentile, Sum } from './numbers.js';
 
 /** One of a rule's aggregates that has an argument. */
@@ -24,6 +25,7 @@ const ACCUMULATORS: Readonly<Record<Term['name'], (rank: number) => Accumulator>
   min: () => new Percentile(0),
   max: () => new Percentile(100),
   percentile: (rank) => new Percentile(rank),
+  inOrder: () => new InOrder(),
 };
 
 /** The events in a window, and their aggregates. An event costs the same however many there are. */
