@@ -325,6 +325,15 @@ it('a late event takes its place among the rules that are counted in order', () 
 });
 
 describe('an edit', () => {
+  it('does not let one waiting event fill two steps', () => {
+    const twice = (title) =>
+      sourcesOf([a, correlation('n', { type: 'temporal_ordered', rules: ['a', 'a'] }, { title })]);
+    const events = [A, { ...A, user: 'eve' }, { ...A, user: 'eve' }].map((event) => [START, event]);
+    const world = new World({ rules: twice('old'), inputs: [events, []], partitions: 2 }).catchUp();
+    world.reload(twice('new'));
+    expect(world.finish().texts).toEqual(['new {"user":"eve"}']);
+  });
+
   it.each([
     ['event_count', { gte: 2 }],
     ['temporal_ordered', undefined],

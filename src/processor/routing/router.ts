@@ -102,13 +102,18 @@ export class Router {
     return true;
   }
 
-  private resume(link: ChainLink, { kind, details }: RoutedEvent, trigger: number): void {
+  private resume(link: ChainLink, { kind, details, trigger: step }: RoutedEvent, trigger: number): void {
     const { walker } = this;
     const routedRule = this.routedRules.get(link);
     walker.frames = [...(details?.frames ?? [])];
     walker.prepare();
     const outcome = walker.charge(link.compiled, () => {
       if (!routedRule) return walker.attempt(link.compiled);
+      // Each step that the event filled has a hit of its own, so trying them all again would count it several times.
+      if (kind === 'hit' && link.compiled.rule.hasSteps) {
+        const values = link.compiled.triggers[step]?.accept();
+        return values ? this.hit(routedRule, step, values) : MISS;
+      }
       if (trigger < link.compiled.triggers.length) return this.route(routedRule, trigger);
       // The other owners of a closing line have their own routed events, or are named in this one.
       const owners = details?.owners ?? this.closingOwners(routedRule);
