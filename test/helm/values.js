@@ -46,6 +46,32 @@ export const EVERY_OPTION = {
   podDisruptionBudget: { maxUnavailable: '25%' },
   keda: { enabled: true, triggers: [{ type: 'cpu', metricType: 'Utilization', metadata: { value: '70' } }] },
 };
+export const WHOAMI = `title: Who am I
+name: whoami
+author: The tests
+level: high
+logsource: { product: windows, category: process_creation }
+detection:
+  run: { Image|endswith: '\\whoami.exe' }
+  condition: run
+`;
+export const ONLY_SIGMA = {
+  kafka: LEAST.kafka,
+  input: { topics: ['logs'], format: 'json' },
+  sigma: {
+    files: { 'whoami.yml': WHOAMI },
+    image: { reference: 'example.org/rules:1' },
+    paths: ['windows', 'linux/sshd.yml'],
+    pipelines: ['winlogbeat', 'pipelines/site.yml'],
+    pipelineFiles: { 'admins.yml': 'vars: { admins: [root] }\n' },
+    level: 'medium',
+    status: ['stable', 'test'],
+    tags: ['attack.*'],
+    exclude: ['noisy'],
+    output: 'pager',
+  },
+  deliver: { enabled: true, outputs: { pager: { type: 'file', path: '/tmp/pages' } } },
+};
 const NO_OPTION = {
   ...LEAST,
   rules: { existingConfigMap: 'mine', check: false },
@@ -57,6 +83,7 @@ export const VALUE_SETS = [
   ['the least', LEAST],
   ['every option on', EVERY_OPTION],
   ['every option off', NO_OPTION],
+  ['only Sigma rules', ONLY_SIGMA],
   ...readdirSync(`${CHART}/examples`).map((name) => [name, example(name)]),
 ];
 

@@ -1,4 +1,4 @@
-# Needed: kafka.brokers, input.topics and some rules. The rest is optional.
+# Needed: kafka.brokers, input.topics, and some rules or Sigma rules. The rest is optional.
 
 # Names the consumer groups and the topics APP.shuffle, APP.state, APP.actions, APP.events and APP.dead-letters.
 # Releases that share a Kafka cluster need different ones. Default: the release's name.
@@ -80,6 +80,36 @@ rules:
   glob: "*"
   # Runs `secant check` before an install or upgrade, which fails on a fault in the rules, the outputs or a setting.
   check: true
+
+# Sigma rules, beside or in place of `rules`. They need an input.format that has fields.
+sigma:
+  # File name: text, as in --set-file 'sigma.files.whoami\.yml=whoami.yml'. Pods load a change with no restart.
+  files: {}
+  # Or a ConfigMap of your own, whose keys are the file names.
+  existingConfigMap: ""
+  # A rule set that is too large for a ConfigMap comes from an image, which must have `cp`. Give each a new tag.
+  image:
+    reference: ""
+    pullPolicy: IfNotPresent
+    # The folder in it that holds the rule set.
+    folder: /rules
+  # Or from any volume that all pods can mount at once, as in { persistentVolumeClaim: { claimName: sigma } }.
+  volume: {}
+  # The files and folders of that rule set to load. Default: all of it. An absolute path is one in Secant's own image.
+  paths: []
+  # Pipelines that come with Secant, which are winlogbeat and linux-syslog, or paths as above.
+  pipelines: []
+  # File name: text. All are used.
+  pipelineFiles: {}
+  # The least level to load: informational, low, medium, high or critical.
+  level: ""
+  # Load only the rules that have one of these, as in [stable, test] and [attack.t1059*].
+  status: []
+  tags: []
+  # IDs, names or tags of rules to leave out.
+  exclude: []
+  # The one of deliver.outputs that alerts go to. Default: the deliver pod's log.
+  output: ""
 
 # For inList and lookup. A list is named as its file, less the ending; a file that ends in .csv is a table.
 lists:

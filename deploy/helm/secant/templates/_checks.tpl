@@ -6,8 +6,10 @@
 {{- fail "kafka.brokers is needed, as in --set kafka.brokers=kafka:9092" -}}
 {{- else if not (or $values.input.topics $values.input.topicPatterns) -}}
 {{- fail "input.topics or input.topicPatterns is needed, as in --set 'input.topics={logs}'" -}}
-{{- else if eq (empty $values.rules.files) (empty $values.rules.existingConfigMap) -}}
-{{- fail "give one of rules.files and rules.existingConfigMap, as in --set-file 'rules.files.ssh\\.sec=ssh.sec'" -}}
+{{- else if and $values.rules.files $values.rules.existingConfigMap -}}
+{{- fail "give one of rules.files and rules.existingConfigMap, not both" -}}
+{{- else if not (or $values.rules.files $values.rules.existingConfigMap (include "secant.sigmaFlags" .)) -}}
+{{- fail "give one of rules.files and rules.existingConfigMap, as in --set-file 'rules.files.ssh\\.sec=ssh.sec', or Sigma rules under sigma" -}}
 {{- else if and $sasl.existingSecret (not $sasl.mechanism) -}}
 {{- fail "kafka.sasl.existingSecret needs kafka.sasl.mechanism" -}}
 {{- else if and (eq $sasl.mechanism "aws-msk-iam") (or $sasl.existingSecret $sasl.username $sasl.tokenUrl) -}}
@@ -24,6 +26,7 @@
 {{- if gt $size 1048576 -}}
 {{- fail (printf "rules.files hold %d bytes, and a ConfigMap has room for 1048576; put some on stream.extraVolumes and deliver.extraVolumes, and name them in each settings.conf" $size) -}}
 {{- end -}}
+{{- include "secant.checkSigma" . -}}
 {{- with $values.lists }}{{ include "secant.checkLists" . }}{{ end -}}
 {{- if $values.deliver.enabled }}{{ include "secant.checkBackups" $values.deliver }}{{ end -}}
 {{- end }}

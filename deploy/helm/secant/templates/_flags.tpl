@@ -29,7 +29,7 @@
 {{- include "secant.flags" (dict
   "appId" (include "secant.appId" $)
   "brokers" (join "," $values.kafka.brokers)
-  "conf" (printf "/etc/secant/rules/%s" $values.rules.glob)
+  "conf" (ternary "" (printf "/etc/secant/rules/%s" $values.rules.glob) (empty (or $values.rules.files $values.rules.existingConfigMap)))
   "http" (printf "0.0.0.0:%d" (int $values.port))
   "logFormat" "json"
   "allowExec" ($workload.allowExec | default "")
@@ -41,6 +41,7 @@
   "kafkaTokenScope" $values.kafka.sasl.tokenScope
   "kafkaAwsRegion" $values.kafka.sasl.awsRegion
 ) }}
+{{- include "secant.sigmaFlags" $ }}
 {{- range include "secant.listFiles" $ | fromJsonArray }}
 - --list={{ include "secant.listName" . }}=/etc/secant/lists/{{ . }}
 {{- end }}

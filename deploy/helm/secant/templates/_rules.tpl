@@ -1,5 +1,5 @@
 {{/*
-The `data` and `binaryData` of a ConfigMap with rules.files or lists.files. Takes (list $ "rules") or (list $ "lists").
+The `data` and `binaryData` of a ConfigMap with the files of some values. Takes (list $ KIND), one of "secant.fileKinds".
 JSON keeps every byte of a text, where a block scalar would lose its last newline. What is not UTF-8, or has a character
 that YAML refuses or folds, goes as base64.
 */}}
@@ -9,7 +9,8 @@ that YAML refuses or folds, goes as base64.
 {{- $installed := lookup "v1" "ConfigMap" $.Release.Namespace (print (include "secant.fullname" $) "-" $kind) -}}
 {{- $data := dict -}}
 {{- $binary := dict -}}
-{{- range $name, $text := dig $kind "files" dict $.Values.AsMap -}}
+{{- $isPipelines := eq $kind "sigma-pipelines" -}}
+{{- range $name, $text := dig (ternary "sigma" $kind $isPipelines) (ternary "pipelineFiles" "files" $isPipelines) dict $.Values.AsMap -}}
 {{- if regexMatch `[\x7f-\x9f\x{FEFF}\x{FFFD}-\x{FFFF}]` $text -}}
 {{- /* Helm stores values with U+FFFD for each byte that is not UTF-8, and --reuse-values gives them back so. */ -}}
 {{- $kept := dig "binaryData" $name "" $installed -}}
@@ -41,14 +42,6 @@ words that it has not seen lately, and little on the rest.
 {{- mul 2 (len $seen) -}}
 {{- end }}
 
-{{/* The rules' volume, given its ConfigMap's name. Files are executable, as scripts may stand beside the rules. */}}
-{{- define "secant.rulesVolume" -}}
-- name: rules
-  configMap:
-    name: {{ quote . }}
-    defaultMode: 365 # 0555
-{{- end }}
-
 {{/* The lists' file names, as JSON. After --reuse-values from an earlier chart, the values have no `lists`. */}}
 {{- define "secant.listFiles" -}}
 {{- $lists := .Values.lists | default dict -}}
@@ -60,9 +53,28 @@ words that it has not seen lately, and little on the rest.
 {{- trimSuffix (ext .) . -}}
 {{- end }}
 
-{{/* The lists' volume. Takes (list $ NAME), the name of the chart's own ConfigMap. */}}
-{{- define "secant.listsVolume" -}}
-- name: lists
-  configMap:
-    name: {{ (first .).Values.lists.existingConfigMap | default (last .) | quote }}
+{{/* The ConfigMaps that pods reload, as JSON. Each is mounted as /etc/secant/KIND. */}}
+{{- define "secant.fileKinds" -}}
+["rules", "lists", "sigma", "sigma-pipelines"]
+{{- end }}
+
+{{/*
+The volumes that rules of any kind come from, as JSON. Takes (list $ NAMES), where NAMES may give a kind another
+ConfigMap than the release's. Files beside the rules are executable, as they may be scripts.
+*/}}
+{{- define "secant.sourceVolumes" -}}
+{{- $ := first . -}}
+{{- $names := last . -}}
+{{- $volumes := list -}}
+{{- range $kind := include "secant.fileKinds" $ | fromJsonArray -}}
+{{- $own := get $names $kind | default (print (include "secant.fullname" $) "-" $kind) -}}
+{{- $existing := dig $kind "existingConfigMap" "" $.Values.AsMap -}}
+{{- if or $existing (include "secant.filesData" (list $ $kind)) -}}
+{{- $source := dict "name" ($existing | default $own) -}}
+{{- if eq $kind "rules" }}{{ $_ := set $source "defaultMode" 0555 }}{{ end -}}
+{{- $volumes = append $volumes (dict "name" $kind "configMap" $source) -}}
+{{- end -}}
+{{- end -}}
+{{- with (include "secant.sigma" $ | fromJson).ruleSet }}{{ $volumes = append $volumes (set . "name" "sigma-set") }}{{ end -}}
+{{- toJson $volumes -}}
 {{- end }}

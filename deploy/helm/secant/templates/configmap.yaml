@@ -1,4 +1,4 @@
-{{- range $kind := list "rules" "lists" }}
+{{- range $kind := include "secant.fileKinds" . | fromJsonArray }}
 {{- with include "secant.filesData" (list $ $kind) }}
 ---
 apiVersion: v1

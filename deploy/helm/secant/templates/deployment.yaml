@@ -4,7 +4,7 @@
 {{- $workload := get $.Values $component }}
 {{- $fullname := include "secant.fullname" $ }}
 {{- $config := include "secant.configFiles" $both }}
-{{- $hasLists := include "secant.listFiles" $ | fromJsonArray }}
+{{- $sources := include "secant.sourceVolumes" (list $ dict) | fromJsonArray }}
 {{- $secrets := include "secant.secretFiles" $both | fromJson }}
 ---
 apiVersion: apps/v1
@@ -49,6 +49,9 @@ spec:
               {{- include "secant.selector" $both | nindent 14 }}
         {{- end }}
       {{- end }}
+      {{- with include "secant.sigmaInitContainers" $ }}
+      {{- . | nindent 6 }}
+      {{- end }}
       containers:
         - name: secant
           {{- include "secant.container" $ | nindent 10 }}
@@ -87,9 +90,8 @@ spec:
           terminationMessagePolicy: FallbackToLogsOnError
           volumeMounts:
             - { name: tmp, mountPath: /tmp }
-            - { name: rules, mountPath: /etc/secant/rules, readOnly: true }
-            {{- if $hasLists }}
-            - { name: lists, mountPath: /etc/secant/lists, readOnly: true }
+            {{- range $sources }}
+            - { name: {{ .name }}, mountPath: /etc/secant/{{ .name }}, readOnly: true }
             {{- end }}
             {{- if $config }}
             - { name: config, mountPath: /etc/secant/config, readOnly: true }
@@ -103,9 +105,8 @@ spec:
       volumes:
         - name: tmp
           emptyDir: {}
-        {{- include "secant.rulesVolume" ($.Values.rules.existingConfigMap | default (print $fullname "-rules")) | nindent 8 }}
-        {{- if $hasLists }}
-        {{- include "secant.listsVolume" (list $ (print $fullname "-lists")) | nindent 8 }}
+        {{- range $sources }}
+        - {{ toJson . }}
         {{- end }}
         {{- if $config }}
         - name: config

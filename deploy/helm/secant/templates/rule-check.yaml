@@ -4,19 +4,35 @@
 {{- /*
 Helm keeps a release in one Secret, which has room for 760 kB after gzip. The rules are in it as values, as a ConfigMap,
 and as a copy for this hook, which runs before that ConfigMap changes. Rules that may not fit three times get no copy,
-and are checked once they are in place. The same goes for lists.
+and are checked once they are in place. The same goes for lists and Sigma's files.
 */}}
-{{- $rules := include "secant.filesData" (list $ "rules") }}
-{{- $lists := include "secant.filesData" (list $ "lists") }}
-{{- $hasLists := include "secant.listFiles" $ | fromJsonArray }}
-{{- $all := print $rules $lists }}
+{{- $data := dict }}
+{{- $all := "" }}
+{{- $given := list }}
+{{- $largest := "rules" }}
+{{- range $kind := include "secant.fileKinds" . | fromJsonArray }}
+{{- with include "secant.filesData" (list $ $kind) }}
+{{- if gt (len .) (len (get $data $largest)) }}{{ $largest = $kind }}{{ end }}
+{{- $_ := set $data $kind . }}
+{{- $all = print $all . }}
+{{- $given = append $given (ternary "sigma.pipelineFiles" (print $kind ".files") (eq $kind "sigma-pipelines")) }}
+{{- end }}
+{{- end }}
 {{- $compressed := include "secant.compressedSize" (ternary $all "" (gt (len $all) 250000)) | int }}
 {{- if gt $compressed 400000 }}
-{{- fail (printf "%s compress to about %d kB, and Helm's record of a release has room for 380; use `kubectl create configmap NAME --from-file=FOLDER` and %s.existingConfigMap" (ternary "rules.files" "rules.files and lists.files" (empty $lists)) (div $compressed 1000) (ternary "rules" "lists" (gt (len $rules) (len $lists)))) }}
+{{- $cure := ternary "sigma.image or sigma.volume" (printf "`kubectl create configmap NAME --from-file=FOLDER` and %s.existingConfigMap" $largest) (hasPrefix "sigma" $largest) }}
+{{- fail (printf "%s compress to about %d kB, and Helm's record of a release has room for 380; use %s" (join " and " $given) (div $compressed 1000) $cure) }}
 {{- end }}
 {{- $isCopied := le $compressed 170000 }}
 {{- $hook := ternary "pre-install,pre-upgrade" "post-install,post-upgrade" $isCopied }}
-{{- $copies := dict "-check" (ternary $rules "" $isCopied) "-check-lists" (ternary $lists "" $isCopied) }}
+{{- $copies := dict }}
+{{- $names := dict }}
+{{- range $kind, $content := ternary $data dict $isCopied }}
+{{- $suffix := print "-check-" $kind | trimSuffix "-rules" }}
+{{- $_ := set $copies $suffix $content }}
+{{- $_ := set $names $kind (print $fullname $suffix) }}
+{{- end }}
+{{- $sources := include "secant.sourceVolumes" (list $ $names) | fromJsonArray }}
 {{- $config := "" }}
 {{- range $components }}
 {{- $config = print $config "\n" (include "secant.configFiles" (list $ .)) | trim }}
@@ -61,6 +77,9 @@ spec:
     spec:
       {{- include "secant.pod" . | nindent 6 }}
       restartPolicy: Never
+      {{- with include "secant.sigmaInitContainers" $ }}
+      {{- . | nindent 6 }}
+      {{- end }}
       {{- $volumes := list }}
       containers:
         {{- range $component := $components }}
@@ -79,13 +98,13 @@ spec:
           envFrom: {{ toJson $own.envFrom }}
           resources:
             requests: { cpu: 50m, memory: 128Mi }
-            limits: { memory: 512Mi }
+            {{- /* Node gives its heap about half of this, and thousands of Sigma rules need more than 256 MiB. */}}
+            limits: { memory: {{ ternary "1Gi" "512Mi" (include "secant.sigma" $ | fromJson).hasRules }} }
           terminationMessagePolicy: FallbackToLogsOnError
           volumeMounts:
             - { name: tmp, mountPath: /tmp }
-            - { name: rules, mountPath: /etc/secant/rules, readOnly: true }
-            {{- if $hasLists }}
-            - { name: lists, mountPath: /etc/secant/lists, readOnly: true }
+            {{- range $sources }}
+            - { name: {{ .name }}, mountPath: /etc/secant/{{ .name }}, readOnly: true }
             {{- end }}
             {{- if $config }}
             - { name: config, mountPath: /etc/secant/config, readOnly: true }
@@ -97,9 +116,8 @@ spec:
       volumes:
         - name: tmp
           emptyDir: {}
-        {{- include "secant.rulesVolume" (.Values.rules.existingConfigMap | default (print $fullname (ternary "-check" "-rules" $isCopied))) | nindent 8 }}
-        {{- if $hasLists }}
-        {{- include "secant.listsVolume" (list $ (print $fullname (ternary "-check-lists" "-lists" $isCopied))) | nindent 8 }}
+        {{- range $sources }}
+        - {{ toJson . }}
         {{- end }}
         {{- if $config }}
         - name: config

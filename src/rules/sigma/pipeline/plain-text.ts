@@ -37,7 +37,7 @@ export function piecesOf(characters: readonly Character[], before: readonly Piec
     else pieces.push(text === '*' ? STAR : ONE);
   }
   if (!before.some(isPlaceholder)) return tidy(pieces);
-  const split = (text: string) => text.split(/%([^%]+)%/).map((part, at) => (at % 2 ? { placeholder: part } : part));
+  const split = (text: string) => text.split(/%(\w[^%]*)%/).map((part, at) => (at % 2 ? { placeholder: part } : part));
   return tidy(tidy(pieces).flatMap((piece): Piece[] => (typeof piece === 'string' ? split(piece) : [piece])));
 }
 

@@ -85,8 +85,8 @@ export class StepReader {
     return (draft) => {
       try {
         if (conditions.rule?.(draft) === false) return;
-        rewrite(draft);
         if (id !== undefined) draft.applied.add(id);
+        rewrite(draft);
       } catch (error) {
         if (error instanceof RegexLimitError) {
           throw new StepFault('sigma-limit', draft.rule.line, `a regular expression takes too long (${place})`);
