@@ -26,7 +26,7 @@ const warnedOf = new WeakMap<Rule, Set<Bytes>>();
 /** Counts and logs what one rule does: its matches, and the faults that the run survives. */
 export class RuleReporter {
   readonly counters: RuleCounters;
-  private readonly faults = new Map<string, number>();
+  private faults: Map<string, number> | undefined = undefined;
 
   constructor(
     private readonly rule: Rule,
@@ -76,6 +76,7 @@ export class RuleReporter {
   }
 
   private log(level: Level, kind: string, message: Bytes): void {
+    this.faults ??= new Map();
     const count = (this.faults.get(kind) ?? 0) + 1;
     this.faults.set(kind, count);
     if (count > ALWAYS_LOGGED && !Number.isInteger(Math.log2(count))) return;

@@ -13,9 +13,14 @@ export function randomRule({ pick, several, chance }) {
       () => [pick(FIELDS), several(1, 3, text)],
       () => [`${pick(FIELDS)}|${pick(['contains', 'endswith', 'contains|all', 'cased', 'neq'])}`, several(1, 2, text)],
       () => [`${pick(FIELDS)}|${pick(['expand', 'expand|contains'])}`, pick(['%a%', 'x%b%', '%a%-%b%'])],
-      () => pick([[`${pick(FIELDS)}|fieldref`, pick(FIELDS)], [`${pick(FIELDS)}|re`, 'a.c']]),
+      () =>
+        pick([
+          [`${pick(FIELDS)}|fieldref`, pick(FIELDS)],
+          [`${pick(FIELDS)}|re`, 'a.c'],
+        ]),
     ])();
-  const search = () => (chance(0.15) ? several(1, 2, () => pick(TEXTS.slice(0, -1))) : Object.fromEntries(several(1, 2, item)));
+  const search = () =>
+    chance(0.15) ? several(1, 2, () => pick(TEXTS.slice(0, -1))) : Object.fromEntries(several(1, 2, item));
   return {
     title: 'A rule',
     level: pick(['low', 'high']),
@@ -25,7 +30,11 @@ export function randomRule({ pick, several, chance }) {
     tags: several(0, 1, () => 'attack.t1059'),
     fields: [...new Set(several(0, 2, () => pick(FIELDS)))],
     logsource: pick([{ product: 'windows', category: 'dns' }, ...LOG_SOURCES]),
-    detection: { s1: search(), s2: search(), condition: pick(['s1 and not s2', '1 of s*', 's1 and s2', 'not s1 or s2']) },
+    detection: {
+      s1: search(),
+      s2: search(),
+      condition: pick(['s1 and not s2', '1 of s*', 's1 and s2', 'not s1 or s2']),
+    },
   };
 }
 
@@ -36,14 +45,20 @@ export function randomPipeline({ pick, several, chance }) {
     () => ({ type: 'processing_item_applied', processing_item_id: pick(IDS) }),
     () => ({ type: 'processing_state', key: 'k', val: pick([1, 2]), op: pick(['eq', 'ne', 'gt', 'lte']) }),
   ];
-  const attribute = (name, values, ops) => () => ({ type: 'rule_attribute', attribute: name, value: pick(values), op: pick(ops) });
+  const attribute = (name, values, ops) => () => ({
+    type: 'rule_attribute',
+    attribute: name,
+    value: pick(values),
+    op: pick(ops),
+  });
   const cond = () => pick(['any', 'all']);
   const CONDITIONS = {
     rule: [
       () => ({ type: 'logsource', ...pick(LOG_SOURCES) }),
       () => ({ type: 'contains_field', field: field() }),
       () => ({ type: 'contains_detection_item', field: field(), value: pick([80, ...TEXTS]) }),
-      () => pick([{ type: 'tag', tag: 'attack.t1059' }, { type: 'is_sigma_rule' }, { type: 'is_sigma_correlation_rule' }]),
+      () =>
+        pick([{ type: 'tag', tag: 'attack.t1059' }, { type: 'is_sigma_rule' }, { type: 'is_sigma_correlation_rule' }]),
       attribute('level', ['low', 'medium'], ['eq', 'gte', 'lt']),
       attribute('status', ['test'], ['ne', 'gt']),
       attribute('date', ['2022-01-01'], ['gt', 'lte']),
@@ -71,27 +86,64 @@ export function randomPipeline({ pick, several, chance }) {
       return { [`${kind}_conditions`]: { a: one(), b: one() }, [`${kind}_cond_expr`]: expression };
     }
     const list = several(1, 2, one);
-    return { [`${kind}_conditions`]: list, [`${kind}_cond_op`]: pick(['and', 'or']), [`${kind}_cond_not`]: chance(0.3) };
+    return {
+      [`${kind}_conditions`]: list,
+      [`${kind}_cond_op`]: pick(['and', 'or']),
+      [`${kind}_cond_not`]: chance(0.3),
+    };
   }
   const replacement = () =>
-    pick([['a', 'Z'], ['^\\*', ''], ['(\\w)\\.(?P<e>\\w+)', '\\g<e>-\\1'], ['\\\\', '/'], ['^.', '*'], ['[à-ü]|b$', '?'], ['x*', '-']]);
+    pick([
+      ['a', 'Z'],
+      ['^\\*', ''],
+      ['(\\w)\\.(?P<e>\\w+)', '\\g<e>-\\1'],
+      ['\\\\', '/'],
+      ['^.', '*'],
+      ['[à-ü]|b$', '?'],
+      ['x*', '-'],
+    ]);
   const ON_ITEMS = [
     () => ({ type: 'field_name_mapping', mapping: { [field()]: names(), [field()]: names() } }),
     () => ({ type: 'field_name_prefix_mapping', mapping: { 'p.': pick(['q.', ['q.', 'r.']]), Us: 'us' } }),
-    () => pick([{ type: 'field_name_prefix', prefix: 'p.' }, { type: 'field_name_suffix', suffix: '.k' }]),
+    () =>
+      pick([
+        { type: 'field_name_prefix', prefix: 'p.' },
+        { type: 'field_name_suffix', suffix: '.k' },
+      ]),
     () => ({ type: 'drop_detection_item', field_name_conditions: [{ type: 'include_fields', fields: [field()] }] }),
-    () => ({ type: pick(['value_placeholders', 'wildcard_placeholders']), ...pick([{}, { include: ['a'] }, { exclude: ['a'] }]) }),
+    () => ({
+      type: pick(['value_placeholders', 'wildcard_placeholders']),
+      ...pick([{}, { include: ['a'] }, { exclude: ['a'] }]),
+    }),
     () => {
       const [regex, by] = replacement();
-      return { type: 'replace_string', regex, replacement: by, skip_special: chance(0.3), interpret_special: chance(0.5) };
+      return {
+        type: 'replace_string',
+        regex,
+        replacement: by,
+        skip_special: chance(0.3),
+        interpret_special: chance(0.5),
+      };
     },
     () => ({ type: 'map_string', mapping: { [pick(TEXTS)]: pick(['new*', ['m', 'n']]), '*cmd.exe': 'shell' } }),
-    () => ({ type: 'set_value', ...pick([{ value: 'v*' }, { value: 7, force_type: 'str' }, { value: '7', force_type: 'num' }, { value: null }]) }),
+    () => ({
+      type: 'set_value',
+      ...pick([{ value: 'v*' }, { value: 7, force_type: 'str' }, { value: '7', force_type: 'num' }, { value: null }]),
+    }),
     () => ({ type: 'convert_type', target_type: chance(0.8) ? 'str' : 'num' }),
     () => ({ type: 'case', method: pick(['lower', 'upper', 'snake_case']) }),
     () => ({ type: 'hashes_fields', valid_hash_algos: ['MD5'], field_prefix: 'h.', drop_algo_prefix: chance(0.3) }),
-    () => ({ type: 'extract_fields', regex: '(?P<l>\\w+)[:.=](?P<r>\\w+)', field_prefix: 'e', preserve_unmatched: chance(0.5) }),
-    () => ({ type: 'detection_item_failure', message: 'no', field_name_conditions: [{ type: 'include_fields', fields: ['other'] }] }),
+    () => ({
+      type: 'extract_fields',
+      regex: '(?P<l>\\w+)[:.=](?P<r>\\w+)',
+      field_prefix: 'e',
+      preserve_unmatched: chance(0.5),
+    }),
+    () => ({
+      type: 'detection_item_failure',
+      message: 'no',
+      field_name_conditions: [{ type: 'include_fields', fields: ['other'] }],
+    }),
   ];
   const ON_RULE = [
     () => ({ type: 'add_condition', conditions: { [field()]: pick([1, ['a', 'b*']]) }, negated: chance(0.3) }),
@@ -104,8 +156,15 @@ export function randomPipeline({ pick, several, chance }) {
     () => ({ type: 'change_logsource', ...pick(LOG_SOURCES) }),
     () => ({ type: 'set_state', key: 'k', val: pick([1, 2]) }),
     () => ({ type: 'set_custom_attribute', attribute: 'score', value: 3 }),
-    () => pick([{ type: pick(['add_field', 'remove_field']), field: field() }, { type: 'set_field', fields: [field()] }]),
-    () => (chance(0.2) ? pick([{ type: 'rule_failure', message: 'no' }, { type: 'strict_field_mapping_failure' }]) : { type: 'nest', items: several(1, 2, step) }),
+    () =>
+      pick([
+        { type: pick(['add_field', 'remove_field']), field: field() },
+        { type: 'set_field', fields: [field()] },
+      ]),
+    () =>
+      chance(0.2)
+        ? pick([{ type: 'rule_failure', message: 'no' }, { type: 'strict_field_mapping_failure' }])
+        : { type: 'nest', items: several(1, 2, step) },
   ];
   function step() {
     const own = pick([ON_ITEMS, ON_ITEMS, ON_RULE]);

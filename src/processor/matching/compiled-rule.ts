@@ -16,21 +16,25 @@ export class CompiledRule implements RuleHandle {
   readonly type: RuleType;
   readonly actions: ActionRunner;
   readonly reporter: RuleReporter;
-  readonly triggers: readonly CompiledCondition[];
   readonly closer: CompiledCondition | undefined;
   /** Undefined if its type keeps none. */
   operations: OperationTable | undefined;
+  private compiledTriggers: readonly CompiledCondition[] | undefined = undefined;
 
   constructor(
     readonly rule: Rule,
-    scope: RuleScope,
+    private readonly scope: RuleScope,
   ) {
     this.type = typeOf(rule);
     this.actions = new ActionRunner(rule, scope);
     this.reporter = this.actions.reporter;
-    this.triggers = rule.triggers.map((trigger) => new CompiledCondition(trigger, this.actions, scope));
     this.closer = rule.closer && new CompiledCondition(rule.closer, this.actions, scope);
     this.operations = this.type.kind === 'operation' ? new OperationTable(this.type, this.actions, scope) : undefined;
+  }
+
+  /** Compiled for the first event that may match: a pod has an engine for each task, and most Sigma rules see none. */
+  get triggers(): readonly CompiledCondition[] {
+    return this.compiledTriggers ?? this.compileTriggers();
   }
 
   get operationCount(): number {
@@ -63,5 +67,10 @@ export class CompiledRule implements RuleHandle {
 
   startProgram(...call: Parameters<RuleHandle['startProgram']>): void {
     this.actions.startProgram(...call);
+  }
+
+  private compileTriggers(): readonly CompiledCondition[] {
+    this.compiledTriggers = this.rule.triggers.map((each) => new CompiledCondition(each, this.actions, this.scope));
+    return this.compiledTriggers;
   }
 }

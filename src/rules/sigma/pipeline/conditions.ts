@@ -1,10 +1,11 @@
 // The three kinds of conditions on a step: on the rule, on an item, and on a field's name.
+import { LRUCache } from 'lru-cache';
 import type { LogSource, Value } from '../model.js';
 import { isWildcard } from '../pieces.js';
 import { itemsOf, type YamlNode } from '../yaml-node.js';
 import { RELATIONS, readAttributeCondition, relate } from './attribute-condition.js';
 import { type Predicate, readExpression } from './condition-expression.js';
-import { type Draft, type DraftItem, itemsIn, LOG_SOURCE_KEYS } from './draft.js';
+import { type Draft, type DraftItem, LOG_SOURCE_KEYS } from './draft.js';
 import { Parameters, pipelineFault } from './parameters.js';
 import { isValue, plainText } from './plain-text.js';
 import { PythonRegex } from './python-regex.js';
@@ -66,13 +67,13 @@ const ruleTypes = (logsources: LogSource[]): Types<Draft> => ({
   },
   contains_field(parameters) {
     const field = parameters.text('field');
-    return ({ detection }) => itemsIn(detection).some((item) => item.field === field);
+    return ({ items }) => items.some((item) => item.field === field);
   },
   contains_detection_item(parameters) {
     const field = parameters.optionalText('field');
     const wanted = parameters.scalar('value');
-    return ({ detection }) =>
-      itemsIn(detection).some((item) => item.field === field && item.values.some((value) => isValue(value, wanted)));
+    return ({ items }) =>
+      items.some((item) => item.field === field && item.values.some((value) => isValue(value, wanted)));
   },
   tag(parameters) {
     const tag = parameters.text('tag');
@@ -111,13 +112,19 @@ const ITEM_TYPES: Types<ItemSubject> = {
   ),
 };
 
+function matcherOf(fields: YamlNode): Predicate<string> {
+  const regexes = itemsOf(fields).map((node) => new PythonRegex(node, 'fields', { anchored: true }));
+  // Thousands of rules share a few hundred names.
+  const known = new LRUCache<string, boolean>({ max: 1000, memoMethod: (name) => regexes.some((re) => re.test(name)) });
+  return (name) => known.memo(name);
+}
+
 function onNames(parameters: Parameters, listed: boolean): Predicate<FieldSubject> {
   const plain = new Set(parameters.texts('fields'));
-  const regexes =
+  const isListed =
     parameters.choice('mode', ['plain', 're'], 'plain') === 're'
-      ? itemsOf(parameters.required('fields')).map((node) => new PythonRegex(node, 'fields', { anchored: true }))
-      : undefined;
-  const isListed = (name: string) => regexes?.some((regex) => regex.test(name)) ?? plain.has(name);
+      ? matcherOf(parameters.required('fields'))
+      : (name: string) => plain.has(name);
   return ({ names }) => names.some((name) => (name !== undefined && isListed(name)) === listed);
 }
 

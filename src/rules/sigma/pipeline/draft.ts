@@ -84,6 +84,7 @@ export class Draft {
   readonly renamed = new Map<string, readonly string[]>();
   readonly state = new Map<string, YamlScalar['value']>();
   readonly attributes = new Map<string, YamlNode>();
+  private listed: { of?: Detection | undefined; items: readonly DraftItem[] } = { items: [] };
 
   constructor(
     readonly rule: DetectionRule | CorrelationDocument,
@@ -93,18 +94,26 @@ export class Draft {
     this.fields = rule.fields;
   }
 
+  /** Most steps change nothing, so the list is kept from one to the next. */
+  get items(): readonly DraftItem[] {
+    if (this.listed.of !== this.detection) this.listed = { of: this.detection, items: itemsIn(this.detection) };
+    return this.listed.items;
+  }
+
   /** Rewrites each item, and marks those that the step of that ID has changed. */
   changeItems(id: string | undefined, change: (item: DraftItem) => Detection | undefined): void {
+    const changes = new Map<Item, Detection | undefined>();
     let values = 0;
-    const checked = (item: DraftItem) => {
+    for (const item of this.items) {
       const changed = inFileOf(item, () => change(item));
       for (const each of changed === item ? [item] : itemsIn(changed)) values += countOf(each.values);
       if (values > MOST_VALUES) throw tooLarge(this.rule.line);
-      if (!changed || changed === item || id === undefined) return changed;
-      const applied = [...(item.applied ?? []), id];
-      return mapItems(changed, (each): DraftItem => ({ ...each, applied }));
-    };
-    this.detection &&= mapItems(this.detection, checked);
+      if (changed === item) continue;
+      const mark = (each: Item): DraftItem => ({ ...each, applied: [...(item.applied ?? []), id as string] });
+      changes.set(item, changed && id !== undefined ? mapItems(changed, mark) : changed);
+    }
+    if (changes.size === 0) return;
+    this.detection &&= mapItems(this.detection, (item) => (changes.has(item) ? changes.get(item) : item));
   }
 
   /** Whether each key that `wanted` has is the same here. */

@@ -32,8 +32,9 @@ export const onRule = (read: Transformation['read']): Transformation => ({ on: '
 function isChosen({ item: onItem, field: onField }: Conditions, draft: Draft, item: DraftItem): boolean {
   if (onItem && !onItem({ draft, item })) return false;
   if (!onField) return true;
-  const others = item.values.flatMap((value) => (value.kind === 'fieldref' ? value.field : []));
-  return onField({ draft, names: [item.field, ...others], applied: item.applied ?? [] });
+  const names = [item.field];
+  for (const value of item.values) if (value.kind === 'fieldref') names.push(value.field);
+  return onField({ draft, names, applied: item.applied ?? [] });
 }
 
 /** It changes each item that meets the step's conditions. To leave one as it is, it gives it back. */
@@ -62,7 +63,8 @@ export function onValues(read: (parameters: Parameters, step: StepScope) => Valu
       for (const value of item.values) {
         const result = change(value, item.line);
         changed ||= result !== undefined;
-        for (const each of [result ?? value].flat()) values.push(each);
+        if (result === undefined || 'kind' in result) values.push(result ?? value);
+        else for (const each of result) values.push(each);
         if (values.length > MOST_VALUES) throw tooLarge(item.line);
       }
       if (values.length === 0) throw pipelineFault(item.line, 'no value is left of this item');

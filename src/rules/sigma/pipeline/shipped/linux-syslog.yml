@@ -11,26 +11,26 @@ transformations:
     items:
       - type: add_condition
         rule_conditions: [{ type: logsource, service: clamav }]
-        conditions: { sender: [clamd, clamscan, clamdscan, clamonacc, freshclam] }
+        conditions: { syslog_sender: [clamd, clamscan, clamdscan, clamonacc, freshclam] }
       - type: add_condition
         rule_conditions: [{ type: logsource, service: cron }]
-        conditions: { sender: [cron, crond, crontab, anacron] }
+        conditions: { syslog_sender: [cron, crond, crontab, anacron] }
       - type: add_condition
         rule_conditions: [{ type: logsource, service: guacamole }]
-        conditions: { sender: guacd }
+        conditions: { syslog_sender: guacd }
       - type: add_condition
         rule_conditions: [{ type: logsource, service: sshd }]
-        conditions: { sender: [sshd, sshd-session, sshd-auth] }
+        conditions: { syslog_sender: [sshd, sshd-session, sshd-auth] }
       - type: add_condition
         rule_conditions: [{ type: logsource, service: sudo }]
-        conditions: { sender: sudo }
+        conditions: { syslog_sender: sudo }
       - type: add_condition
         rule_conditions: [{ type: logsource, service: vsftpd }]
-        conditions: { sender: vsftpd }
+        conditions: { syslog_sender: vsftpd }
       - type: add_condition
         rule_conditions: [{ type: logsource, service: auth }]
         conditions:
-          sender:
+          syslog_sender:
             [
               sshd,
               sshd-session,
@@ -61,22 +61,22 @@ transformations:
         rule_cond_expr: syslog or not (routed or auditd or processes or files or connections)
         rule_conditions:
           syslog: { type: logsource, service: syslog }
-          routed: { type: contains_field, field: sender }
+          routed: { type: contains_field, field: syslog_sender }
           auditd: { type: logsource, service: auditd }
           processes: { type: logsource, category: process_creation }
           files: { type: logsource, category: file_event }
           connections: { type: logsource, category: network_connection }
-        conditions: { sender: "*" }
+        conditions: { syslog_sender: "*" }
       # Windows events in ECS have a process.name too.
       - type: add_condition
-        rule_conditions: [{ type: contains_field, field: sender }]
+        rule_conditions: [{ type: contains_field, field: syslog_sender }]
         conditions: { winlog.channel|exists: true }
         negated: true
 
       # The program has a field of its own, or is part of a tag or of a whole line, with or without a process ID.
       - type: field_name_mapping
         mapping:
-          sender: [appname, tag_pid.tag, tag_only.tag, line_pid.message, line_only.message]
+          syslog_sender: [appname, tag_pid.tag, tag_only.tag, line_pid.message, line_only.message]
       - type: replace_string
         field_name_conditions: [{ type: include_fields, fields: [tag_pid.tag] }]
         regex: .+

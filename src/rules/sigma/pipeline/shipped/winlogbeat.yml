@@ -267,7 +267,7 @@ transformations:
       - type: add_condition
         rule_conditions: [{ type: contains_field, field: winlog.channel }]
         rule_cond_not: true
-        conditions: { winlog.channel|exists: true }
+        conditions: { winlog.channel: "*" }
 
       # Fields whose name depends on the log source.
       - type: field_name_mapping

@@ -5,7 +5,7 @@ import type { Detection, LogSource } from '../../model.js';
 import { readSearch } from '../../search.js';
 import { asMap, type YamlNode } from '../../yaml-node.js';
 import { readLogSource } from '../conditions.js';
-import { type Draft, type DraftItem, itemsIn, LOG_SOURCE_KEYS, mapItems } from '../draft.js';
+import { type Draft, type DraftItem, LOG_SOURCE_KEYS, mapItems } from '../draft.js';
 import { type Parameters, pipelineFault } from '../parameters.js';
 import { onRule, type Rewrite, type StepScope, type Transformations } from '../transformation.js';
 
@@ -66,8 +66,8 @@ const onFields = (key: string, change: (fields: readonly string[], names: string
     };
   });
 
-function refuseUnmapped({ detection, renamed }: Draft): void {
-  for (const { field, line, file } of itemsIn(detection)) {
+function refuseUnmapped({ items, renamed }: Draft): void {
+  for (const { field, line, file } of items) {
     if (field === undefined || renamed.has(field)) continue;
     throw new SigmaFault(
       'sigma-pipeline-failure',
