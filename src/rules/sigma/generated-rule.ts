@@ -10,7 +10,7 @@ import type { Label, SigmaOrigin } from '../model.js';
 import { type RuleContent, type RuleSyntaxes, readRule } from '../rule.js';
 import type { RuleSyntax } from '../rule-syntax.js';
 import type { Slot } from '../template.js';
-import type { Expr } from '../where/tree.js';
+import { type Expr, nodesOf } from '../where/tree.js';
 import { type Definition, type Heading, testsFields } from './definition.js';
 import {
   type Intake,
@@ -155,7 +155,9 @@ export function readGenerated(definition: Definition, scope: Scope): RuleContent
   );
   const triggers = rule.triggers.map((trigger, index) => {
     const { sees, arguments: given } = intakes[index] as Intake;
-    const computed = [...trigger.computed].map(([slot, { source }]) => [slot, given.get(source) as Expr] as const);
+    // Aggregate may have wrapped an argument, in a test of its type that these need not pass.
+    const ownOf = (expr: Expr) => nodesOf(expr).flatMap(({ source }) => given.get(source) ?? [])[0] as Expr;
+    const computed = [...trigger.computed].map(([slot, expr]) => [slot, ownOf(expr)] as const);
     return { ...trigger, sees, computed: new Map(computed) };
   });
   return {
