@@ -1,5 +1,7 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { FieldIndex } from '../../src/processor/matching/field-index.js';
 import { idsOf, loadYaml, matcherFor, problemsOf, ruleWith } from './detection-text.js';
+import { detection, startSigma } from './rule-text.js';
 
 const ABSENT = undefined;
 const base64 = (text, charset) => Buffer.from(text, charset).toString('base64');
@@ -180,6 +182,15 @@ test('a large rule on a long field gives its answer, and hits no limit', () => {
     [],
   ]);
   expect(match.messages).toEqual([]);
+});
+
+test('an event is searched once, however many alerts carry its fields', () => {
+  const scan = vi.spyOn(FieldIndex.prototype, 'scan');
+  onTestFinished(() => scan.mockRestore());
+  const sec = 'type=Single\nwhere=has(sigma.id)\ndesc=follow\naction=none\n';
+  const { at } = startSigma([detection('a', ['evil']), detection('b', ['evil'])], { sec });
+  expect(at(0, { f: 'evil' })).toHaveLength(2);
+  expect(scan).toHaveBeenCalledTimes(1);
 });
 
 test('many wildcards do not backtrack', () => {

@@ -21,6 +21,7 @@ interface Need {
   readonly inLine?: Literals;
   /** `any`: it must have fields, whatever they hold. */
   readonly inFields?: Literals | 'any' | undefined;
+  /** It is only for input events. */
   readonly clue?: Clue;
 }
 
@@ -37,7 +38,7 @@ function needOf(condition: Condition, settings: EngineSettings, tracing: boolean
   }
   // A trace says why a `where` is false, and code with state must see every line.
   if (!where || tracing || pattern.matcher.stateful) return undefined;
-  const clue = clueOf(where);
+  const clue = condition.sees === 'input' ? clueOf(where) : undefined;
   if (clue) return { clue };
   const inFields = requiredLiterals(where) ?? (needsFields(where) ? 'any' : undefined);
   return inFields && { inFields };
@@ -100,7 +101,7 @@ export class Candidates {
     });
   }
 
-  scan(line: Bytes, fields: Fields | undefined): void {
+  scan(line: Bytes, fields: Fields | undefined, isInput: boolean): void {
     const { ofLines, ofFields, index } = this;
     this.nextAlways = fields ? this.nextWithFields : this.nextForAll;
     this.count = 0;
@@ -114,7 +115,8 @@ export class Candidates {
       this.found = found;
     }
     if (fields && ofFields) this.addFound(ofFields.found, ofFields.scan(fields.searchText));
-    if (index) this.addFound(index.found, index.scan(line, fields));
+    // Each alert carries its event's fields, which would else be searched for keywords once more.
+    if (index && isInput) this.addFound(index.found, index.scan(line, fields));
   }
 
   /** The first candidate at or after `from`, or the number of rules if there is none. */

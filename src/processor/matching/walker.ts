@@ -63,9 +63,9 @@ export class Walker {
     return this.byId.get(id);
   }
 
-  /** Whether any rule could match the event. */
+  /** Whether any rule could match an input event. */
   scan(line: Bytes, fields: Fields | undefined): boolean {
-    this.candidates.scan(line, fields);
+    this.candidates.scan(line, fields, true);
     return this.candidates.next(0) < this.chain.length;
   }
 
@@ -73,7 +73,7 @@ export class Walker {
   prepare(scanned = false): void {
     const { event, sampler } = this.state;
     event.rewritten = false;
-    if (!scanned) this.candidates.scan(event.line, event.fields);
+    if (!scanned) this.candidates.scan(event.line, event.fields, event.isInput);
     this.weight = sampler.draw();
   }
 

@@ -1,7 +1,7 @@
 import { asBytes, type Bytes, fromBytes, NOT_ASCII, toBytes } from '../../../base/text.js';
 import { HIGH_CHARACTER } from '../characters.js';
 
-const FOLDABLE = new RegExp(`[A-Z]+|${HIGH_CHARACTER.source}`, 'g');
+const FOLDABLE = new RegExp(`[\\x00-\\x7f]+|${HIGH_CHARACTER.source}`, 'g');
 const MOST_REMEMBERED = 8192;
 const remembered = new Map<Bytes, Bytes>();
 
