@@ -14,14 +14,26 @@ function peakMegabytes(pid) {
   }
 }
 
-/** Runs a command to its end. Gives its wall time, its peak memory, and a hash of its sorted output. */
+/** Of all its threads. Linux counts in hundredths of a second. */
+function cpuSecondsOf(pid) {
+  try {
+    const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ').slice(11);
+    return (Number(user) + Number(system)) / 100;
+  } catch {
+    return 0;
+  }
+}
+
+/** Runs a command to its end. Gives its wall time, its CPU time, its peak memory, and a hash of its sorted output. */
 export async function measure([program, ...args], cwd) {
   const began = performance.now();
   const child = spawn(program, args, { cwd, stdio: ['ignore', 'pipe', 'inherit'] });
   const chunks = [];
   let megabytes = 0;
+  let cpuSeconds = 0;
   const watch = setInterval(() => {
     megabytes = Math.max(megabytes, peakMegabytes(child.pid));
+    cpuSeconds = Math.max(cpuSeconds, cpuSecondsOf(child.pid));
   }, 50);
   child.stdout.on('data', (chunk) => chunks.push(chunk));
   const [status] = await once(child, 'close').finally(() => clearInterval(watch));
@@ -30,6 +42,7 @@ export async function measure([program, ...args], cwd) {
   const lines = Buffer.concat(chunks).toString('latin1').split('\n').sort();
   return {
     seconds,
+    cpuSeconds,
     megabytes,
     alerts: lines.length - 1,
     output: createHash('sha256').update(lines.join('\n')).digest('hex'),

@@ -25,19 +25,22 @@ export async function reportSigma(scratch, rounds, folder, events) {
   const load = await run(one);
   const rows = [
     ['rules loaded, and errors', `${rules.toLocaleString('en')}, ${errors}`],
-    ['from the start through one event', `${load.seconds.toFixed(1)} s`],
+    [
+      'from the start through one event',
+      `${load.seconds.toFixed(1)} s, and ${load.cpuSeconds.toFixed(1)} s of CPU time`,
+    ],
     ['peak memory', `${Math.round(load.megabytes)} MiB`],
   ];
   if (events) {
     const count = readFileSync(events, 'latin1').match(/[^\r\n]+/g)?.length ?? 0;
-    const { seconds, alerts } = await run(events);
+    const { cpuSeconds, alerts } = await run(events);
     const rate =
-      seconds > load.seconds * 1.2
-        ? Math.round(count / (seconds - load.seconds)).toLocaleString('en')
+      cpuSeconds > load.cpuSeconds * 1.2
+        ? Math.round(count / (cpuSeconds - load.cpuSeconds)).toLocaleString('en')
         : 'too few to tell';
     rows.push(
       ['events, and alerts', `${count.toLocaleString('en')}, ${alerts.toLocaleString('en')}`],
-      ['events a second, once loaded', rate],
+      ['events in a second of CPU time, once loaded', rate],
     );
   }
   printTable(['what', 'result'], rows);
