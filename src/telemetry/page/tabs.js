@@ -157,7 +157,7 @@ function pipeline(_, __, { command, partitions, strays, inputs, outputs }) {
 
 /** A tab with a `hint` has a search box and an endpoint of its own name. `scans`: its search walks all the state. */
 export const TABS = {
-  rules: { title: 'Rules', hint: 'Search IDs, titles, types and placements', render: rules },
+  rules: { title: 'Rules', hint: 'Search IDs, titles and placements', render: rules },
   operations: { title: 'Operations', hint: 'Search open operations', scans: true, render: operations },
   contexts: { title: 'Contexts', hint: 'Search contexts', scans: true, render: contexts },
   alerts: { title: 'Alerts', hint: 'Search recent alerts', render: alerts },

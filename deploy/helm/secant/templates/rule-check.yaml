@@ -98,8 +98,7 @@ spec:
           envFrom: {{ toJson $own.envFrom }}
           resources:
             requests: { cpu: 50m, memory: 128Mi }
-            {{- /* Node gives its heap about half of this, and thousands of Sigma rules need more than 256 MiB. */}}
-            limits: { memory: {{ ternary "1Gi" "512Mi" (include "secant.sigma" $ | fromJson).hasRules }} }
+            limits: { memory: 512Mi }
           terminationMessagePolicy: FallbackToLogsOnError
           volumeMounts:
             - { name: tmp, mountPath: /tmp }
