@@ -54,7 +54,7 @@ export function createScraper(view: TelemetryView): () => Promise<string> {
   let rules: readonly RuleSeries[] = [];
   for (const family of FAMILIES) registry.registerMetric(metricOf(family, view, () => rules));
   return () => {
-    rules = series.scrape(view, performance.now() / 1000);
+    rules = series.scrape(view);
     return registry.metrics();
   };
 }

@@ -3,11 +3,8 @@
 import { RuleCounters } from '../processor/counters.js';
 import { loadedRules, operationsByRule, type RuleView, type TelemetryView } from './view.js';
 
-/**
- * `rate()` cannot see what a counter did before its first sample, so a new series is shown as zero at first. It stays
- * so for longer than Prometheus' default interval, so that each of several servers gets the zero.
- */
-export const ZERO_SECONDS = 70;
+/** Up to this many Sigma rules, each has series from the start, so that `increase()` sees its first match. */
+export const FEW_SIGMA_RULES = 250;
 /** A rule that has cost this much must show among the costly ones, though it never matched. */
 const COSTLY_SECONDS = 1;
 
@@ -21,24 +18,20 @@ const isActive = ({ counters, operations }: RuleSeries) =>
   counters.matches + counters.actions + counters.errors + operations > 0 || counters.cpuSeconds >= COSTLY_SECONDS;
 
 export class RuleSeriesSet {
-  /** When each Sigma rule that has series was first scraped. */
-  private began = new Map<string, number>();
+  /** A rule that has had series keeps them. */
+  private shown = new Set<string>();
 
-  /** The rules of a scrape at `now`, in seconds of any steady clock. */
-  scrape(view: TelemetryView, now: number): RuleSeries[] {
+  scrape(view: TelemetryView): RuleSeries[] {
     const open = operationsByRule(view);
-    const before = this.began;
-    // Only loaded rules are kept, so that edits over the years do not pile series up.
-    this.began = new Map();
-    return loadedRules(view).flatMap((rule) => {
+    const rules = loadedRules(view);
+    const areFew = rules.filter(({ sigma }) => sigma).length <= FEW_SIGMA_RULES;
+    const scraped = rules.flatMap((rule) => {
       const counters = view.counters?.rules.get(rule.id) ?? new RuleCounters();
       const series = { rule, counters, operations: open.get(rule.id) ?? 0 };
-      if (!rule.sigma) return series;
-      const began = before.get(rule.id) ?? (isActive(series) ? now : undefined);
-      if (began === undefined) return [];
-      this.began.set(rule.id, began);
-      if (now - began >= ZERO_SECONDS) return series;
-      return { ...series, counters: Object.assign(new RuleCounters(), { lastMatch: counters.lastMatch }) };
+      return areFew || !rule.sigma || this.shown.has(rule.id) || isActive(series) ? series : [];
     });
+    // Only loaded rules are kept, so that edits over the years do not pile series up.
+    this.shown = new Set(scraped.map(({ rule }) => rule.id));
+    return scraped;
   }
 }
