@@ -5,7 +5,7 @@ import { messageBytes } from '../../rules/diagnostic.js';
 import { type Closer, type Condition, operandsOf, type RuleSet, tracesMisses } from '../../rules/model.js';
 import { MATCHED, type Match } from '../../rules/pattern.js';
 import { fill, type Values } from '../../rules/template.js';
-import { compileTest, whyFalse } from '../../rules/where/index.js';
+import { compileTest, needsFields, whyFalse, withFieldsAlone } from '../../rules/where/index.js';
 import type { Bindings, Expr } from '../../rules/where/tree.js';
 import type { RuleActions } from '../actions/rule-actions.js';
 import { compileExpression, type ExpressionScope, type Test } from '../contexts/expressions.js';
@@ -29,6 +29,7 @@ export class CompiledCondition {
   private readonly usesVariables: boolean;
   /** It is compiled for the first event that gets this far: of thousands of rules, most never see one. */
   private where: ((bindings: Bindings) => boolean) | undefined = undefined;
+  private whereOfFields: ((bindings: Bindings) => boolean) | undefined = undefined;
   /** For each slot: the group that fills it, or else how to read it. */
   private readonly groups: number[];
   private readers: ((() => Bytes | undefined) | undefined)[] | undefined = undefined;
@@ -105,6 +106,27 @@ export class CompiledCondition {
     if (!match) return null;
     const values = this.bind(match);
     return this.after && !this.after(values) ? null : values;
+  }
+
+  /**
+   * For the second half of a pair: false if the event can close no operation, whatever its values. The plan counts on
+   * such an event not going to their owners, so this must rule out all that the planner does.
+   */
+  mayClose(): boolean {
+    const { pattern, closing, where } = this.condition;
+    if (!where) return true;
+    if (!this.event.fields && needsFields(where)) return false;
+    this.whereOfFields ??= compileTest(withFieldsAlone(where));
+    const text = this.event.text(pattern.lines);
+    try {
+      if (!this.whereOfFields(this.variables)) return false;
+      if (closing) return pattern.negated || closing.index?.candidates(text)?.length !== 0;
+      if (pattern.matcher.code) this.scope.perl();
+      return (pattern.matcher.match(text, this.event) === null) === pattern.negated;
+    } catch {
+      // The owner meets the same fault, and reports it.
+      return true;
+    }
   }
 
   /** The opening values, by slot, of each operation that the event could close. Undefined if it could close any. */

@@ -231,6 +231,10 @@ class SharedValue {
 function gateObstacles(link: Link): Obstacle[] {
   if (link.kind !== 'gate') return [];
   const { from, to, conditions } = link;
+  if (from === to) {
+    const why = `its context${conditions[0].suffix} decides whether a later pattern of its own sees a line`;
+    return [{ rule: from, why, cure: 'make the two patterns differ' }];
+  }
   const cure = `give ${from.id} continue${conditions[0].suffix}=TakeNext, or make the two patterns differ`;
   return [
     { rule: from, why: `its state decides whether ${to.id} sees a line`, cure },

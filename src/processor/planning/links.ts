@@ -160,6 +160,7 @@ class Flow {
       if (conditions[0] === from.closer && from.closer.key?.delimited === false)
         links.push({ kind: 'closing', from, to: from });
     }
+    for (const conditions of this.fallThroughs(facts)) links.push({ kind: 'gate', from, to: from, conditions });
     this.ownersMakeLines ||= [from, ...carried].some((rule) => this.facts.get(rule)?.events.length);
     const fed = new Set<Rule>();
     // Carrying a rule adds its lines to the list that is being walked.
@@ -190,6 +191,17 @@ class Flow {
       cure: 'make that pattern and the synthetic events differ',
       declarable: true,
     }));
+  }
+
+  /** A line that the context of one of the rule's patterns stops goes on to its later ones, on the same partition. */
+  private fallThroughs({ rule, certainty }: Facts): [Condition, Condition][] {
+    const conditions = conditionsOf(rule);
+    return conditions.flatMap((own, index) =>
+      conditions
+        .slice(index + 1)
+        .filter((later) => certainty[index] === 'guarded' && this.overlaps.between(own, later))
+        .map((later): [Condition, Condition] => [own, later]),
+    );
   }
 
   /** The rules that a line may reach, or not, by this rule's state. */

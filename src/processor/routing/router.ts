@@ -173,6 +173,7 @@ export class Router {
     const everyOwner = route.partition === undefined ? this.everyPartition : [route.partition];
     if (route.certainty.at(-1) === 'opaque') return everyOwner;
     if (!closer.condition.takesValues) return route.partition === this.self || closer.capture() ? everyOwner : [];
+    if (route.partition !== this.self && !closer.mayClose()) return [];
     const tuples = closer.closingValues();
     if (!tuples || (tuples.length > 0 && !route.closerHasKey)) return everyOwner;
     const possible =

@@ -129,13 +129,23 @@ export function termsOf(expr: Expr): (Bytes | undefined)[] {
   return terms.map((term) => (nodesOf(term).some(isLocal) ? undefined : term.source));
 }
 
+/** Whether it reads more than the event's fields. */
+const needsMatch = (expr: Expr): boolean =>
+  nodesOf(expr).some(({ kind }) => kind === 'opening' || kind === 'group' || kind === 'name');
+
+/** A test of the event's fields alone that holds whenever this one does. */
+export const withFieldsAlone: (expr: Expr) => Expr = onceForEach((expr): Expr => {
+  if (!needsMatch(expr)) return expr;
+  if (expr.kind === 'and' || expr.kind === 'or') return { ...expr, operands: expr.operands.map(withFieldsAlone) };
+  return { kind: 'literal', value: true, source: expr.source };
+});
+
 /** The `value == $+{x}` that must hold, where the value depends on the event's fields alone. */
 export function equalitiesWithOpening(expr: Expr): { slot: number; value: Expr }[] {
   return conjunctsOf(expr).flatMap((part) => {
     if (part.kind !== 'compare' || part.operator !== '==') return [];
     const [left, right] = part.operands;
     const [opening, value] = left.kind === 'opening' ? [left, right] : [right, left];
-    const needsMatch = nodesOf(value).some(({ kind }) => kind === 'opening' || kind === 'group' || kind === 'name');
-    return opening.kind === 'opening' && !needsMatch ? [{ slot: opening.slot, value }] : [];
+    return opening.kind === 'opening' && !needsMatch(value) ? [{ slot: opening.slot, value }] : [];
   });
 }

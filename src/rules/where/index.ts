@@ -1,4 +1,4 @@
-export { equalitiesWithOpening, excludes, fieldNamesOf, needsFields } from './analysis.js';
+export { equalitiesWithOpening, excludes, fieldNamesOf, needsFields, withFieldsAlone } from './analysis.js';
 export { ExpressionLimitError } from './budget.js';
 export { type Clue, clueOf } from './clues.js';
 export { compileTest, compileValue } from './compile.js';
