@@ -45,12 +45,26 @@ export function readExpr(scope: ComputedScope, keyword: string, names: Names): E
 
 export const holdsAggregate = onceForEach((expr) => nodesOf(expr).some(({ kind }) => kind === 'aggregate'));
 
+/** The first pattern's lets, read again for a further one: what is a group there may be a field here, and the reverse. */
+function inheritedLets({ fields, lists, regexTimeout, maxNesting }: ComputedScope, { lets, groups }: Names) {
+  const text = fields.all.get('let')?.value;
+  if (lets.size === 0 || text === undefined) return lets;
+  try {
+    return parseLets(text, { lets: NO_LETS, groups, aggregates: false, lists, regexTimeout, maxNesting, warn() {} });
+  } catch (error) {
+    // They are sound for the first pattern, so they name a numbered group that this one lacks. That is missing here.
+    if (error instanceof RuleFault) return lets;
+    throw error;
+  }
+}
+
 /** A further pattern has the lets of the first, unless its own replace them. */
 export function readComputed(scope: ComputedScope, suffix: string, names: Names): Pick<Condition, 'where' | 'lets'> {
   const { built } = scope;
   if (built) return { where: built.exprs.get(`where${suffix}`), lets: built.lets.get(`let${suffix}`) ?? NO_LETS };
-  const own = read(scope, `let${suffix}`, names, parseLets);
-  const lets = own ? new Map([...names.lets, ...own]) : names.lets;
+  const inherited = inheritedLets(scope, names);
+  const own = read(scope, `let${suffix}`, { ...names, lets: inherited }, parseLets);
+  const lets = own ? new Map([...inherited, ...own]) : inherited;
   const where = read(scope, `where${suffix}`, { ...names, lets, aggregates: false }, (text, exprScope) => {
     const expr = parseExpr(text, exprScope);
     if (!holdsAggregate(expr)) return expr;

@@ -241,6 +241,15 @@ describe('Sequence', () => {
     expect(at(200)).toEqual(['ann: a then c']);
   });
 
+  test('a let reads a name as a group in one step and as a field in another', () => {
+    const common = { type: 'Sequence2', let: 'who = lower(user)', desc: '$+{who}', window: 9, action: 'write - %s' };
+    const groupFirst = { ...common, pattern: 'fail (?<user>\\w+)', where2: 'ok' };
+    const fieldFirst = { ...common, where: 'ok', ptype2: 'RegExp', pattern2: 'fail (?<user>\\w+)' };
+    const events = ['fail Ann', { ok: true, user: 'ANN' }];
+    expect(startEngine([groupFirst]).at(0, ...events)).toEqual(['ann']);
+    expect(startEngine([fieldFirst]).at(0, ...events.toReversed())).toEqual(['ann']);
+  });
+
   const NO_MFA = {
     type: 'Sequence3',
     where: 'step == "mfa"',
