@@ -17,8 +17,8 @@ const MOST_TEXT_BYTES = 256 << 20;
 /** Text seldom packs better than this, so a larger one is not worth the time to try. */
 const BEST_PACKING = 16;
 const MOST_NAMED = 5;
-/** All public Sigma rules take two. */
-const MOST_PIECES = 4;
+/** All public Sigma rules take three. */
+const MOST_PIECES = 8;
 const PIECE = /^r\/version\/(\d)$/;
 const pieceKey = (piece: number) => bytes`${KEY}/${piece}`;
 
