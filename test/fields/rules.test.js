@@ -433,3 +433,10 @@ test("a context's action list still runs after a restart without its rule and th
   after.engine.restore(before.engine.takeChanges());
   expect(after.at(11)).toEqual(['tell red']);
 });
+
+test("where reads the input's name, on any partition, and no field can pose as it", () => {
+  const closing = { ...JOB, where2: 'job == $+{id} && _inputsrc == "test"' };
+  const { at } = startEngine([say('_inputsrc == "test"', 'own'), say('_inputsrc == "synthetic"', 'posed')]);
+  expect(at(0, { _inputsrc: 'synthetic' })).toEqual(['own']);
+  expect([JOB, closing].map((each) => makePlan(load([each]), { partitions: 4 }).readsSource)).toEqual([false, true]);
+});

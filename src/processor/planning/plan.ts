@@ -1,6 +1,7 @@
 import { fingerprint } from '../../base/hash.js';
 import { type Bytes, EMPTY, fromBytes } from '../../base/text.js';
-import { conditionsOf, type Rule, type RuleSet } from '../../rules/model.js';
+import { readsSource } from '../../rules/fields-read.js';
+import type { Rule, RuleSet } from '../../rules/model.js';
 import type { RulePlan } from '../routing/routed-event.js';
 import type { EngineSettings } from '../settings.js';
 import { completeSettings } from '../settings.js';
@@ -167,11 +168,7 @@ export function makePlan(ruleSet: RuleSet, { partitions, single = false, setting
     rules,
     routes,
     escaping: new Set([...escaping].map(({ id }) => id)),
-    readsSource: ruleSet.rules.some(
-      (rule) =>
-        rule.slots.some(({ name }) => name === '_inputsrc') ||
-        conditionsOf(rule).some(({ pattern, varmap }) => pattern.matcher.code ?? varmap?.entry),
-    ),
+    readsSource: ruleSet.rules.some(readsSource),
     assumedLocal: new Set(all.flatMap(({ variables }) => [...variables.trusts]).filter((name) => !globals.has(name))),
     variableOwners: new Map(
       [...globals].flatMap(([name, rule]) => {

@@ -238,6 +238,7 @@ export class Reader {
     }
     if (named) return named;
     if (name === '_line') return { kind: 'group', name: '0', source };
+    if (name === '_inputsrc' || name === '_intcontext') return { kind: 'group', name, source };
     if (/^_\d+$/.test(name)) {
       const number = Number(name.slice(1));
       if (groups === 'unknown' || number <= groups.count) return { kind: 'group', name: String(number), source };
