@@ -6,7 +6,7 @@ import { stateSize, watermarkDelay } from './families.js';
 import { search } from './search.js';
 import { TREND_SECONDS, type Trends } from './trends.js';
 import { VERSION } from './version.js';
-import { loadedRules, operationsByRule, type TelemetryView } from './view.js';
+import { loadedRules, operationsByRule, type TelemetryView, typeOf } from './view.js';
 
 /** A request that cannot be answered, with the HTTP status that says why. */
 export class Refusal extends Error {
@@ -109,12 +109,13 @@ function rules(view: TelemetryView, trends: Trends, query: URLSearchParams) {
   const operations = operationsByRule(view);
   const plans = new Map(view.placements?.()?.map((plan) => [plan.id, plan]));
   const flat = trends.events.rates.map(() => 0);
-  const all = loadedRules(view).map(({ id, type, file, line, descText, sigma }) => {
+  const all = loadedRules(view).map((rule) => {
+    const { id, file, line, descText, sigma } = rule;
     const counted = view.counters?.rules.get(id);
     const plan = plans.get(id);
     return {
       id,
-      type,
+      type: typeOf(rule),
       file,
       line,
       desc: shown(descText),
@@ -144,6 +145,7 @@ function rules(view: TelemetryView, trends: Trends, query: URLSearchParams) {
 function operations(view: TelemetryView, query: URLSearchParams, signal: AbortSignal) {
   const wanted = matcherOf(query);
   const only = query.get('rule');
+  const types = new Map(loadedRules(view).map((rule) => [rule.id, typeOf(rule)]));
   return search(view, {
     limit: limitOf(query),
     signal,
@@ -152,7 +154,7 @@ function operations(view: TelemetryView, query: URLSearchParams, signal: AbortSi
     row: ({ rule, desc, type, startedAt, endsAt, count }, engine, partition) => ({
       rule,
       desc: shown(desc),
-      type,
+      type: types.get(rule) ?? type,
       partition: partition ?? null,
       count: count ?? null,
       startedAt,

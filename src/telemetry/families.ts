@@ -6,7 +6,14 @@ import type { Limit, RuleCounters } from '../processor/counters.js';
 import { type Durations, spanCounts } from './numbers.js';
 import type { RuleSeries } from './rule-series.js';
 import { VERSION } from './version.js';
-import { type InputView, loadedRules, type OutputView, type PartitionView, type TelemetryView } from './view.js';
+import {
+  type InputView,
+  loadedRules,
+  type OutputView,
+  type PartitionView,
+  type TelemetryView,
+  typeOf,
+} from './view.js';
 
 export type Labels = Readonly<Record<string, string | number>>;
 type Samples<Value> = Iterable<readonly [Labels, Value | undefined]>;
@@ -85,8 +92,8 @@ function labelsOfInput(input: string): Labels {
 const RULES: Family[] = [
   family('secant_rule_info', 'Always 1; says what a rule is.', ['rule', 'file', 'type', 'placement'], (view, rules) => {
     const placements = new Map(view.placements?.()?.map(({ id, placement }) => [id, placement]));
-    return rules.map(({ rule: { id, file, type } }) => [
-      { rule: id, file, type, placement: placements.get(id) ?? 'local' },
+    return rules.map(({ rule }) => [
+      { rule: rule.id, file: rule.file, type: typeOf(rule), placement: placements.get(rule.id) ?? 'local' },
       1,
     ]);
   }),

@@ -15,7 +15,12 @@ export interface RuleView {
   readonly line: number;
   readonly descText: Bytes;
   /** Set if it was made from a Sigma rule. */
-  readonly sigma?: { readonly title: string } | undefined;
+  readonly sigma?: { readonly title: string; readonly type: string } | undefined;
+}
+
+/** A Sigma rule goes by the type that its author wrote, as in `Sigma event_count`, and not by the one it runs as. */
+export function typeOf({ type, sigma }: Pick<RuleView, 'type' | 'sigma'>): string {
+  return sigma ? `Sigma ${sigma.type}` : type;
 }
 
 export interface OperationView {

@@ -23,6 +23,9 @@ describe('4,000 Sigma rules', () => {
     const busy = await scrape();
     expect(busy.length - idle.length).toBe(800);
     expect(busy).toContain('secant_rules_dormant 3900');
+    expect(busy).toContain(
+      'secant_rule_info{rule="sigma-0",file="rule-0.yml",type="Sigma detection",placement="local"} 1',
+    );
   });
 
   test.each([

@@ -55,7 +55,7 @@ describe.skipIf(lacks('the status page', 'chromium'))('the status page, in Chrom
     view.counters.rule('sigma-2500').matches = 1;
     const { page, faults, column, shows } = await visit(await serveView(view));
     await shows(() => page.innerText('.foot')).toMatch(/^100 of 4,000 rules/);
-    expect((await column(1))[0]).toBe('Odd tool number 2500 was run\nSigma, sigma-2500');
+    expect((await column(1))[0]).toBe('Odd tool number 2500 was run\nSigma detection, sigma-2500');
     await page.fill('#search', 'NUMBER 3999');
     await shows(() => page.locator('tbody strong').allInnerTexts()).toEqual([`Odd tool number 3999 ${MARKUP}`]);
     expect(faults).toEqual([]);

@@ -82,7 +82,7 @@ export function sigmaView(count) {
     file: `rule-${n}.yml`,
     line: 1,
     descText: 'alert',
-    sigma: { title: `Odd tool number ${n} ${n === 3999 ? MARKUP : 'was run'}` },
+    sigma: { type: 'detection', title: `Odd tool number ${n} ${n === 3999 ? MARKUP : 'was run'}` },
   }));
   return sampleView({ counters: new Counters(), rules: () => ({ version: 'abc123', rules }), placements: () => [] });
 }

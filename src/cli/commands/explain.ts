@@ -17,6 +17,7 @@ import { sourceSettings } from '../../runtime/settings.js';
 import { withOperands } from '../../runtime/sigma-files.js';
 import { inputSettings } from '../../source/settings.js';
 import { createLog } from '../../telemetry/logger.js';
+import { typeOf } from '../../telemetry/view.js';
 import type { Command } from '../command.js';
 
 const { bufsize, cleantime, rawSubstitution, maxNesting } = engineSettings;
@@ -38,7 +39,7 @@ function describe({ rules }: RuleSet, plan: Plan): string {
   const entries = plan.rules.map(({ id, placement, key, reason }, index) => {
     const [why, cure] = reason.split('. To free it: ');
     const { sigma, type, file, line } = rules[index] as Rule;
-    const kind = sigma ? `Sigma ${sigma.type} ${JSON.stringify(printable(sigma.title))}` : type;
+    const kind = sigma ? `${typeOf({ type, sigma })} ${JSON.stringify(printable(sigma.title))}` : type;
     const lines = [`${id}  (${kind}, ${file}:${line})`, `  ${placement}${key === null ? '' : ` by '${key}'`}: ${why}`];
     return [...lines, ...(cure ? [`  to free it: ${cure}`] : [])].join('\n');
   });

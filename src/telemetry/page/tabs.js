@@ -38,7 +38,7 @@ function rules({ rows, total, cpuSeconds }, place, status) {
       head: 'Rule',
       cell: (rule) => [
         element('strong', { title: `${rule.file}:${rule.line}` }, rule.title ?? rule.id),
-        note(rule.title ? `Sigma, ${rule.id}` : `${rule.type}, line ${rule.line}: ${rule.desc}`),
+        note(rule.title ? `${rule.type}, ${rule.id}` : `${rule.type}, line ${rule.line}: ${rule.desc}`),
       ],
     },
     rows.some((rule) => rule.placement) && {
