@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { fingerprint } from '../../base/hash.js';
 import { didYouMean } from '../../base/suggest.js';
 import type { Diagnostic } from '../diagnostic.js';
-import { generates, referencesOf } from './correlation.js';
+import { referencesOf } from './correlation.js';
 import { SigmaFault } from './fault.js';
 import type { CorrelationDocument, DetectionRule, Metadata, Reference, RefusedDocument } from './model.js';
 
@@ -77,8 +77,7 @@ export class Catalog {
    * The IDs of the rules that raise no alerts of their own. A correlation silences its rules even if it does not run:
    * else a typo in it, or a selection, would page for every failed login.
    */
-  silencedBy(correlations: readonly Pick<CorrelationDocument, 'document' | 'correlation'>[]): Set<string> {
-    const references = correlations.flatMap((each) => (generates(each) ? [] : referencesOf(each.correlation)));
+  silencedBy(references: readonly Reference[]): Set<string> {
     const found = references.flatMap(({ name }) => this.named.get(name) ?? []);
     return new Set(found.filter((rule) => !this.refused.has(rule)).map((rule) => idOf(rule as SigmaRule)));
   }

@@ -135,13 +135,27 @@ export function referencesOf(correlation: YamlMap): Reference[] {
   return [...listed, ...named.map((name) => ({ name, line: condition?.line ?? 0 }))];
 }
 
+function textsIn(node: YamlNode): Reference[] {
+  if (node.kind === 'scalar') return [{ name: node.text, line: node.line }];
+  if (node.kind === 'list') return node.items.flatMap(textsIn);
+  return [...node.entries].flatMap(([name, value]) => [{ name, line: value.line }, ...textsIn(value)]);
+}
+
+/** The rules that it silences. Where `rules` is misspelt or out of place, any of its values may be one. */
+export function silencesOf(each: Pick<CorrelationDocument, 'document' | 'correlation'>): Reference[] {
+  if (generates(each)) return [];
+  const references = referencesOf(each.correlation);
+  if (references.length > 0) return references;
+  return [...each.document.entries].flatMap(([key, node]) => (/^(?:title|id|name)$/.test(key) ? [] : textsIn(node)));
+}
+
 /** The specification has `generate` at the top level, and pySigma under `correlation`. */
 function generateOf({ document, correlation }: Pick<CorrelationDocument, 'document' | 'correlation'>) {
   return entryOf(document, 'generate') ?? entryOf(correlation, 'generate');
 }
 
 /** Whether the rules that it refers to raise their own alerts too. */
-export function generates(document: Pick<CorrelationDocument, 'document' | 'correlation'>): boolean {
+function generates(document: Pick<CorrelationDocument, 'document' | 'correlation'>): boolean {
   const node = generateOf(document);
   return node?.kind === 'scalar' && /^(?:true|yes)$/i.test(node.text);
 }

@@ -63,7 +63,7 @@ function metadataOf(document: YamlMap, file: string): Metadata {
   };
 }
 
-function logSourceOf(document: YamlMap): LogSource {
+export function logSourceOf(document: YamlMap): LogSource {
   const node = entryOf(document, 'logsource');
   if (!node) return {};
   const pairs = LOGSOURCE_KEYS.map((key) => [key, optionalText(asMap(node, 'logsource'), key)]);

@@ -3,6 +3,7 @@ import { type Diagnostic, excerpt } from '../diagnostic.js';
 import { kindOf, readDocument, targetOf } from './document.js';
 import { oneOf, SigmaFault } from './fault.js';
 import type { RefusedDocument, SigmaDocument, SigmaFile } from './model.js';
+import { type DocumentText, documentTextsOf, salvage } from './salvage.js';
 import { decodeYaml, readYaml } from './yaml.js';
 import { asMap, asText, entryOf, type YamlMap } from './yaml-node.js';
 
@@ -61,33 +62,27 @@ class Collection {
   }
 }
 
-/** A filter whose list of rules cannot be read may be meant for any rule that its file names. */
-function guessedTarget(text: string, line: number): RefusedDocument['target'] {
-  const names = new Set(text.match(/[^\s,'"[\]{}]+/g));
-  return { logsource: {}, rules: [...names].map((name) => ({ name, line })) };
-}
-
-function refusalOf(document: YamlMap, { path, text }: SigmaFile): RefusedDocument {
-  const { line } = document;
+function refusalOf(document: YamlMap, file: string, text: DocumentText): RefusedDocument {
   const [id, name, title] = ['id', 'name', 'title'].map((key) => {
     const node = entryOf(document, key);
     return node?.kind === 'scalar' ? node.text.trim() : undefined;
   });
-  const refusal = { kind: kindOf(document), file: path, line, id, name, title, document };
-  if (refusal.kind !== 'filter' || document.entries.has('detection')) return refusal;
+  const refusal = { kind: kindOf(document), file, line: document.line, id, name, title, document };
+  if (refusal.kind === 'correlation' && entryOf(document, 'correlation')?.kind === 'map') return refusal;
   try {
     return { ...refusal, target: targetOf(document) };
   } catch (error) {
     if (!(error instanceof SigmaFault)) throw error;
-    return { ...refusal, target: guessedTarget(decodeYaml(text), line) };
+    return { ...refusal, ...salvage(text) };
   }
 }
 
 function readFile(file: SigmaFile, { documents, refused, diagnostics }: ReadDocuments): void {
   const { path, text } = file;
   const collection = new Collection();
-  let source: string | undefined;
-  for (const node of readYaml(text)) {
+  const nodes = readYaml(text);
+  let texts: DocumentText[] | undefined;
+  for (const node of nodes) {
     let map: YamlMap | undefined;
     try {
       if (node instanceof SigmaFault) throw node;
@@ -103,16 +98,18 @@ function readFile(file: SigmaFile, { documents, refused, diagnostics }: ReadDocu
     } catch (error) {
       if (!(error instanceof SigmaFault)) throw error;
       diagnostics.push(error.in(path));
+      texts ??= documentTextsOf(decodeYaml(text));
+      const { line } = node;
+      const own = texts.findLast((each) => each.line <= line) as DocumentText;
       if (map) {
-        refused.push(refusalOf(map, file));
+        refused.push(refusalOf(map, path, own));
         continue;
       }
-      const { line } = error;
-      const isFirst = source === undefined;
-      source ??= decodeYaml(text);
-      if (/^action *:/m.test(source)) collection.lost = line;
-      const target = isFirst && /^filter *:/m.test(source) ? guessedTarget(source, line) : undefined;
-      refused.push({ kind: undefined, file: path, line, target });
+      // A file that is no YAML has one fault for all its documents.
+      for (const each of nodes.length === 1 ? texts : [own]) {
+        if (each.lines.some((written) => /^action *:/.test(written))) collection.lost = line;
+        refused.push({ kind: undefined, file: path, line, ...salvage(each) });
+      }
     }
   }
 }

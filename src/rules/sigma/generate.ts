@@ -2,7 +2,7 @@
 import type { Block } from '../blocks.js';
 import type { Diagnostic } from '../diagnostic.js';
 import { Catalog, idOf, refusalOf, type SigmaRule } from './catalog.js';
-import { readCorrelation } from './correlation.js';
+import { readCorrelation, silencesOf } from './correlation.js';
 import { defineCorrelation } from './define-correlation.js';
 import { blockOf, type Definition } from './definition.js';
 import { type ReadDocuments, readDocuments } from './documents.js';
@@ -103,9 +103,9 @@ function headingOf(rule: SigmaRule, members: readonly Definition[]): Definition[
   return { id: idOf(rule), name, title, level, tags, authors: [...new Set(authors)] };
 }
 
-function correlationIn({ document }: RefusedDocument) {
+function silencesOfRefused({ document, counted = [] }: RefusedDocument): readonly Reference[] {
   const correlation = document && entryOf(document, 'correlation');
-  return document && correlation?.kind === 'map' ? [{ document, correlation }] : [];
+  return document && correlation?.kind === 'map' ? silencesOf({ document, correlation }) : counted;
 }
 
 /** Excluding a rule that cannot even be read also ends the complaints about it. A filter cannot be excluded. */
@@ -135,7 +135,7 @@ export function generateRules(
   const inOrder = (a: { file: string; line: number }, b: { file: string; line: number }) =>
     (order.get(a.file) ?? -1) - (order.get(b.file) ?? -1) || a.line - b.line;
   const catalog = new Catalog([...filtered.rules, ...correlations].sort(inOrder), refused, scope.taken);
-  const silenced = catalog.silencedBy([...correlations, ...refused.flatMap(correlationIn)]);
+  const silenced = catalog.silencedBy([...correlations.flatMap(silencesOf), ...refused.flatMap(silencesOfRefused)]);
   const alerts = (rule: SigmaRule) => isSelected(rule) && !silenced.has(idOf(rule));
   // A silenced rule that is selected is defined too, so that its faults are told.
   const needed = catalog.neededBy([...catalog.rules.values()].filter(isSelected));

@@ -139,6 +139,8 @@ export interface RefusedDocument {
   readonly name?: string | undefined;
   readonly title?: string | undefined;
   readonly document?: YamlMap;
-  /** Of a filter: the rules that it is meant for, if that much is sound. They must not run without it. */
+  /** Of a filter: the rules that it is meant for, or may be. They must not run without it. */
   readonly target?: Pick<Filter, 'logsource' | 'rules'> | undefined;
+  /** Of a correlation that cannot be read: what may be the names of its rules. They must not alert in its place. */
+  readonly counted?: readonly Reference[] | undefined;
 }
