@@ -7,7 +7,7 @@ import { startRegistry } from '../records/registry.js';
 import { absence, single, threshold } from '../stages/rules.js';
 import { consume, eventually, lacksKafka, sharedBrokers } from '../support/kafka.js';
 import { makeFolder, runSecant } from '../support/secant.js';
-import { makeApp } from './app.js';
+import { makeApp, stamped } from './app.js';
 
 const PREVIOUS = process.env.SECANT_PREVIOUS && resolve(process.env.SECANT_PREVIOUS);
 const FAULTY = single('(unclosed', 'none');
@@ -134,5 +134,32 @@ describe.skipIf(skipped)('the earlier release', { timeout: 200_000 }, () => {
     const cwd = makeFolder({ 'rules.sec': rulesFor('write - $2') });
     const result = await runSecant([...app.args, '--until-end'], { cwd, program: PREVIOUS });
     expect(result).toMatchObject({ status: 0, stdout: sent.map(([text]) => `${text}\n`).join('') });
+  });
+});
+
+/** The first rule's second pattern gets the lines that its context keeps from the first. Since 0.3, that pins it. */
+const FALLS_THROUGH = `type=EventGroup2
+ptype=RegExp
+pattern=move (\\S+) \\S+
+context=!HELD_$1
+ptype2=RegExp
+pattern2=(?:move \\S+|arrive) (\\S+)
+desc=$1 has left and arrived
+action=write - %s; create HELD_$1
+window=3600
+`;
+
+describe.skipIf(skipped)('operations that an earlier release has placed differently', { timeout: 200_000 }, () => {
+  it('move to their new partition', async () => {
+    const app = await makeApp(FALLS_THROUGH, { flags: ['--clock=event', '--from-beginning'] });
+    const explain = (program) => runSecant(['explain', 'rules.sec'], { cwd: app.folder, program });
+    expect((await explain(PREVIOUS)).stdout).toContain('1 keyed');
+    expect((await explain()).stdout).toContain('1 pinned');
+    const hosts = Array.from({ length: 40 }, (_, n) => `h${n}`);
+    await app.send(hosts.map((host) => stamped(0, `move ${host} away`)));
+    expect((await runSecant(app.argsOf(['--until-end']), { cwd: app.folder, program: PREVIOUS })).status).toBe(0);
+    await app.send(hosts.map((host) => stamped(60, `arrive ${host}`)));
+    await app.run();
+    expect(await app.texts()).toEqual(hosts.map((host) => `${host} has left and arrived`).sort());
   });
 });
