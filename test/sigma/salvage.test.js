@@ -16,6 +16,11 @@ const filter = (rules) =>
 const correlation = (rules) =>
   `title: Many\ncorrelation:\n  type: event_count\n  rules: ${rules}\n  timespan: 1m\n  condition:\n    gte: 50\n`;
 
+test('an empty file is reported, unless a comment shows that it is meant', () => {
+  const warning = expect.stringMatching(/^damaged.yml:1: the file is empty/);
+  expect(['', '\ufeff\r\n', '# retired\n'].map((text) => problemsOf(load(text)))).toEqual([[warning], [warning], []]);
+});
+
 describe('a document that cannot be read holds back the rules that it may be meant for', () => {
   test.each([
     ['a filter for any rule', filter('any') + NO_YAML, ['three']],

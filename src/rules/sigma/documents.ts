@@ -81,6 +81,11 @@ function readFile(file: SigmaFile, { documents, refused, diagnostics }: ReadDocu
   const { path, text } = file;
   const collection = new Collection();
   const nodes = readYaml(text);
+  // What a failed copy leaves may have been a filter or a correlation.
+  if (nodes.length === 0 && decodeYaml(text).trim() === '') {
+    const help = 'restore it, remove it or leave a comment in it';
+    diagnostics.push(new SigmaFault('sigma-empty', 1, 'the file is empty', help).in(path, 'warning'));
+  }
   let texts: DocumentText[] | undefined;
   for (const node of nodes) {
     let map: YamlMap | undefined;
