@@ -34,10 +34,15 @@ export const AGGREGATES = {
 };
 
 /** The alerts for one key's events, as `[second, 'on' or 'off', the events in the window, the event that is shown]`. */
-export function naiveAggregate({ window, holds, atEnd }, events, end) {
+export function naiveAggregate({ window, holds, atEnd, recounts = true }, events, end) {
   const alerts = [];
   let seen = [];
   let firing;
+  const resolve = (second) => {
+    alerts.push([second, 'off', seen, firing]);
+    if (!recounts) seen = seen.filter(({ time }) => time > firing.time);
+    firing = undefined;
+  };
   const tick = (second) => {
     if (!(seen[0]?.time < second - window)) return;
     if (atEnd) {
@@ -46,15 +51,14 @@ export function naiveAggregate({ window, holds, atEnd }, events, end) {
       return;
     }
     seen = seen.filter(({ time }) => time >= second - window);
-    if (!firing || (seen.length > 0 && holds(seen))) return;
-    alerts.push([second, 'off', seen, firing]);
-    firing = undefined;
+    if (firing && !(seen.length > 0 && holds(seen))) resolve(second);
   };
   walk(events, end, tick, (event) => {
     seen = [...seen, event];
     if (atEnd || holds(seen) === Boolean(firing)) return;
-    alerts.push([event.time, firing ? 'off' : 'on', seen, firing ?? event]);
-    firing = firing ? undefined : event;
+    if (firing) return resolve(event.time);
+    alerts.push([event.time, 'on', seen, event]);
+    firing = event;
   });
   return alerts;
 }

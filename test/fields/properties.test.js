@@ -35,8 +35,10 @@ function randomAggregate(random) {
     tests[all ? 'every' : 'some'](([name, above, bound]) =>
       above ? AGGREGATES[name](events) > bound : AGGREGATES[name](events) <= bound,
     );
+  const recounts = random.chance(0.6);
   const text = rule({
     type: 'Aggregate',
+    recount: recounts ? 'yes' : 'no',
     where: 'has(key)',
     let: `shown = ${shown}`,
     desc: '$+{key}',
@@ -46,7 +48,7 @@ function randomAggregate(random) {
     ...(atEnd ? { at: 'end' } : { action2: 'write - off %s $+{shown} $+{id}' }),
   });
   const expected = (key, events, end) =>
-    naiveAggregate({ window, holds, atEnd }, events, end).map(
+    naiveAggregate({ window, holds, atEnd, recounts }, events, end).map(
       ([time, what, seen, event]) => `${time} ${what} ${key} ${AGGREGATES[shown](seen) ?? ''} ${event.id}`,
     );
   return { text, expected };

@@ -440,3 +440,12 @@ test("where reads the input's name, on any partition, and no field can pose as i
   expect(at(0, { _inputsrc: 'synthetic' })).toEqual(['own']);
   expect([JOB, closing].map((each) => makePlan(load([each]), { partitions: 4 }).readsSource)).toEqual([false, true]);
 });
+
+test.each([
+  ['yes', [10, 11, 25]],
+  ['no', [10, 20]],
+])('with recount=%s, events that come at just the rate of the threshold fire at %j', (recount, seconds) => {
+  const counting = { type: 'Aggregate', where: 'true', desc: 'd', window: 10, when: 'count() >= 3', recount };
+  const { at } = startEngine([{ ...counting, action: 'write - on' }]);
+  expect([0, 5, 10, 11, 15, 20, 25].filter((second) => at(second, 'x').length > 0)).toEqual(seconds);
+});

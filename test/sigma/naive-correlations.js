@@ -125,7 +125,7 @@ function randomTest(random, type, named) {
   const rank = random.pick([0, 25, 90]);
   const measure = measureOf(type, fields, rank);
   const alertsBy = (holds, atEnd) => (seen, window, end) =>
-    naiveAggregate({ window, holds, atEnd }, seen, end)
+    naiveAggregate({ window, holds, atEnd, recounts: false }, seen, end)
       .filter(([, what]) => what === 'on')
       .map(([time, , held]) => [time, type.startsWith('temporal') ? '' : ` ${type}=${measure(held)}`]);
   if (type === 'temporal' && random.chance(0.3)) return { alerts: alertsBy((seen) => measure(seen) === 3, false) };

@@ -56,7 +56,7 @@ function outlineOf(definition: Definition, scope: TestScope): Outline {
   return {
     type: 'Aggregate',
     intakes: intakesOfAggregate(definition, scope),
-    keywords: { window, at: atEnd ? 'end' : 'event' },
+    keywords: { window, at: atEnd ? 'end' : 'event', recount: 'no' },
     when: whenOf(definition, measure),
     measure: type.startsWith('temporal') ? undefined : measure,
   };

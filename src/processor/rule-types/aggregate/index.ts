@@ -6,13 +6,16 @@ import { Window } from './window.js';
 
 interface State {
   phase: 'counting' | 'firing';
+  /** The second of the event that it last fired at. */
+  firedAt: number;
   readonly current: Window;
   /** For late events that are too old for the current window. They count together with each other alone. */
   late: Window | undefined;
 }
 
 interface Saved {
-  readonly fired?: boolean;
+  /** Only while it is firing. */
+  readonly firedAt?: number | undefined;
   readonly terms: string;
   /** Where each window ends. */
   readonly ends: readonly (number | null)[];
@@ -24,17 +27,17 @@ type Operation = OpenOperation<State, List>;
 const windowsOf = ({ current, late }: State) => (late ? [current, late] : [current]);
 
 const state: StateType<Aggregate, State, Saved> = {
-  initial: ({ terms }) => ({ phase: 'counting', current: new Window(terms), late: undefined }),
+  initial: ({ terms }) => ({ phase: 'counting', firedAt: 0, current: new Window(terms), late: undefined }),
   logs: (state) => windowsOf(state).map(({ log }) => log),
   save: (state, rule) => ({
-    fired: state.phase === 'firing' || undefined,
+    firedAt: state.phase === 'firing' ? state.firedAt : undefined,
     terms: rule.signature,
     ends: windowsOf(state).map(({ end }) => (Number.isFinite(end) ? end : null)),
   }),
-  load(rule, { fired, terms, ends }, logs) {
+  load(rule, { firedAt, terms, ends }, logs) {
     if (terms !== rule.signature) return undefined;
     const [current, late] = logs.map((log, index) => new Window(rule.terms, ends[index] ?? undefined, log));
-    return current && { phase: fired ? 'firing' : 'counting', current, late };
+    return current && { phase: firedAt === undefined ? 'counting' : 'firing', firedAt: firedAt ?? 0, current, late };
   },
   summarize(_, { phase, current, late }) {
     const count = current.events + (late?.events ?? 0);
@@ -55,7 +58,9 @@ function resolveIfOver(rule: Aggregate, operation: Operation, changed: Window): 
   if (state.phase !== 'firing' || !operation.alive) return;
   if (holds(rule, operation, state.current) || holds(rule, operation, state.late)) return;
   state.phase = 'counting';
-  operation.resolve('action2', shown(rule, operation, changed));
+  const values = shown(rule, operation, changed);
+  if (!rule.recounts) for (const window of windowsOf(state)) window.dropBefore(state.firedAt + 1);
+  operation.resolve('action2', values);
 }
 
 /** A second at a time, since `when` may turn false on the way and true again. */
@@ -97,6 +102,7 @@ function count(rule: Aggregate, operation: Operation, now: number, _: number, va
   if (state.phase === 'firing') resolveIfOver(rule, operation, window);
   else if (holds(rule, operation, window)) {
     state.phase = 'firing';
+    state.firedAt = now;
     operation.adoptValues(values);
     operation.run('action', shown(rule, operation, window));
   }
@@ -123,7 +129,7 @@ function expire(rule: Aggregate, operation: Operation, now: number): void {
 export const aggregate: OperationRuleType<Aggregate, State, List, Saved> = {
   kind: 'operation',
   patterns: 'one',
-  keywords: `${PATTERN_KEYWORDS} desc window when at? action action2?`,
+  keywords: `${PATTERN_KEYWORDS} desc window when at? recount? action action2?`,
   lists: ['action', 'action2'],
   hasAggregates: true,
   read: readAggregate,

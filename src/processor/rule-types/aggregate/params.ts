@@ -4,7 +4,7 @@ import { type Bytes, bytes, toBytes } from '../../../base/text.js';
 import type { FieldValue } from '../../../events/field-value.js';
 import { letText } from '../../../rules/computed.js';
 import { RuleFault } from '../../../rules/diagnostic.js';
-import { type RuleFields, wholeNumber } from '../../../rules/rule-fields.js';
+import { type RuleFields, wholeNumber, yesOrNo } from '../../../rules/rule-fields.js';
 import type { RuleReader } from '../../../rules/rule-syntax.js';
 import { slotsIn, type Values } from '../../../rules/template.js';
 import { compileTest, compileValue, nodesOf } from '../../../rules/where/index.js';
@@ -16,6 +16,8 @@ export interface Aggregate {
   readonly window: number;
   /** `at=end`. */
   readonly atEnd: boolean;
+  /** False for `recount=no`: the events that led to one firing do not count toward the next. */
+  readonly recounts: boolean;
   readonly terms: readonly Term[];
   /** Tells whether saved parts are those of these terms. */
   readonly signature: string;
@@ -118,6 +120,7 @@ export function readAggregate(reader: RuleReader): Aggregate {
   return {
     window: fields.required('window', wholeNumber(1)),
     atEnd: readAtEnd(fields),
+    recounts: fields.optional('recount', yesOrNo) ?? true,
     terms,
     signature: fingerprint(meanings.join()),
     holds: over(compileTest(when)),
