@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { Distinct } from '../../src/processor/rule-types/aggregate/distinct.js';
 import { ExactSum } from '../../src/processor/rule-types/aggregate/exact-sum.js';
 import { SortedNumbers } from '../../src/processor/rule-types/aggregate/sorted-numbers.js';
+import { Window } from '../../src/processor/rule-types/aggregate/window.js';
 import { createRandom, seeds } from '../support/random.js';
 
 test('a sum is the nearest double to the true one, whatever has passed through it', () => {
@@ -59,4 +60,23 @@ test('a distinct count is exact up to its bound, near beyond it in bounded memor
   for (const part of parts.splice(0)) distinct.remove(...part);
   add(3, 0, 77);
   expect(distinct.value()).toBe(77);
+});
+
+test('min and max follow a window through late events, repeats and events that leave', () => {
+  for (const seed of seeds(200)) {
+    const random = createRandom(seed);
+    const terms = ['min', 'max'].map((name) => ({ name, slot: 0 }));
+    const window = new Window(terms);
+    let [now, held] = [20, []];
+    for (let step = 0; step < 150; step++) {
+      now += random.pick([0, 0, 1, 1, 4]);
+      window.dropBefore(now - 10);
+      held = held.filter(([time]) => time >= now - 10);
+      const [time, n] = [random.chance(0.3) ? now - random.between(0, 10) : now, random.between(-6, 6)];
+      window.add(time, terms, [String(n)]);
+      held.push([time, n]);
+      const numbers = held.map(([, each]) => each);
+      expect([window.value(0), window.value(1)], `seed ${seed}`).toEqual([Math.min(...numbers), Math.max(...numbers)]);
+    }
+  }
 });

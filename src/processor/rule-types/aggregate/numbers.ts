@@ -78,7 +78,50 @@ export class Sum implements Accumulator<Total> {
   }
 }
 
-/** It lies between the two nearest values, in proportion. The 0th is `min`, and the 100th `max`. */
+/** `max`, or with `least` set, `min`. */
+export class Extreme implements Accumulator<Stored> {
+  /** The values that no later or equally late one matches, oldest and so best first. Those before `head` have left. */
+  private leaders: (readonly [time: number, value: Numeric])[] = [];
+  private head = 0;
+
+  constructor(private readonly least: boolean) {}
+
+  partOf(json: Bytes): Stored | null {
+    return numberIn(json);
+  }
+
+  merge(earlier: Stored, later: Stored): Stored {
+    return this.beats(numeric(later), numeric(earlier)) ? later : earlier;
+  }
+
+  add(part: Stored, time: number): void {
+    const { leaders, head } = this;
+    const value = numeric(part);
+    let at = leaders.length;
+    while (at > head && (leaders[at - 1]?.[0] as number) >= time) at--;
+    const next = leaders[at];
+    if (next && !this.beats(value, next[1])) return;
+    const end = next?.[0] === time ? at + 1 : at;
+    while (at > head && !this.beats(leaders[at - 1]?.[1] as Numeric, value)) at--;
+    leaders.splice(at, end - at, [time, value]);
+  }
+
+  remove(part: Stored, time: number): void {
+    const best = this.leaders[this.head];
+    if (best?.[0] !== time || this.beats(best[1], numeric(part))) return;
+    if (++this.head * 2 > this.leaders.length) [this.leaders, this.head] = [this.leaders.slice(this.head), 0];
+  }
+
+  value(): Numeric | undefined {
+    return this.leaders[this.head]?.[1];
+  }
+
+  private beats(a: Numeric, b: Numeric): boolean {
+    return this.least ? a < b : a > b;
+  }
+}
+
+/** It lies between the two nearest values, in proportion. */
 export class Percentile implements Accumulator<Stored> {
   private readonly sorted = new SortedNumbers();
 
@@ -88,10 +131,7 @@ export class Percentile implements Accumulator<Stored> {
     return numberIn(json);
   }
 
-  merge(earlier: Stored, later: Stored): Stored | undefined {
-    if (this.rank !== 0 && this.rank !== 100) return undefined;
-    return numeric(later) < numeric(earlier) === (this.rank === 0) ? later : earlier;
-  }
+  merge(): undefined {}
 
   add(part: Stored): void {
     this.sorted.add(numeric(part));

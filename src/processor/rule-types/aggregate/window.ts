@@ -5,7 +5,7 @@ import { EventLog } from '../../operations/event-log.js';
 import type { Accumulator } from './accumulator.js';
 import { Distinct } from './distinct.js';
 import { InOrder } from './in-order.js';
-import { Count, Percentile, Sum } from './numbers.js';
+import { Count, Extreme, Percentile, Sum } from './numbers.js';
 
 /** One of a rule's aggregates that has an argument. */
 export interface Term extends Pick<AggregateExpr, 'name' | 'rank'> {
@@ -22,13 +22,13 @@ const ACCUMULATORS: Readonly<Record<Term['name'], (rank: number) => Accumulator>
   distinct: () => new Distinct(),
   sum: () => new Sum(false),
   avg: () => new Sum(true),
-  min: () => new Percentile(0),
-  max: () => new Percentile(100),
+  min: () => new Extreme(true),
+  max: () => new Extreme(false),
   percentile: (rank) => new Percentile(rank),
   inOrder: () => new InOrder(),
 };
 
-/** The events in a window, and their aggregates. An event costs the same however many there are. */
+/** The events in a window, and their aggregates. An event costs about the same however many there are. */
 export class Window {
   events = 0;
   readonly log: EventLog<Entry>;
