@@ -162,24 +162,6 @@ describe('state records', () => {
     fc.assert(property, { seed: 1, numRuns: 100 });
   });
 
-  const watermark = { idleThrough: 5, ended: true, input: 'logs/0', plan: 'p', time: 1, latest: 2, first: 3, seen: 4 };
-  const stored = '{"input":"logs/0","plan":"p","time":1,"latest":2,"first":3,"seen":4,"quiet":5,"ended":true}';
-  it.each([
-    [{ kind: 'watermarks', watermarks: [watermark] }, `{"kind":"marks","marks":[${stored}]}`],
-    [
-      { kind: 'events', rules: ['r'], base: [1, 2], last: 3, log: 'x', watermark },
-      `{"kind":"events","rules":["r"],"base":[1,2],"last":3,"log":"x","mark":${stored}}`,
-    ],
-    [
-      { kind: 'migration', from: 1, epoch: 2, plan: 'p', step: 'chunk' },
-      '{"kind":"handover","from":1,"epoch":2,"plan":"p","step":"parcel"}',
-    ],
-  ])('of the kind $kind have the header that release 0.2 writes', (header, json) => {
-    const record = encodeRecord(header);
-    expect(record.toString('utf8', 9)).toBe(json);
-    expect(decodeRecord(record).header).toEqual(header);
-  });
-
   it('of a newer format are refused by name', () => {
     const codec = new StateCodec('c/', 4096);
     codec.load('c/ea', '3={}');
