@@ -1,3 +1,4 @@
+import { escapeRegExp } from '../../base/regexp.js';
 import type { Bytes } from '../../base/text.js';
 import { FOLD, GRAM, GramCensus, gramAt, rarestWindow, slotOf } from './prefilter-grams.js';
 
@@ -54,7 +55,7 @@ export class Prefilter {
     this.short = literals
       .filter((literal) => !isLong(literal))
       .map(({ text, ids, ignoreCase }) => ({
-        regexp: new RegExp(text.replace(/[\\^$.|?*+()[\]{}]/g, '\\$&'), ignoreCase ? 'i' : ''),
+        regexp: new RegExp(escapeRegExp(text), ignoreCase ? 'i' : ''),
         ids,
       }));
 

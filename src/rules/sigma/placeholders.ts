@@ -1,4 +1,5 @@
 // Fills the placeholders that no pipeline has filled, from the lists. An entry is plain text: it has no wildcards.
+import { escapeRegExp } from '../../base/regexp.js';
 import { type Bytes, bytes, fromBytes, toBytes } from '../../base/text.js';
 import { excerpt, RuleFault, suggestion } from '../diagnostic.js';
 import { type AddressRange, parseRange } from '../lists/address.js';
@@ -58,7 +59,7 @@ export function filledRegex(pieces: readonly (string | Placeholder)[], lists: Li
     if (typeof piece === 'string') return piece;
     const list = listFor(piece, lists);
     checkCount(list.size, MOST_IN_A_REGEX);
-    const entries = [...list.entries()].map((entry) => fromBytes(entry).replace(/[\\^$.|?*+()[\]{}]/g, '\\$&'));
+    const entries = [...list.entries()].map((entry) => escapeRegExp(fromBytes(entry)));
     return entries.length > 0 ? `(?:${entries.join('|')})` : '(?:\\b\\B)';
   });
   return toBytes(parts.join(''));

@@ -1,3 +1,4 @@
+import { escapeRegExp } from '../../../base/regexp.js';
 import type { ByteSet } from '../byte-set.js';
 import { widthOf } from '../measure.js';
 import { type Anchor, type Boundary, type Node, type Repeat, singleByte } from '../tree.js';
@@ -89,7 +90,7 @@ function byteSource(byte: number): string {
 }
 
 function textSource(text: string, ignoreCase: boolean): string {
-  const escaped = text.replace(/[\\^$.|?*+()[\]{}]/g, '\\$&');
+  const escaped = escapeRegExp(text);
   return ignoreCase
     ? escaped.replace(/[A-Za-z]/g, (letter) => `[${letter.toLowerCase()}${letter.toUpperCase()}]`)
     : escaped;

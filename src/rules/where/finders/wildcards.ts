@@ -1,3 +1,4 @@
+import { escapeRegExp } from '../../../base/regexp.js';
 import { type Bytes, EMPTY, toBytes } from '../../../base/text.js';
 import { decode } from '../characters.js';
 import type { Literal } from './automaton.js';
@@ -75,7 +76,7 @@ export class WildcardPattern {
     for (const piece of this.pieces) {
       if (isStar(piece)) sources.push('');
       else if (typeof piece !== 'string') sources[sources.length - 1] += piece.wildcard === '?' ? '.' : `[${DASHES}]`;
-      else sources[sources.length - 1] += decode(this.bytesOf(piece)).replace(/[\\^$.|?*+()[\]{}]/g, '\\$&');
+      else sources[sources.length - 1] += escapeRegExp(decode(this.bytesOf(piece)));
     }
     if (!isStar(this.pieces.at(-1))) sources[sources.length - 1] += '$';
     return sources.flatMap((source, at) => (source ? [new RegExp(source, at === 0 ? 'suy' : 'sug')] : []));
